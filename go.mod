@@ -2,6 +2,8 @@ module github.com/proviso-agents/proviso
 
 go 1.26.0
 
+ignore node_modules
+
 require (
 	cel.dev/cel-go v0.33.4
 	github.com/cockroachdb/apd/v3 v3.2.3
