@@ -1,0 +1,176 @@
+// Package field reads arguments and results: paths into them, and their values
+// as text and numbers.
+package field
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+type stepKind uint8
+
+const (
+	stepKey     stepKind = iota // name, or ["a.b"]
+	stepIndex                   // [0], or [-1] for the last
+	stepItems                   // [*]
+	stepMembers                 // *
+	stepDeep                    // **: the value and everything below it
+)
+
+type step struct {
+	kind  stepKind
+	key   string
+	index int
+}
+
+// Path leads from a value to some of its parts. The zero Path is the value itself.
+type Path struct {
+	text  string
+	steps []step
+}
+
+var (
+	plainStep   = regexp.MustCompile(`^[^.\[\]]+`)
+	bracketStep = regexp.MustCompile(`^\[(\*|-?\d{1,9}|"[^"]*"|'[^']*')\]`)
+)
+
+// Parse reads a path such as to, order.id, items[*].sku, **.sender or ["a.b"].
+func Parse(text string) (Path, error) {
+	p := Path{text: text}
+	if text == "" {
+		return p, errors.New("a field path cannot be empty; write * for every field")
+	}
+	for rest := text; rest != ""; {
+		if match := bracketStep.FindStringSubmatch(rest); match != nil {
+			p.steps, rest = append(p.steps, bracketed(match[1])), rest[len(match[0]):]
+			continue
+		}
+		rest0, dotted := strings.CutPrefix(rest, ".")
+		name := plainStep.FindString(rest0)
+		if name == "" || dotted != (len(p.steps) > 0) {
+			return p, fmt.Errorf("%q is not a field path; write it like to, order.id or items[*].sku", text)
+		}
+		switch rest = rest0[len(name):]; {
+		case name == "*":
+			p.steps = append(p.steps, step{kind: stepMembers})
+		case name == "**" && !slices.Contains(p.steps, step{kind: stepDeep}):
+			p.steps = append(p.steps, step{kind: stepDeep})
+		case strings.Contains(name, "*"):
+			return p, fmt.Errorf("in the field path %q, * must stand alone and ** may appear once", text)
+		default:
+			p.steps = append(p.steps, step{key: name})
+		}
+	}
+	return p, nil
+}
+
+func bracketed(inside string) step {
+	if inside == "*" {
+		return step{kind: stepItems}
+	}
+	if index, err := strconv.Atoi(inside); err == nil {
+		return step{kind: stepIndex, index: index}
+	}
+	return step{key: inside[1 : len(inside)-1]}
+}
+
+func (p Path) String() string { return p.text }
+
+// Whole reports whether the path is the value itself.
+func (p Path) Whole() bool { return len(p.steps) == 0 }
+
+// Keys returns the keys that the path starts with, up to its first wildcard or index.
+func (p Path) Keys() (keys []string) {
+	for _, s := range p.steps {
+		if s.kind != stepKey {
+			break
+		}
+		keys = append(keys, s.key)
+	}
+	return keys
+}
+
+// Single reports whether the path leads to one value at most.
+func (p Path) Single() bool {
+	return !slices.ContainsFunc(p.steps, func(s step) bool { return s.kind > stepIndex })
+}
+
+// Selection is what a path led to.
+type Selection struct {
+	Values []any
+	// Gap says that somewhere a key or an index of the path was absent.
+	Gap bool
+}
+
+// Select appends the values that the path leads to, in a fixed order.
+func (p Path) Select(root any, into *Selection) { into.walk(root, p.steps) }
+
+func (s *Selection) walk(value any, steps []step) {
+	value = Plain(value)
+	if _, unreadable := value.(Unreadable); unreadable || len(steps) == 0 {
+		s.Values = append(s.Values, value)
+		return
+	}
+	object, _ := value.(map[string]any)
+	list, isList := value.([]any)
+	switch first := &steps[0]; first.kind {
+	case stepKey:
+		if member, ok := object[first.key]; ok {
+			s.walk(member, steps[1:])
+		} else {
+			s.Gap = true
+		}
+	case stepIndex:
+		if first.index < len(list) && -first.index <= len(list) {
+			s.walk(list[(first.index+len(list))%len(list)], steps[1:])
+		} else {
+			s.Gap = true
+		}
+	case stepItems:
+		// A tool that takes a list often takes a lone item too.
+		if !isList && value != nil {
+			s.walk(value, steps[1:])
+		}
+		s.walkChildren(nil, list, steps[1:])
+	case stepMembers:
+		s.walkChildren(object, list, steps[1:])
+	case stepDeep:
+		s.walk(value, steps[1:])
+		s.walkChildren(object, list, steps)
+	}
+}
+
+func (s *Selection) walkChildren(object map[string]any, list []any, steps []step) {
+	for _, item := range list {
+		s.walk(item, steps)
+	}
+	if len(object) > 0 {
+		for _, key := range slices.Sorted(maps.Keys(object)) {
+			s.walk(object[key], steps)
+		}
+	}
+}
+
+// Leaves appends the strings, numbers and Booleans within a value, and any
+// [Unreadable], in a fixed order.
+func Leaves(value any, into []any) []any {
+	switch value := Plain(value); container := value.(type) {
+	case nil:
+	case []any:
+		for _, item := range container {
+			into = Leaves(item, into)
+		}
+	case map[string]any:
+		for _, key := range slices.Sorted(maps.Keys(container)) {
+			into = Leaves(container[key], into)
+		}
+	default:
+		into = append(into, value)
+	}
+	return into
+}
