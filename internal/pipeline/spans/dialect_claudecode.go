@@ -1,0 +1,85 @@
+package spans
+
+import (
+	"cmp"
+	"strings"
+)
+
+// claudeCode is the beta traces of Claude Code.
+var claudeCode = dialect{
+	name: "claude-code",
+	read: readClaudeCode,
+	setting: "set OTEL_LOG_TOOL_DETAILS=1 for commands and paths, OTEL_LOG_TOOL_CONTENT=1 for results and " +
+		"OTEL_LOG_USER_PROMPTS=1 for prompts; other arguments and the model's text are never exported",
+	sessionSetting: "leave OTEL_METRICS_INCLUDE_SESSION_ID on",
+}
+
+// claudeCodeLimit is 60 KB, where a tool's output is cut.
+const claudeCodeLimit = 60_000
+
+func readClaudeCode(s *span, f *Fact) bool {
+	kind, found := strings.CutPrefix(s.Name(), "claude_code.")
+	if !found {
+		return false
+	}
+	f.Agent = s.text("agent_id")
+	switch kind {
+	case "interaction":
+		f.Role = Agent
+		if s.has("user_prompt") {
+			f.Input = prose(s.text("user_prompt"))
+		}
+	case "llm_request":
+		f.Role, f.Input.State = Model, Elsewhere
+		// Anthropic's input count leaves out the cached tokens, which every other dialect includes.
+		f.Tokens = s.count("input_tokens") + s.count("output_tokens") +
+			s.count("cache_read_tokens") + s.count("cache_creation_tokens")
+	case "tool":
+		f.Role = Tool
+		f.Call = Call{
+			Tool:   s.text("tool_name", "gen_ai.tool.name"),
+			ID:     s.text("tool_use_id", "gen_ai.tool.call.id"),
+			Args:   claudeCodeArgs(s),
+			Result: claudeCodeOutput(s),
+		}
+	case "tool.execution":
+		if f.Role = Phase; s.failed() || s.text("success") == "false" {
+			f.Call.Error = cmp.Or(s.text("error"), s.failure(Content{}))
+		}
+	case "tool.blocked_on_user":
+		if f.Role = Phase; s.text("decision") == "reject" {
+			f.NotRun = "permission was refused"
+		}
+	}
+	return true
+}
+
+// claudeCodeArgs gives the few arguments that are exported, under the names that the tools use.
+func claudeCodeArgs(s *span) Content {
+	args := map[string]any{}
+	for attribute, name := range map[string]string{
+		"full_command": "command", "file_path": "file_path", "subagent_type": "subagent_type", "skill_name": "skill",
+	} {
+		if text := s.text(attribute); text != "" {
+			args[name] = text
+		}
+	}
+	if len(args) == 0 {
+		return s.content("gen_ai.tool.call.arguments")
+	}
+	return Content{Excerpt, contentOf(args).Text}
+}
+
+func claudeCodeOutput(s *span) Content {
+	keys := []string{"output", "content", "diff", "result"}
+	output := s.eventContent("tool.output", keys...)
+	if output.State != Whole {
+		return output
+	}
+	for _, key := range keys {
+		if len(output.Text) >= claudeCodeLimit || s.eventContent("tool.output", key+"_truncated").Text == "true" {
+			output.State = Cut
+		}
+	}
+	return output
+}

@@ -1,0 +1,215 @@
+package spans
+
+import (
+	"cmp"
+	"slices"
+	"time"
+)
+
+// maxOpenHints bounds the hints that a trace keeps for tool spans yet to come.
+const maxOpenHints = 64
+
+// tree is what a session knows of one trace: the pending facts, and the outline of the released ones.
+type tree struct {
+	id    TraceID
+	nodes []*node
+	// prompts are the user's messages that have become events.
+	prompts []prompt
+	last    int64
+
+	salt  uint64
+	index map[SpanID]*node
+	// absent holds the parents that have not come.
+	absent  map[SpanID]struct{}
+	pending int
+	// newPrompts counts the pending model turns that follow a new user message.
+	newPrompts int
+}
+
+// node is a fact in its tree.
+type node struct {
+	Fact
+	arrived int64
+	// done says that the fact was released, and only its outline is left.
+	done bool
+
+	// The rest is worked out afresh for each release.
+
+	// up is the span within which this one ran.
+	up *node
+	// same is the span that stands for this one, when two spans report one call or turn.
+	same *node
+	// order is the call's place in the model's reply, from 1.
+	order int
+	// gatedSpan is the span of this call that the gate was told of.
+	gatedSpan SpanID
+	// firstCall and lastCallEnd bound the calls that ran while a model's span was open.
+	firstCall   *node
+	lastCallEnd int64
+	// asks says that a model turn asked for tools.
+	asks bool
+	// returned is the call's return event.
+	returned *moment
+}
+
+// retire drops a released fact's content. Its hints stay until they are taken.
+func (n *node) retire() {
+	n.done, n.returned = true, nil
+	n.Call = Call{Tool: n.Call.Tool, ID: n.Call.ID}
+	n.Input, n.Output = Content{}, Content{}
+}
+
+func (t *tree) key(span SpanID) uint64 { return t.salt ^ uint64(span) }
+
+func (t *tree) reindex() {
+	nodes := t.nodes
+	t.salt = hash(string(t.id[:]))
+	t.nodes, t.pending, t.newPrompts = nil, 0, 0
+	t.index, t.absent = make(map[SpanID]*node, len(nodes)), map[SpanID]struct{}{}
+	for _, n := range nodes {
+		t.add(n)
+	}
+}
+
+func (t *tree) add(n *node) {
+	t.nodes, t.index[n.Span] = append(t.nodes, n), n
+	delete(t.absent, n.Span)
+	if n.Parent != 0 && t.index[n.Parent] == nil {
+		t.absent[n.Parent] = struct{}{}
+	}
+	if !n.done {
+		t.pending++
+		if n.Role == Model && n.Input.State == Whole && n.Turn == 1 {
+			t.newPrompts++
+		}
+	}
+}
+
+// patience is how long the session must be quiet before this trace is released.
+func (t *tree) patience(timing Timing) time.Duration {
+	switch {
+	case t.pending == 0 || len(t.absent) == 0:
+		return timing.Window
+	case t.newPrompts > 0 && t.newPrompts+len(t.prompts) > 1:
+		// A second conversation has begun in the trace, likely a sub-agent's.
+		// Only its ancestors can tell its depth, and that its prompt is not the user's.
+		return max(timing.Wait, 3*timing.Window)
+	}
+	return 3 * timing.Window
+}
+
+// due returns the pending nodes that ended by upTo, in order of their start.
+func (t *tree) due(upTo int64) (due []*node) {
+	if t.pending == 0 {
+		return nil
+	}
+	slices.SortFunc(t.nodes, func(a, b *node) int {
+		return cmp.Or(cmp.Compare(a.Start, b.Start), cmp.Compare(a.End, b.End), cmp.Compare(a.Span, b.Span))
+	})
+	t.newPrompts = 0
+	for _, n := range t.nodes {
+		switch {
+		case n.done:
+		case n.End <= upTo:
+			due = append(due, n)
+		case n.Role == Model && n.Input.State == Whole && n.Turn == 1:
+			t.newPrompts++
+		}
+	}
+	t.pending -= len(due)
+	return due
+}
+
+// prune bounds the outline, the oldest parts first.
+func (t *tree) prune() {
+	room, bytes := maxOpenHints, maxHintBytes
+	for _, n := range slices.Backward(t.nodes) {
+		if n.done && n.Hints != nil {
+			if room, bytes = room-len(n.Hints), bytes-n.size(); room < 0 || bytes < 0 {
+				n.Hints = nil
+			}
+		}
+	}
+	t.prompts = t.prompts[max(0, len(t.prompts)-maxOpenHints):]
+	if len(t.nodes)-t.pending <= maxHeldFacts {
+		return
+	}
+	// Spans that end last are the ancestors of what is still to come.
+	slices.SortStableFunc(t.nodes, func(a, b *node) int { return cmp.Compare(a.End, b.End) })
+	excess := len(t.nodes) - t.pending - maxHeldFacts/2
+	t.nodes = slices.DeleteFunc(t.nodes, func(n *node) bool {
+		if n.done {
+			excess--
+		}
+		return n.done && excess >= 0
+	})
+	t.reindex()
+}
+
+// ancestors yields the spans within which n ran, the nearest first.
+func (n *node) ancestors(yield func(*node) bool) {
+	for steps, above := 0, n.up; above != nil && above != n && steps < maxAncestors && yield(above); steps++ {
+		above = above.up
+	}
+}
+
+// host is the nearest ancestor that is an agent, a model turn or a call.
+func (n *node) host() *node {
+	for above := range n.ancestors {
+		if above.givesEvents() {
+			return above
+		}
+	}
+	return nil
+}
+
+// place is where in the delegation of a run something happened.
+type place struct {
+	agent string
+	depth int
+	// inTool says that a call started it, so that its prompt is not the user's.
+	inTool bool
+}
+
+// place counts a delegation for each call above n, and for each agent that
+// another agent ran directly. An agent used as a tool has both spans, and counts once.
+func (n *node) place() place {
+	p := place{agent: n.Agent}
+	var agent *node
+	if n.Role == Agent {
+		agent = n
+	}
+	for above := range n.ancestors {
+		p.agent = cmp.Or(p.agent, above.Agent)
+		switch {
+		case above.Role == Tool && above.standIn() == above && above != n.standIn():
+			p.depth, p.inTool, agent = p.depth+1, true, nil
+		case above.Role == Agent:
+			if agent != nil && agent.Agent != above.Agent {
+				p.depth++
+			}
+			agent = above
+		}
+	}
+	return p
+}
+
+// standIn is the span that gives this one's events.
+func (n *node) standIn() *node {
+	for n.same != nil {
+		n = n.same
+	}
+	return n
+}
+
+func (t *tree) fields(c *codec) {
+	c.traceID(&t.id)
+	fixed(c, &t.last)
+	list(c, &t.prompts, (*prompt).fields)
+	pointers(c, &t.nodes, func(n *node, c *codec) {
+		n.Fact.fields(c)
+		if c.flag(&n.done); !n.done {
+			fixed(c, &n.arrived)
+		}
+	})
+}
