@@ -27,7 +27,7 @@ func Root() *cobra.Command {
 
 	add("Gate an agent without changing it")
 
-	add("Operate")
+	add("Operate", tokenCommand())
 
 	return root
 }
