@@ -29,39 +29,25 @@ type Kind byte
 const (
 	// Gate asks for a decision. Key is the session and Body an event, in JSON, with an id.
 	Gate Kind = 1
-	// SessionSpans holds spans of the session that Key names.
-	SessionSpans Kind = 2
-	// TraceSpans holds spans that name no session. Key is their trace id.
-	TraceSpans Kind = 3
-	// TraceSession says that the trace that Key names belongs to the session in Body.
-	TraceSession Kind = 4
+	// Spans holds a batch of spans. Key is the session that they name, or else their trace id.
+	Spans Kind = 2
 	// Moved holds spans that waited under their trace id, for the session that Key names.
-	Moved Kind = 5
+	Moved Kind = 3
 	// Tick carries nothing but the log's time, so that timers fire in a quiet partition.
-	Tick Kind = 6
+	Tick Kind = 4
 	// Activate puts a library and settings in force.
-	Activate Kind = 7
+	Activate Kind = 5
 	// Resolve approves or denies the approval that Key names.
-	Resolve Kind = 8
+	Resolve Kind = 6
 	// Release lifts the hold on the session that Key names.
-	Release Kind = 9
+	Release Kind = 7
 	// Fragment is a piece of a large record. Key is shared by the pieces, and
 	// Body is uvarint(index) uvarint(count) and the piece.
-	Fragment Kind = 10
+	Fragment Kind = 8
 )
 
-// Role is what a principal may do.
-type Role string
-
-// The roles. Unrestricted is that of a server with no tokens.
-const (
-	Unrestricted Role = ""
-	Agent        Role = "agent"
-	Provider     Role = "context"
-	Approver     Role = "approver"
-	Operator     Role = "operator"
-	Viewer       Role = "viewer"
-)
+// AgentRole is the role whose context events the supervisor restricts.
+const AgentRole = "agent"
 
 // Principal is who caused a record. The zero value is an anonymous caller of
 // the default tenant, who may do anything.
@@ -70,7 +56,7 @@ type Principal struct {
 	Tenant string
 	// Name is recorded as the actor.
 	Name string
-	Role Role
+	Role string
 	// Agent, when set, is the only agent name that the principal's events may carry.
 	Agent string
 }
@@ -87,7 +73,7 @@ type Record struct {
 // Append appends the encoded record to b.
 func (r *Record) Append(b []byte) []byte {
 	b = append(b, byte(r.Kind))
-	for _, text := range [...]string{r.By.Tenant, r.By.Name, string(r.By.Role), r.By.Agent, r.Key} {
+	for _, text := range [...]string{r.By.Tenant, r.By.Name, r.By.Role, r.By.Agent, r.Key} {
 		b = wire.AppendBytes(b, text)
 	}
 	return append(b, r.Body...)
@@ -102,7 +88,7 @@ func DecodeRecord(data []byte) (Record, error) {
 	r := wire.NewReader(data)
 	record := Record{
 		Kind: Kind(r.Byte()),
-		By:   Principal{Tenant: r.Text(), Name: r.Text(), Role: Role(r.Text()), Agent: r.Text()},
+		By:   Principal{Tenant: r.Text(), Name: r.Text(), Role: r.Text(), Agent: r.Text()},
 		Key:  r.Text(),
 		Body: r.Rest(),
 	}
