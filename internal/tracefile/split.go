@@ -1,0 +1,133 @@
+package tracefile
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// chunkBytes is enough work for a goroutine, and little to hold for each core.
+const chunkBytes = 128 << 10
+
+// resourceSpansTag begins each part of an OTLP request in protobuf.
+const resourceSpansTag = 0x0a
+
+// splitter cuts one file into chunks of records.
+type splitter struct {
+	emit    func(*chunk) error
+	current *chunk
+	line    int
+	// list numbers the top-level array being read, from 1; it is zero outside one.
+	list, lists int
+	count       int
+}
+
+func (s *splitter) add(data []byte) error {
+	c := s.current
+	if c.format == "" || c.format == Auto {
+		c.format = detect(data)
+	}
+	if c.data == nil && s.count > 0 {
+		c.data = make([]byte, 0, chunkBytes+chunkBytes/8)
+	}
+	s.count++
+	c.data = append(c.data, data...)
+	c.records = append(c.records, record{end: len(c.data), line: s.line, list: s.list, number: s.count})
+	if len(c.data) < chunkBytes {
+		return nil
+	}
+	return s.flush()
+}
+
+func (s *splitter) flush() error {
+	c := s.current
+	s.current = &chunk{file: c.file, format: c.format, proto: c.proto}
+	return s.emit(c)
+}
+
+// splitJSON takes JSON values however they are laid out. The items of a
+// top-level array are records of their own, so that a large one streams too.
+func (s *splitter) splitJSON(text io.Reader) error {
+	decoder := jsontext.NewDecoder(text, jsontext.AllowInvalidUTF8(true), jsontext.AllowDuplicateNames(true))
+	for s.line = 1; ; {
+		kind := decoder.PeekKind()
+		unread := decoder.UnreadBuffer()
+		rest := bytes.TrimLeft(unread, " \t\r\n,")
+		s.line += bytes.Count(unread[:len(unread)-len(rest)], []byte("\n"))
+		if s.count == 0 && s.lists == 0 && len(rest) > 0 && rest[0] != '{' && rest[0] != '[' {
+			return fmt.Errorf("%s: %w", Position{s.current.file, s.line}, errNoTrace)
+		}
+		if kind == '[' && s.list == 0 || kind == ']' {
+			if _, err := decoder.ReadToken(); err != nil {
+				return s.syntaxError(err)
+			}
+			if s.list = 0; kind == '[' {
+				s.lists++
+				s.list = s.lists
+			}
+			continue
+		}
+		value, err := decoder.ReadValue()
+		if err == io.EOF { //nolint:errorlint // Only the bare error is a clean end.
+			return nil
+		}
+		if err != nil {
+			return s.syntaxError(err)
+		}
+		if err := s.add(value); err != nil {
+			return err
+		}
+		s.line += bytes.Count(value, []byte("\n"))
+	}
+}
+
+func (s *splitter) syntaxError(err error) error {
+	at := Position{s.current.file, s.line}
+	var syntax *jsontext.SyntacticError
+	switch {
+	case errors.Is(err, io.ErrUnexpectedEOF):
+		return fmt.Errorf("%s: the JSON that begins here is cut short", at)
+	case errors.As(err, &syntax):
+		return fmt.Errorf("%s: what begins here is not valid JSON: %w", at, syntax.Err)
+	}
+	return fmt.Errorf("%s: %w", at, err)
+}
+
+// splitProto takes requests that follow each other, either bare or each behind
+// four bytes of length, as the Collector's file exporter writes them.
+func (s *splitter) splitProto(input *bufio.Reader, framed bool) error {
+	s.current.format, s.current.proto = OTLP, true
+	var part bytes.Buffer
+	for {
+		head, err := input.Peek(1 + binary.MaxVarintLen32)
+		if len(head) == 0 && errors.Is(err, io.EOF) {
+			return nil
+		}
+		skip, length := protoPart(head, framed)
+		part.Reset()
+		if _, err := io.CopyN(&part, input, int64(skip)+length); err != nil || length < 0 {
+			return fmt.Errorf("%s: the protobuf is damaged or cut short in part %d", s.current.file, s.count+1)
+		}
+		if err := s.add(part.Bytes()[skip:]); err != nil {
+			return err
+		}
+	}
+}
+
+// protoPart returns the bytes of framing before the next part, and its length, or -1.
+func protoPart(head []byte, framed bool) (skip int, length int64) {
+	switch {
+	case framed && len(head) >= 4:
+		return 4, int64(binary.BigEndian.Uint32(head))
+	case !framed && len(head) > 1 && head[0] == resourceSpansTag:
+		if size, n := binary.Uvarint(head[1:]); n > 0 {
+			return 0, int64(1+n) + int64(size)
+		}
+	}
+	return 0, -1
+}
