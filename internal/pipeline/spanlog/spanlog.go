@@ -1,0 +1,27 @@
+// Package spanlog writes spans to the partitioned log.
+package spanlog
+
+import (
+	"context"
+
+	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/internal/pipeline/spans"
+)
+
+// Publish appends each batch to the partition of its session, or of its trace
+// if it names none, and returns once JetStream has acknowledged them all.
+func Publish(ctx context.Context, w *journal.Writer, who journal.Principal, batches []spans.Batch) error {
+	records := make([]journal.Record, len(batches))
+	for i := range batches {
+		batch := &batches[i]
+		body, err := batch.AppendBinary(nil)
+		if err != nil {
+			return err
+		}
+		records[i] = journal.Record{Kind: journal.Spans, By: who, Key: batch.Session, Body: body}
+		if batch.Session == "" {
+			records[i].Key = batch.Trace.String()
+		}
+	}
+	return w.Append(ctx, records...)
+}
