@@ -79,6 +79,8 @@ type reading struct {
 	dialect *dialect
 }
 
+func (r *reading) key() spanKey { return spanKey{r.trace, r.Span} }
+
 // Read returns the facts of a request, and the number of spans that it
 // rejected because they lack a trace id or a span id.
 func (r *Reader) Read(traces ptrace.Traces) (batches []Batch, rejected int) {
@@ -194,7 +196,7 @@ func group(readings []reading) []Batch {
 func inheritSessions(readings []reading) {
 	index := make(map[spanKey]*reading, len(readings))
 	for i := range readings {
-		index[spanKey{readings[i].trace, readings[i].Span}] = &readings[i]
+		index[readings[i].key()] = &readings[i]
 	}
 	// Parents are exported after their children, so going backwards keeps the walks short.
 	for i := len(readings) - 1; i >= 0; i-- {

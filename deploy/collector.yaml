@@ -1,0 +1,33 @@
+# A Collector in front of Proviso: collector-processor --config deploy/collector.yaml
+receivers:
+  otlp:
+    protocols:
+      grpc:
+        endpoint: ${env:PROVISO_COLLECTOR_GRPC:-127.0.0.1:4317}
+      http:
+        endpoint: ${env:PROVISO_COLLECTOR_HTTP:-127.0.0.1:4319}
+
+processors:
+  memory_limiter:
+    check_interval: 1s
+    limit_mib: 512
+  proviso:
+    nats:
+      url: ${env:PROVISO_NATS:-nats://127.0.0.1:4222}
+    # push_back makes senders retry while NATS is down. drop passes spans on and only counts the loss.
+    on_outage: push_back
+
+exporters:
+  nop:
+  # Your tracing backend. Spans go there once it is among the pipeline's exporters:
+  # set PROVISO_COLLECTOR_EXPORTER=otlp_http.
+  otlp_http:
+    endpoint: ${env:PROVISO_COLLECTOR_BACKEND:-http://127.0.0.1:14318}
+
+service:
+  pipelines:
+    traces:
+      receivers: [otlp]
+      # Keep proviso before any sampling or batching: it needs every span, and a sender that waits.
+      processors: [memory_limiter, proviso]
+      exporters: ["${env:PROVISO_COLLECTOR_EXPORTER:-nop}"]

@@ -1,0 +1,174 @@
+package spans
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"go.opentelemetry.io/collector/pdata/ptrace"
+
+	"github.com/proviso-agents/proviso/schemas"
+)
+
+// Report says what became of one span.
+type Report struct {
+	Session string `json:"session"`
+	TraceID string `json:"trace_id"`
+	SpanID  string `json:"span_id"`
+	Name    string `json:"name"`
+	// Dialect is empty for a span that no dialect knows.
+	Dialect string          `json:"dialect,omitempty"`
+	Events  []schemas.Event `json:"events,omitempty"`
+	// Note says why a span gave no event.
+	Note    string `json:"note,omitempty"`
+	Missing []Gap  `json:"missing,omitempty"`
+}
+
+// Gap is something that a contract may need and a span does not have.
+type Gap struct {
+	What string `json:"what"`
+	// Fix is the framework's setting that supplies it.
+	Fix string `json:"fix"`
+}
+
+// Inspection explains a set of spans, by running them through the same stages as the pipeline.
+type Inspection struct {
+	reader   *Reader
+	readings []reading
+	// Rejected counts the spans that lack a trace id or a span id.
+	Rejected int
+}
+
+// Inspect returns an empty inspection.
+func (r *Reader) Inspect() *Inspection { return &Inspection{reader: r} }
+
+// Add takes the spans of one request.
+func (in *Inspection) Add(traces ptrace.Traces) {
+	readings, rejected := in.reader.read(traces)
+	in.readings, in.Rejected = append(in.readings, readings...), in.Rejected+rejected
+}
+
+// Reports returns one report for each span, by session and then by start.
+func (in *Inspection) Reports() []Report {
+	sessionOf, assemblers := map[spanKey]string{}, map[string]*Assembler{}
+	rank := map[string]int{}
+	for _, batch := range in.named() {
+		if assemblers[batch.Session] == nil {
+			assemblers[batch.Session], rank[batch.Session] = &Assembler{}, len(rank)+1
+		}
+		assemblers[batch.Session].Add(time.Time{}, batch)
+		for _, f := range batch.Facts {
+			sessionOf[spanKey{batch.Trace, f.Span}] = cmp.Or(sessionOf[spanKey{batch.Trace, f.Span}], batch.Session)
+		}
+	}
+	events, nodes := map[string][]schemas.Event{}, map[spanKey]*node{}
+	for _, a := range assemblers {
+		for _, t := range a.traces {
+			for _, n := range t.nodes {
+				nodes[spanKey{t.id, n.Span}] = n
+			}
+		}
+		for _, r := range a.Flush() {
+			events[r.TraceID+r.SpanID] = append(events[r.TraceID+r.SpanID], r.Event)
+		}
+	}
+	slices.SortStableFunc(in.readings, func(a, b reading) int {
+		return cmp.Or(cmp.Compare(rank[sessionOf[a.key()]], rank[sessionOf[b.key()]]),
+			cmp.Compare(a.Start, b.Start), cmp.Compare(b.End, a.End), cmp.Compare(a.Span, b.Span))
+	})
+	var reports []Report
+	for _, r := range slices.CompactFunc(in.readings, func(a, b reading) bool { return a.key() == b.key() }) {
+		reports = append(reports, r.report(sessionOf[r.key()], events[r.trace.String()+r.Span.String()], nodes[r.key()]))
+	}
+	return reports
+}
+
+// named returns every fact under its session.
+func (in *Inspection) named() (named []Batch) {
+	waiting := map[TraceID]*Waiting{}
+	var order []*Waiting
+	for _, batch := range group(in.readings) {
+		if batch.Session != "" {
+			named = append(named, batch)
+			continue
+		}
+		if waiting[batch.Trace] == nil {
+			waiting[batch.Trace] = &Waiting{}
+			order = append(order, waiting[batch.Trace])
+		}
+		named = append(named, waiting[batch.Trace].Add(time.Time{}, DefaultTiming, batch)...)
+	}
+	for _, w := range order {
+		named = append(named, w.Flush()...)
+	}
+	return named
+}
+
+func (r *reading) report(session string, events []schemas.Event, n *node) Report {
+	report := Report{Session: session, TraceID: r.trace.String(), SpanID: r.Span.String(), Name: r.name, Events: events}
+	if r.dialect == nil {
+		report.Note = "no dialect knows it; if it is a call, name its attributes with --span-config"
+		return report
+	}
+	report.Dialect = r.dialect.name
+	if len(events) == 0 {
+		report.Note = r.whyNoEvent(n)
+	} else if session == report.TraceID {
+		report.Missing = []Gap{{"session: no span of the trace names one, so it is the trace id", r.dialect.sessionSetting + "; or name your own attribute with --session-key"}}
+	}
+	for i := range events {
+		report.Missing = append(report.Missing, r.gaps(&events[i])...)
+	}
+	return report
+}
+
+func (r *reading) whyNoEvent(n *node) string {
+	switch {
+	case n != nil && n.same != nil:
+		return "counted once, with span " + n.standIn().Span.String()
+	case n != nil && n.Role == Tool && n.NotRun != "":
+		return "no call: " + n.NotRun
+	case r.Role == Agent || r.Role == Graph:
+		return "a run of an agent"
+	case r.Role == Model:
+		return "a model turn that failed"
+	case r.Role == Phase || len(r.Hints) > 0:
+		return "tells of a call on another span"
+	}
+	return "links other spans"
+}
+
+func (r *reading) gaps(e *schemas.Event) (gaps []Gap) {
+	switch {
+	case e.Kind == schemas.Call && e.Tool == UnnamedTool:
+		gaps = append(gaps, Gap{"tool name: on no span", r.dialect.setting})
+	case e.Kind == schemas.Output && e.Tokens == 0 && r.Role == Model:
+		gaps = append(gaps, Gap{"tokens: not reported", "have the provider report usage; a streamed OpenAI reply needs stream_options.include_usage"})
+	}
+	switch {
+	case e.Kind == schemas.Call && (e.Args == nil || e.Partial):
+		return append(gaps, r.gap("arguments", r.Call.Args))
+	case e.Kind == schemas.Return && e.Error == "" && (e.Result == nil || e.Partial):
+		return append(gaps, r.gap("result", r.Call.Result))
+	case e.Kind == schemas.Input && e.Partial:
+		return append(gaps, r.gap("user input", r.Input))
+	case e.Kind == schemas.Output && e.Partial:
+		return append(gaps, r.gap("model output", r.Output))
+	}
+	return gaps
+}
+
+func (r *reading) gap(what string, content Content) Gap {
+	switch content.State {
+	case Cut:
+		return Gap{what + ": cut short", "raise or unset OTEL_ATTRIBUTE_VALUE_LENGTH_LIMIT and " +
+			"OTEL_SPAN_ATTRIBUTE_VALUE_LENGTH_LIMIT, and any limit of the framework; Proviso reads up to 256 KiB"}
+	case Bare:
+		return Gap{what + ": a value without its name", "export the spans around the tool's too: the graph node's or the model's has the name"}
+	case Redacted:
+		return Gap{what + ": redacted", r.dialect.setting}
+	case Whole, Excerpt:
+		return Gap{what + ": incomplete, or not in a form that can be read", r.dialect.setting}
+	}
+	return Gap{what + ": not captured", r.dialect.setting}
+}
