@@ -25,6 +25,14 @@ exporters:
     endpoint: ${env:PROVISO_COLLECTOR_BACKEND:-http://127.0.0.1:14318}
 
 service:
+  telemetry:
+    metrics:
+      readers:
+        - pull:
+            exporter:
+              prometheus:
+                host: ${env:PROVISO_COLLECTOR_METRICS_HOST:-127.0.0.1}
+                port: ${env:PROVISO_COLLECTOR_METRICS_PORT:-8888}
   pipelines:
     traces:
       receivers: [otlp]

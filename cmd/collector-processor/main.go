@@ -1,49 +1,14 @@
-// Command collector-processor is an OpenTelemetry Collector with OTLP in and
-// out, the memory limiter, and Proviso's processor.
+// Command collector-processor is an OpenTelemetry Collector that carries Proviso's processor.
 package main
 
 import (
 	"os"
 
-	"go.opentelemetry.io/collector/component"
-	"go.opentelemetry.io/collector/confmap"
-	"go.opentelemetry.io/collector/confmap/provider/envprovider"
-	"go.opentelemetry.io/collector/confmap/provider/fileprovider"
-	"go.opentelemetry.io/collector/confmap/provider/yamlprovider"
-	"go.opentelemetry.io/collector/exporter/nopexporter"
-	"go.opentelemetry.io/collector/exporter/otlpexporter"
-	"go.opentelemetry.io/collector/exporter/otlphttpexporter"
-	"go.opentelemetry.io/collector/otelcol"
-	"go.opentelemetry.io/collector/processor/memorylimiterprocessor"
-	"go.opentelemetry.io/collector/receiver/otlpreceiver"
-	"go.opentelemetry.io/collector/service/telemetry/otelconftelemetry"
-
-	"github.com/proviso-agents/proviso/pipeline/processor"
+	"github.com/proviso-agents/proviso/internal/collector"
 )
 
 func main() {
-	command := otelcol.NewCommand(otelcol.CollectorSettings{
-		BuildInfo: component.BuildInfo{
-			Command: "collector-processor", Description: "OpenTelemetry Collector with the Proviso processor", Version: "0.165.0",
-		},
-		Factories: factories,
-		ConfigProviderSettings: otelcol.ConfigProviderSettings{ResolverSettings: confmap.ResolverSettings{
-			ProviderFactories: []confmap.ProviderFactory{fileprovider.NewFactory(), envprovider.NewFactory(), yamlprovider.NewFactory()},
-		}},
-	})
-	if command.Execute() != nil {
+	if collector.Command().Execute() != nil {
 		os.Exit(2) // The command has printed the error.
 	}
-}
-
-func factories() (f otelcol.Factories, err error) {
-	f.Telemetry = otelconftelemetry.NewFactory()
-	if f.Receivers, err = otelcol.MakeFactoryMap(otlpreceiver.NewFactory()); err != nil {
-		return f, err
-	}
-	if f.Processors, err = otelcol.MakeFactoryMap(memorylimiterprocessor.NewFactory(), processor.NewFactory()); err != nil {
-		return f, err
-	}
-	f.Exporters, err = otelcol.MakeFactoryMap(otlpexporter.NewFactory(), otlphttpexporter.NewFactory(), nopexporter.NewFactory())
-	return f, err
 }
