@@ -25,7 +25,7 @@ func Root() *cobra.Command {
 
 	add("Write libraries")
 
-	add("Gate an agent without changing it")
+	add("Gate an agent without changing it", mcpCommand(), hookCommand())
 
 	add("Operate", tokenCommand())
 
