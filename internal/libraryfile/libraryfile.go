@@ -1,0 +1,83 @@
+// Package libraryfile loads libraries from disk.
+package libraryfile
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/proviso-agents/proviso/internal/monitor/library"
+	"github.com/proviso-agents/proviso/monitor"
+)
+
+// Load compiles a library: a file, a folder of .yaml files, or a pack such as proviso:shell.
+func Load(path string) (*monitor.Library, error) {
+	name, read, err := open(path)
+	if err != nil {
+		return nil, err
+	}
+	return monitor.Load(name, read)
+}
+
+// LoadChecked is Load for a library that is about to be enforced.
+func LoadChecked(path string) (*monitor.Library, error) { return Load(path) }
+
+// Compile is Load for the tools that look inside a library.
+func Compile(path string) (*library.Library, error) {
+	name, read, err := open(path)
+	if err != nil {
+		return nil, err
+	}
+	source, err := read(name)
+	if err != nil {
+		return nil, err
+	}
+	return library.Load(name, source, read)
+}
+
+// open returns a root file's name and the function that reads it and its
+// includes. A folder or a pack gets a root that only includes.
+func open(path string) (name string, read func(string) ([]byte, error), err error) {
+	var includes []string
+	switch info, err := os.Stat(path); {
+	case path == "":
+		return "", nil, fmt.Errorf("no library is named; give one with --library, or write one with %q", "proviso init")
+	case strings.HasPrefix(path, library.PackPrefix):
+		name, includes = path+" (as included)", []string{path}
+	case err != nil:
+		return "", nil, fmt.Errorf("cannot read the library: %w", err)
+	case !info.IsDir():
+		return path, os.ReadFile, nil
+	default:
+		if includes, err = yamlFiles(path); err != nil {
+			return "", nil, err
+		}
+		name = filepath.Join(path, "*.yaml")
+	}
+	root, err := json.Marshal(map[string]any{"include": includes})
+	return name, func(file string) ([]byte, error) {
+		if file == name {
+			return root, nil
+		}
+		return os.ReadFile(file)
+	}, err
+}
+
+func yamlFiles(folder string) (names []string, err error) {
+	entries, err := os.ReadDir(folder)
+	if err != nil {
+		return nil, fmt.Errorf("cannot read the library: %w", err)
+	}
+	for _, entry := range entries {
+		// Editors' lock files and Kubernetes' ..data links start with a dot.
+		if name, ext := entry.Name(), strings.ToLower(filepath.Ext(entry.Name())); name[0] != '.' && (ext == ".yaml" || ext == ".yml") {
+			names = append(names, name)
+		}
+	}
+	if names == nil {
+		return nil, fmt.Errorf("the folder %s holds no .yaml file; name a library file, or a folder of them", folder)
+	}
+	return names, nil
+}

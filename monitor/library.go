@@ -1,0 +1,96 @@
+// Package monitor holds agent sessions to a library of temporal contracts.
+//
+// It is the engine of the Proviso pipeline, and can be embedded without it: it
+// uses no network, disk or clock. Load a [Library], start a [Session] for each
+// agent session, and give it every event before the event takes effect
+// ([Session.Gate]) or after ([Session.Observe]).
+package monitor
+
+import (
+	"slices"
+
+	"github.com/proviso-agents/proviso/internal/monitor/engine"
+	"github.com/proviso-agents/proviso/internal/monitor/library"
+	"github.com/proviso-agents/proviso/internal/monitor/toolset"
+	"github.com/proviso-agents/proviso/schemas"
+)
+
+// Library is a compiled set of contracts. It is safe for concurrent use, and
+// its sessions share its automata.
+type Library struct{ engine *engine.Engine }
+
+// Parse compiles a library from YAML. It may include the packs, such as
+// proviso:shell, but no files. An error gives name, line and column, and the fix.
+func Parse(name string, source []byte) (*Library, error) { return compile(name, source, nil) }
+
+// Load compiles the library at path, and the files that it includes. Read is
+// usually [os.ReadFile].
+func Load(path string, read func(path string) ([]byte, error)) (*Library, error) {
+	source, err := read(path)
+	if err != nil {
+		return nil, err
+	}
+	return compile(path, source, read)
+}
+
+func compile(name string, source []byte, read func(string) ([]byte, error)) (*Library, error) {
+	compiled, err := library.Load(name, source, read)
+	if err != nil {
+		return nil, err
+	}
+	return &Library{engine.New(compiled)}, nil
+}
+
+// Source returns the library as one YAML text, with its includes resolved.
+// Parsing that gives a library with the same digest.
+func (l *Library) Source() []byte { return slices.Clone(l.engine.Library.Source) }
+
+// Digest identifies the library by its source, as "sha256:" and 64 hexadecimal digits.
+func (l *Library) Digest() string { return l.engine.Digest }
+
+// Contract describes one contract of a library.
+type Contract struct {
+	ID, Description string
+	// Assume and Guarantee are the formulas as written. Assume may be empty.
+	Assume, Guarantee string
+	// English is the whole contract in words.
+	English string
+	// Severity is info, low, medium, high or critical.
+	Severity string
+	// OnViolation is block, escalate or redirect; Redirect names the tool for the last.
+	OnViolation schemas.Action
+	Redirect    string
+	// Shadow says that the contract reports and never refuses.
+	Shadow bool
+}
+
+// Contracts lists the contracts in the order of the library.
+func (l *Library) Contracts() []Contract {
+	contracts := make([]Contract, len(l.engine.Library.Contracts))
+	for i, c := range l.engine.Library.Contracts {
+		contracts[i] = Contract{
+			ID: c.ID, Description: c.Description, English: c.InEnglish(),
+			Assume: c.Sides[library.Assumption].Text, Guarantee: c.Sides[library.Guarantee].Text,
+			Severity: c.Severity, OnViolation: c.Action, Redirect: c.Redirect, Shadow: c.Shadow,
+		}
+	}
+	return contracts
+}
+
+// AgentMaySet reports whether the library lists a context key under
+// agent_context. A session applies every context event that it is given, so
+// check this first if the event comes from the agent itself.
+func (l *Library) AgentMaySet(key string) bool {
+	return slices.ContainsFunc(l.engine.Library.AgentContext, func(glob string) bool { return toolset.Glob(glob, key) })
+}
+
+// NewSession starts a session with an empty trace.
+func (l *Library) NewSession(id string) *Session { return (*Session)(l.engine.NewSession(id)) }
+
+// Restore returns a session that [Session.AppendBinary] saved, in any process
+// and any earlier release. It may have been saved under another library:
+// unchanged contracts keep their state, and the others start at the next event.
+func (l *Library) Restore(saved []byte) (*Session, error) {
+	s, err := l.engine.Restore(saved)
+	return (*Session)(s), err
+}
