@@ -28,6 +28,8 @@ type Options struct {
 	Token string
 	// Agent names the agent in its events. A token that is bound to a name supplies it.
 	Agent string
+	// Depth counts the delegations above this agent: 0 for the outermost.
+	Depth int
 	// Timeout bounds one decision, retries included. The default is 5 s.
 	Timeout time.Duration
 	// ApprovalWait is how long an escalated call waits for a person. By default

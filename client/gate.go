@@ -28,6 +28,7 @@ const (
 // no decision, the error says why, and the decision is the client's own.
 func (s *Session) Gate(ctx context.Context, ev schemas.Event) (schemas.Decision, error) {
 	ev.Session, ev.Agent, ev.ID = s.id, cmp.Or(ev.Agent, s.client.options.Agent), cmp.Or(ev.ID, rand.Text())
+	ev.Depth = cmp.Or(ev.Depth, s.client.options.Depth)
 	if ev.Kind == schemas.Call {
 		ev.CallID = cmp.Or(ev.CallID, ev.ID)
 	}
@@ -111,7 +112,7 @@ func (s *Session) abandon(ctx context.Context, call *schemas.Event) {
 	s.mu.Lock()
 	s.unreported = append(s.unreported, schemas.Event{
 		Session: s.id, Kind: schemas.Return, ID: rand.Text(), Agent: cmp.Or(call.Agent, s.client.options.Agent),
-		Depth: call.Depth, Tool: call.Tool, CallID: call.CallID, Error: "the call was not run",
+		Depth: cmp.Or(call.Depth, s.client.options.Depth), Tool: call.Tool, CallID: call.CallID, Error: "the call was not run",
 	})
 	s.mu.Unlock()
 	s.report(ctx)

@@ -1,6 +1,7 @@
 package access
 
 import (
+	"bufio"
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/pem"
@@ -8,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -102,6 +104,20 @@ func TestProgramsAreServedAndPagesAreNot(t *testing.T) {
 	program, page := post(open, "{}", "Host: proviso"), post(open, "{}", "Host: proviso", "Origin: http://proviso")
 	if program.Code != 200 || page.Code != 403 {
 		t.Errorf("with --allow-no-tokens a program got %d and a page %d", program.Code, page.Code)
+	}
+}
+
+func TestARefusalReachesACallerThatSendsFirst(t *testing.T) {
+	server := httptest.NewServer(guardOf(Config{}).Require([]Role{Agent}, echo))
+	defer server.Close()
+	conn := must(net.Dial("tcp", server.Listener.Addr().String()))
+	defer conn.Close()
+	request := must(http.NewRequest("POST", server.URL, strings.NewReader(strings.Repeat("x", MaxBodyBytes+1))))
+	if err := request.Write(conn); err != nil {
+		t.Fatal(err)
+	}
+	if reply := must(http.ReadResponse(bufio.NewReader(conn), request)); reply.StatusCode != 413 {
+		t.Errorf("got %s", reply.Status)
 	}
 }
 

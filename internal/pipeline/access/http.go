@@ -8,8 +8,16 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"strconv"
 	"strings"
 	"time"
+)
+
+const (
+	// bodyTime is how long a body may take to arrive.
+	bodyTime = time.Minute
+	// lingerTime is how long the body of a refused request is read and thrown away.
+	lingerTime = 2 * time.Second
 )
 
 // Require serves a route to the listed roles, and to operators. With no roles
@@ -17,9 +25,13 @@ import (
 func (g *Guard) Require(roles []Role, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
+		if r.ContentLength != 0 {
+			// The server lifts the deadline once the body has been read.
+			_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(bodyTime))
+		}
 		ctx, refusal := g.admit(r, roles)
 		if refusal != nil {
-			refusal.write(w)
+			refusal.write(w, r)
 			return
 		}
 		if g.tokens != nil && len(roles) > 0 && r.Method == http.MethodGet {
@@ -125,7 +137,9 @@ func startsWithBrace(r *http.Request) bool {
 	return strings.HasPrefix(strings.TrimSpace(string(start)), "{")
 }
 
-func (r *Refusal) write(w http.ResponseWriter) {
+// write answers at once, and then lets the caller finish sending. Many read
+// only after that, and would take a reset connection for an outage.
+func (r *Refusal) write(w http.ResponseWriter, request *http.Request) {
 	switch r.Status {
 	case http.StatusUnauthorized:
 		w.Header().Set("WWW-Authenticate", `Bearer realm="proviso"`)
@@ -133,6 +147,16 @@ func (r *Refusal) write(w http.ResponseWriter) {
 		w.Header().Set("Retry-After", "1")
 	}
 	w.Header().Set("Content-Type", "application/json")
+	body, _ := json.Marshal(r) // it holds only text
+	w.Header().Set("Content-Length", strconv.Itoa(len(body)+1))
+	if request.ContentLength != 0 {
+		w.Header().Set("Connection", "close")
+	}
 	w.WriteHeader(r.Status)
-	_ = json.NewEncoder(w).Encode(r) // the caller may have gone
+	_, _ = w.Write(append(body, '\n')) // the caller may have gone
+	controller := http.NewResponseController(w)
+	if request.ContentLength != 0 && controller.EnableFullDuplex() == nil && controller.Flush() == nil &&
+		controller.SetReadDeadline(time.Now().Add(lingerTime)) == nil {
+		_, _ = io.Copy(io.Discard, request.Body)
+	}
 }
