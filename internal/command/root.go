@@ -21,7 +21,7 @@ func Root() *cobra.Command {
 	}
 	add("Run")
 
-	add("Grade recorded traces", inspectCommand())
+	add("Grade recorded traces", evalCommand(), inspectCommand())
 
 	add("Write libraries")
 
