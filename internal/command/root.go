@@ -19,7 +19,7 @@ func Root() *cobra.Command {
 			root.AddCommand(command)
 		}
 	}
-	add("Run")
+	add("Run", upCommand())
 
 	add("Grade recorded traces", evalCommand(), inspectCommand())
 
@@ -27,7 +27,7 @@ func Root() *cobra.Command {
 
 	add("Gate an agent without changing it", mcpCommand(), hookCommand())
 
-	add("Operate", tokenCommand())
+	add("Operate", libraryCommand(), replayCommand(), approvalsCommand(), releaseCommand(), tokenCommand())
 
 	return root
 }

@@ -100,3 +100,6 @@ func (r *Reader) Bytes() []byte { return r.Take(r.Uint()) }
 
 // Text reads what [AppendBytes] wrote, as a string.
 func (r *Reader) Text() string { return string(r.Bytes()) }
+
+// Len returns how many bytes are left.
+func (r *Reader) Len() int { return len(r.rest) }

@@ -1,0 +1,11 @@
+// Command ingest is Proviso's front door: it takes gated events and OTLP, and keeps no state.
+package main
+
+import (
+	"os"
+
+	"github.com/proviso-agents/proviso/internal/cli"
+	"github.com/proviso-agents/proviso/internal/service"
+)
+
+func main() { os.Exit(cli.Run(service.Ingest())) }

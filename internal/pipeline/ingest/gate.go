@@ -1,0 +1,61 @@
+package ingest
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/proviso-agents/proviso/internal/pipeline/access"
+	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/schemas"
+)
+
+func (a *API) gate(w http.ResponseWriter, r *http.Request) {
+	record, err := gateRecord(r)
+	if err != nil {
+		Fail(w, err)
+		return
+	}
+	start := time.Now()
+	ctx, cancel := context.WithDeadline(r.Context(), start.Add(a.timeout))
+	defer cancel()
+	answer, err := a.fleet.Log.Ask(ctx, record)
+	a.latency.Record(ctx, time.Since(start).Seconds())
+	if err != nil {
+		Fail(w, err)
+		return
+	}
+	write(w, answer)
+}
+
+// gateRecord checks a request's event, so that a malformed one never reaches the log.
+func gateRecord(r *http.Request) (record journal.Record, err error) {
+	body, err := readBody(r)
+	if err != nil {
+		return record, err
+	}
+	var event schemas.Event
+	if err := event.UnmarshalJSON(body); err != nil {
+		return record, err
+	}
+	// The supervisor protects context keys, by the library in force at the event's place in the log.
+	if err := access.From(r.Context()).Admit(&event, func(string) bool { return true }); err != nil {
+		return record, err
+	}
+	if event.ID == "" {
+		body, err = withID(body, &event, "ev-"+rand.Text()[:20])
+	}
+	return journal.Record{Kind: journal.Gate, By: caller(r.Context()), Key: event.Session, Body: body}, err
+}
+
+// withID writes the id into the event's text, unless the key might be there already, empty or null.
+func withID(body []byte, event *schemas.Event, id string) ([]byte, error) {
+	if bytes.Contains(body, []byte(`"id"`)) || bytes.Contains(body, []byte(`\u006`)) {
+		event.ID = id
+		return event.MarshalJSON()
+	}
+	return slices.Concat([]byte(`{"id":"`+id+`",`), body[1:]), nil
+}

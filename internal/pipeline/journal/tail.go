@@ -1,0 +1,177 @@
+package journal
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+// Message is one stored message of a stream.
+type Message struct {
+	Sequence uint64
+	// Time is JetStream's timestamp, in nanoseconds since 1970.
+	Time int64
+	// Behind counts the messages after this one when it was delivered.
+	Behind uint64
+	Data   []byte
+}
+
+const (
+	heartbeat = 250 * time.Millisecond
+	silence   = 4 * heartbeat
+)
+
+var errBroken = errors.New("the stream of messages was interrupted")
+
+// Tail calls handle with each message of a stream after the given sequence, in
+// order and once, until ctx ends or handle fails. It outlasts failures of NATS.
+// Sequences skip only where the stream no longer holds the messages.
+//
+// The client's own ordered consumer takes ten seconds or more to notice that
+// its server died, and agents are waiting.
+func Tail(ctx context.Context, js jetstream.JetStream, stream string, after uint64, handle func(Message) error) error {
+	for failures := 0; ; failures++ {
+		t := &tail{conn: js.Conn(), handle: handle, last: after, stopped: make(chan struct{})}
+		err := t.follow(ctx, js, stream)
+		if t.last != after {
+			after, failures = t.last, 0
+		}
+		if t.failure != nil {
+			return t.failure
+		}
+		if failures%50 == 10 {
+			slog.Warn("cannot read a stream; still trying", "stream", stream, "error", err)
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(time.Duration(min(failures, 4)) * 50 * time.Millisecond):
+		}
+	}
+}
+
+// tail is the life of one consumer.
+type tail struct {
+	conn    *nats.Conn
+	handle  func(Message) error
+	stopped chan struct{}
+
+	mu        sync.Mutex
+	last      uint64
+	delivered uint64
+	heard     bool
+	over      bool
+	failure   error
+}
+
+func (t *tail) follow(ctx context.Context, js jetstream.JetStream, stream string) error {
+	inbox, start := t.conn.NewInbox(), t.last+1
+	sub, err := t.conn.Subscribe(inbox, t.receive)
+	if err != nil {
+		return err
+	}
+	defer func() {
+		_ = sub.Unsubscribe() // The server drops a consumer that nobody listens to.
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		t.stop()
+	}()
+	creation, cancel := context.WithTimeout(ctx, silence)
+	defer cancel()
+	_, err = js.CreatePushConsumer(creation, stream, jetstream.ConsumerConfig{
+		DeliverSubject: inbox, DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: start,
+		AckPolicy: jetstream.AckNonePolicy, MemoryStorage: true, Replicas: 1, InactiveThreshold: 5 * time.Second,
+		FlowControl: true, IdleHeartbeat: heartbeat,
+	})
+	if err != nil {
+		return fmt.Errorf("create a consumer: %w", err)
+	}
+	watchdog := time.NewTicker(silence)
+	defer watchdog.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-t.stopped:
+			return errBroken
+		case <-watchdog.C:
+			// A handler that is slow holds the lock, and is not silence.
+			if t.mu.TryLock() {
+				heard := t.heard
+				t.heard = false
+				t.mu.Unlock()
+				if !heard {
+					return errBroken
+				}
+			}
+		}
+	}
+}
+
+func (t *tail) stop() {
+	if !t.over {
+		t.over = true
+		close(t.stopped)
+	}
+}
+
+func (t *tail) receive(msg *nats.Msg) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.over {
+		return
+	}
+	t.heard = true
+	if len(msg.Data) == 0 && !strings.HasPrefix(msg.Reply, "$JS.ACK.") {
+		t.control(msg)
+		return
+	}
+	meta, err := msg.Metadata()
+	if t.delivered++; err != nil || meta.Sequence.Consumer != t.delivered {
+		t.stop()
+		return
+	}
+	if meta.Sequence.Stream <= t.last {
+		return
+	}
+	t.failure = t.handle(Message{Sequence: meta.Sequence.Stream, Time: meta.Timestamp.UnixNano(), Behind: meta.NumPending, Data: msg.Data})
+	if t.last = meta.Sequence.Stream; t.failure != nil {
+		t.stop()
+	}
+}
+
+// control answers flow control, and learns from a heartbeat whether a message went missing.
+func (t *tail) control(msg *nats.Msg) {
+	for _, subject := range []string{msg.Reply, msg.Header.Get("Nats-Consumer-Stalled")} {
+		if subject != "" {
+			_ = t.conn.Publish(subject, nil) // If it is lost, the next heartbeat asks again.
+		}
+	}
+	if msg.Header.Get("Status") != "100" {
+		t.stop()
+	} else if sent := msg.Header.Get("Nats-Last-Consumer"); sent != "" && sent != strconv.FormatUint(t.delivered, 10) {
+		t.stop()
+	}
+}
+
+// Inspect returns a stream's state as its leader has it. A replica that has no
+// leader may answer too, and may be behind; that is an error.
+func Inspect(ctx context.Context, js jetstream.JetStream, name string) (jetstream.Stream, *jetstream.StreamInfo, error) {
+	stream, err := js.Stream(ctx, name)
+	if err != nil {
+		return nil, nil, fmt.Errorf("stream %s: %w", name, err)
+	}
+	info := stream.CachedInfo()
+	if info.Config.Replicas > 1 && (info.Cluster == nil || info.Cluster.Leader == "") {
+		return nil, nil, fmt.Errorf("stream %s has no leader", name)
+	}
+	return stream, info, nil
+}

@@ -1,0 +1,171 @@
+// Package lease shares partitions among supervisors, through a key-value bucket
+// whose entries expire.
+//
+// Leases only save work. Two owners of a partition reach the same answers from
+// the same log, so a supervisor that cannot renew goes on serving until it
+// learns that another has taken over.
+package lease
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+// Bucket holds member.<node> for each live supervisor, and lease.<partition> with its owner's name.
+const Bucket = "PROVISO_LEASES"
+
+// DefaultTTL is how long a dead supervisor's partitions wait for a new owner.
+const DefaultTTL = 3 * time.Second
+
+// Member is one supervisor's part in the sharing. It is not safe for concurrent use.
+type Member struct {
+	name       string
+	partitions int
+	bucket     jetstream.KeyValue
+	stream     jetstream.Stream
+	// held maps a partition to the revision of its lease.
+	held map[int]uint64
+	// fresh says that the leases have not yet been searched for this member's own.
+	fresh bool
+}
+
+// Join opens the bucket. The name must outlast a restart, so that a supervisor
+// takes its own leases back without waiting for them to expire.
+func Join(ctx context.Context, js jetstream.JetStream, name string, partitions, replicas int, ttl time.Duration) (*Member, error) {
+	config := jetstream.KeyValueConfig{Bucket: Bucket, TTL: ttl, Replicas: replicas}
+	if replicas == 1 {
+		config.Storage = jetstream.MemoryStorage // It spares a lone server an fsync for each renewal.
+	}
+	bucket, err := js.CreateOrUpdateKeyValue(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	stream, err := js.Stream(ctx, "KV_"+Bucket)
+	return &Member{name: name, partitions: partitions, bucket: bucket, stream: stream, held: map[int]uint64{}, fresh: true}, err
+}
+
+func leaseKey(partition int) string { return "lease." + strconv.Itoa(partition) }
+
+// Holds reports whether the member should be serving a partition.
+func (m *Member) Holds(partition int) bool {
+	_, held := m.held[partition]
+	return held
+}
+
+// Round renews the member's leases and takes free ones up to its share. It
+// returns the partitions beyond that share, which the caller should [Member.Release].
+func (m *Member) Round(ctx context.Context) (surplus []int, err error) {
+	if _, err := m.bucket.Put(ctx, "member."+m.name, nil); err != nil {
+		return nil, err
+	}
+	members, taken, err := m.survey(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var mine, free []int
+	for p := range m.partitions {
+		if m.Holds(p) || m.fresh && taken[p] {
+			mine = append(mine, p)
+		} else if !taken[p] {
+			free = append(free, p)
+		}
+	}
+	if err := m.claim(ctx, mine); err != nil {
+		return nil, err
+	}
+	m.fresh = false
+	rank := max(0, slices.Index(members, m.name))
+	share := (m.partitions + len(members) - 1 - rank) / max(1, len(members))
+	if want := min(share-len(m.held), len(free)); want > 0 {
+		// Each starts at a different place, so that few reach for the same lease.
+		start := rank * len(free) / max(1, len(members))
+		err = m.claim(ctx, slices.Concat(free[start:], free[:start])[:want])
+		m.fresh = err != nil // A claim that was not acknowledged may have been stored.
+		return nil, err
+	}
+	mine = slices.DeleteFunc(mine, func(p int) bool { return !m.Holds(p) })
+	return mine[min(share, len(mine)):], nil
+}
+
+// survey lists the keys in one request. Listing them through the bucket would create a consumer.
+func (m *Member) survey(ctx context.Context) (members []string, taken map[int]bool, err error) {
+	const prefix = "$KV." + Bucket + "."
+	info, err := m.stream.Info(ctx, jetstream.WithSubjectFilter(prefix+">"))
+	if err != nil {
+		return nil, nil, err
+	}
+	taken = map[int]bool{}
+	for subject := range info.State.Subjects {
+		kind, name, _ := strings.Cut(strings.TrimPrefix(subject, prefix), ".")
+		if kind == "member" {
+			members = append(members, name)
+		} else if p, err := strconv.Atoi(name); err == nil {
+			taken[p] = true
+		}
+	}
+	slices.Sort(members)
+	return members, taken, nil
+}
+
+// claim takes or renews each lease that is free or already this member's, and forgets the others.
+func (m *Member) claim(ctx context.Context, partitions []int) error {
+	revisions, failures := make([]uint64, len(partitions)), make([]error, len(partitions))
+	var all sync.WaitGroup
+	for i, p := range partitions {
+		all.Go(func() { revisions[i], failures[i] = m.claimOne(ctx, leaseKey(p), m.held[p]) })
+	}
+	all.Wait()
+	for i, p := range partitions {
+		if revisions[i] > 0 {
+			m.held[p] = revisions[i]
+		} else if failures[i] == nil {
+			delete(m.held, p)
+		}
+	}
+	return errors.Join(failures...)
+}
+
+// claimOne returns zero if another member has the lease.
+func (m *Member) claimOne(ctx context.Context, key string, revision uint64) (uint64, error) {
+	renewed, err := m.bucket.Update(ctx, key, []byte(m.name), revision)
+	if err == nil {
+		return renewed, nil
+	}
+	entry, err := m.bucket.Get(ctx, key)
+	switch {
+	case errors.Is(err, jetstream.ErrKeyNotFound):
+		return m.bucket.Create(ctx, key, []byte(m.name))
+	case err != nil || string(entry.Value()) != m.name:
+		return 0, err
+	}
+	return m.bucket.Update(ctx, key, []byte(m.name), entry.Revision())
+}
+
+// Release frees a partition at once. If that fails the lease still expires.
+func (m *Member) Release(ctx context.Context, partition int) error {
+	revision := m.held[partition]
+	delete(m.held, partition)
+	return m.purge(ctx, leaseKey(partition), revision+1)
+}
+
+// Leave frees the member's partitions and its place.
+func (m *Member) Leave(ctx context.Context) error {
+	err := m.purge(ctx, "member."+m.name, 0)
+	for partition := range m.held {
+		err = errors.Join(err, m.Release(ctx, partition))
+	}
+	return err
+}
+
+// purge removes a key's revisions below a sequence, or all of them. Deleting it
+// would leave a marker, which a survey could not tell from a lease.
+func (m *Member) purge(ctx context.Context, key string, below uint64) error {
+	return m.stream.Purge(ctx, jetstream.WithPurgeSubject("$KV."+Bucket+"."+key), jetstream.WithPurgeSequence(below))
+}

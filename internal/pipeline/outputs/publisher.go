@@ -1,0 +1,186 @@
+package outputs
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/internal/wire"
+)
+
+const (
+	// linger lets outcomes share a message and its fsync. No agent waits on them.
+	linger          = 20 * time.Millisecond
+	maxMessageBytes = 256 << 10
+	maxBacklogBytes = 16 << 20
+	attemptTimeout  = 2 * time.Second
+)
+
+// Settle is ample time for a healthy supervisor to publish what it has concluded.
+const Settle = 10 * linger
+
+// Publisher appends outcomes to a partition's stream. It skips those at or
+// below the stream's last mark, and each write names the sequence that it
+// expects to follow. So a replay, or a second owner, adds nothing twice,
+// however long after the first time.
+type Publisher struct {
+	js        jetstream.JetStream
+	partition int
+	wake      chan struct{}
+
+	mu      sync.Mutex
+	backlog []byte
+
+	// Where the stream ends, if known. Only Run's goroutine uses these.
+	known    bool
+	sequence uint64
+	last     Mark
+}
+
+// NewPublisher returns a publisher that starts with a backlog saved earlier.
+func NewPublisher(js jetstream.JetStream, partition int, backlog []byte) *Publisher {
+	p := &Publisher{js: js, partition: partition, wake: make(chan struct{}, 1), backlog: backlog}
+	p.wake <- struct{}{}
+	return p
+}
+
+// Add queues items.
+func (p *Publisher) Add(items []Item) {
+	if len(items) == 0 {
+		return
+	}
+	p.mu.Lock()
+	for i := range items {
+		p.backlog = items[i].Append(p.backlog)
+	}
+	p.mu.Unlock()
+	select {
+	case p.wake <- struct{}{}:
+	default:
+	}
+}
+
+// Backlog returns what JetStream has not acknowledged. A checkpoint must hold it.
+func (p *Publisher) Backlog() []byte {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return slices.Clone(p.backlog)
+}
+
+func (p *Publisher) size() int {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return len(p.backlog)
+}
+
+// AwaitRoom waits while JetStream is too far behind to queue more.
+func (p *Publisher) AwaitRoom(ctx context.Context) error {
+	for p.size() > maxBacklogBytes {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(linger):
+		}
+	}
+	return nil
+}
+
+// Run publishes until ctx ends.
+func (p *Publisher) Run(ctx context.Context) {
+	for failures := 0; ; {
+		if failures == 0 {
+			select {
+			case <-ctx.Done():
+				return
+			case <-p.wake:
+			}
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(linger * time.Duration(1+min(failures, 10))):
+		}
+		if err := p.Flush(ctx); err == nil {
+			failures = 0
+		} else if failures++; failures%50 == 10 {
+			slog.Warn("cannot publish outcomes; still trying", "partition", p.partition, "error", err)
+		}
+	}
+}
+
+// Flush publishes the present backlog. It must not run beside [Publisher.Run].
+func (p *Publisher) Flush(ctx context.Context) error {
+	for left := p.size(); left > 0; {
+		attempt, cancel := context.WithTimeout(ctx, attemptTimeout)
+		n, err := p.publishNext(attempt)
+		cancel()
+		if err != nil {
+			p.known = false
+			return err
+		}
+		left -= n
+	}
+	return nil
+}
+
+func (p *Publisher) publishNext(ctx context.Context) (consumed int, err error) {
+	if !p.known {
+		if err := p.findEnd(ctx); err != nil {
+			return 0, err
+		}
+	}
+	p.mu.Lock()
+	backlog := p.backlog // Add only appends, so these bytes stay as they are.
+	p.mu.Unlock()
+	start, last := 0, p.last
+	for r := wire.NewReader(backlog); r.More() && consumed-start < maxMessageBytes; {
+		mark := readEntry(r).mark
+		if consumed = len(backlog) - r.Len(); mark.After(p.last) {
+			last = mark
+		} else {
+			start = consumed
+		}
+	}
+	if start < consumed {
+		data := append([]byte{Version}, backlog[start:consumed]...)
+		ack, err := p.js.Publish(ctx, Subject(p.partition), data, jetstream.WithExpectLastSequence(p.sequence))
+		if err != nil {
+			return 0, err
+		}
+		p.sequence, p.last = ack.Sequence, last
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.backlog = p.backlog[:copy(p.backlog, p.backlog[consumed:])]
+	return consumed, nil
+}
+
+func (p *Publisher) findEnd(ctx context.Context) error {
+	stream, info, err := journal.Inspect(ctx, p.js, Stream(p.partition))
+	if err != nil {
+		return err
+	}
+	p.sequence = info.State.LastSeq
+	// A message that is not ours says nothing of what was published.
+	for sequence := p.sequence; sequence >= max(1, info.State.FirstSeq); sequence-- {
+		msg, err := stream.GetMsg(ctx, sequence)
+		if errors.Is(err, jetstream.ErrMsgNotFound) {
+			continue
+		}
+		if err != nil {
+			return err
+		}
+		if entries, err := readMessage(msg.Data); err == nil && len(entries) > 0 {
+			p.last = entries[len(entries)-1].mark
+			break
+		}
+	}
+	p.known = true
+	return nil
+}

@@ -1,0 +1,218 @@
+package partition
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/schemas"
+)
+
+// Past these an escalation is a block: nobody could review it.
+const (
+	maxOpenApprovals = 32
+	maxApprovalBytes = 1 << 20
+)
+
+const approvalPrefix = "apr-"
+
+// openApproval is one that is pending, or approved and not yet used.
+type openApproval struct {
+	id   string
+	call digest
+}
+
+// Resolution is the body of a [journal.Resolve] record.
+type Resolution struct {
+	Approve bool   `json:"approve"`
+	Note    string `json:"note,omitempty"`
+}
+
+// OfApproval returns the partition that holds an approval, which its id names.
+func OfApproval(id string) (partition int, ok bool) {
+	rest, ok := strings.CutPrefix(id, approvalPrefix)
+	number, _, _ := strings.Cut(rest, "-")
+	partition, err := strconv.Atoi(number)
+	return partition, ok && err == nil
+}
+
+// NoApproval is the answer for an id that the caller's tenant does not have.
+func NoApproval(id string) error {
+	return journal.Reject(http.StatusNotFound, "", "there is no approval %.100q", id)
+}
+
+func approvalKeyOf(kind byte, id string) []byte { return append([]byte{kind}, id...) }
+
+// decideCall gates a call with the waivers that a person gave for exactly that call.
+func (m *Machine) decideCall(s *session, by journal.Principal, event *schemas.Event, call digest) schemas.Decision {
+	var approval *schemas.Approval
+	if i := slices.IndexFunc(s.approvals, func(open openApproval) bool { return open.call == call }); i >= 0 {
+		if approval = m.loadApproval(s.approvals[i].id); approval != nil && m.expire(s, approval) {
+			approval = nil
+		}
+	}
+	if approval == nil || approval.Status != schemas.ApprovalApproved {
+		decision := s.monitor.Gate(event)
+		if decision.Action == schemas.Escalate && approval != nil {
+			decision.Approval = approval.ID
+		} else if decision.Action == schemas.Escalate {
+			m.request(s, by, event, call, &decision, nil)
+		}
+		return decision
+	}
+	decision := s.monitor.GateApproved(event, approval.Contracts)
+	switch decision.Action {
+	case schemas.Pass:
+		m.changeApproval(s, by, approval, schemas.ApprovalUsed)
+	case schemas.Escalate:
+		// More objects now than the person saw, so they are asked about all of it.
+		m.changeApproval(s, by, approval, schemas.ApprovalExpired)
+		m.request(s, by, event, call, &decision, approval.Contracts)
+	}
+	return decision
+}
+
+func (m *Machine) request(s *session, by journal.Principal, event *schemas.Event, call digest, decision *schemas.Decision, earlier []string) {
+	var args []byte
+	if event.Args != nil {
+		args, _ = json.Marshal(event.Args) // They were decoded from JSON.
+	}
+	if len(args) > maxApprovalBytes || len(s.approvals) >= maxOpenApprovals {
+		decision.Action = schemas.Block
+		decision.Message += fmt.Sprintf(" It cannot be sent for approval: the limits are %d waiting calls and 1 MiB of arguments.", maxOpenApprovals)
+		return
+	}
+	approval := &schemas.Approval{
+		ID: approvalPrefix + m.idOf(m.nextMark()), Tenant: s.tenant, Session: s.id, Agent: event.Agent, Event: event.ID,
+		Tool: event.Tool, Args: args, Contracts: slices.Concat(earlier, decision.Contracts), Message: decision.Message, Requested: m.Now(),
+	}
+	decision.Approval = approval.ID
+	s.approvals = append(s.approvals, openApproval{approval.ID, call})
+	m.changeApproval(s, by, approval, schemas.ApprovalPending)
+}
+
+func isOpen(status schemas.ApprovalStatus) bool {
+	return status == schemas.ApprovalPending || status == schemas.ApprovalApproved
+}
+
+// changeApproval stores and reports a new status. The session is nil if it has been forgotten.
+func (m *Machine) changeApproval(s *session, by journal.Principal, approval *schemas.Approval, status schemas.ApprovalStatus) {
+	key := approvalKeyOf(approvalKey, approval.ID)
+	if approval.Status = status; isOpen(status) {
+		approval.Expires = m.Now().Add(m.settings().ApprovalTTL)
+		m.setTimer(approval.Expires.UnixNano(), string(key))
+	} else {
+		m.setTimer(approval.Expires.Add(m.settings().KeepSessions).UnixNano(), string(key))
+		if s != nil {
+			s.approvals = slices.DeleteFunc(s.approvals, func(open openApproval) bool { return open.id == approval.ID })
+		}
+	}
+	for _, index := range [][]byte{tenantKey(pendingKey, approval.Tenant, approval.ID), approvalKeyOf(unsentKey, approval.ID)} {
+		if status == schemas.ApprovalPending {
+			m.store.Set(index, nil)
+		} else {
+			m.store.Delete(index)
+		}
+	}
+	data, err := json.Marshal(approval)
+	m.store.Fail(err)
+	m.store.Set(key, data)
+	snapshot := *approval
+	by.Tenant = approval.Tenant
+	m.emit(s, by, schemas.Outcome{Type: schemas.OutcomeApproval, Session: approval.Session, Contracts: approval.Contracts, Approval: &snapshot})
+}
+
+func (m *Machine) loadApproval(id string) *schemas.Approval {
+	data := m.store.Get(approvalKeyOf(approvalKey, id))
+	if data == nil {
+		return nil
+	}
+	approval := new(schemas.Approval)
+	m.store.Fail(json.Unmarshal(data, approval))
+	return approval
+}
+
+// expire lapses an approval whose time is up, even if its timer is still in the queue.
+func (m *Machine) expire(s *session, approval *schemas.Approval) bool {
+	lapsed := isOpen(approval.Status) && !approval.Expires.After(m.Now())
+	if lapsed {
+		m.changeApproval(s, journal.Principal{}, approval, schemas.ApprovalExpired)
+	}
+	return lapsed
+}
+
+func (m *Machine) sessionOf(approval *schemas.Approval) (*session, error) {
+	if s, err := m.peek(tenantKey(sessionKey, approval.Tenant, approval.Session)); s == nil {
+		return nil, err
+	}
+	return m.open(approval.Tenant, approval.Session)
+}
+
+func (m *Machine) approvalDue(id string) error {
+	approval := m.loadApproval(id)
+	if approval == nil {
+		return nil
+	}
+	if !isOpen(approval.Status) {
+		if kept := approval.Expires.Add(m.settings().KeepSessions); kept.After(m.Now()) {
+			m.setTimer(kept.UnixNano(), string(approvalKeyOf(approvalKey, id)))
+		} else {
+			m.store.Delete(approvalKeyOf(approvalKey, id))
+		}
+		return nil
+	}
+	s, err := m.sessionOf(approval)
+	if err == nil {
+		m.expire(s, approval)
+	}
+	return err
+}
+
+// resolve records a person's answer. Giving the same answer again changes nothing.
+func (m *Machine) resolve(record *journal.Record) ([]byte, error) {
+	var resolution Resolution
+	if err := json.Unmarshal(record.Body, &resolution); err != nil {
+		return nil, err
+	}
+	approval := m.loadApproval(record.Key)
+	if approval == nil || approval.Tenant != record.By.Tenant {
+		return nil, NoApproval(record.Key)
+	}
+	s, err := m.sessionOf(approval)
+	if err != nil {
+		return nil, err
+	}
+	m.expire(s, approval)
+	wanted := schemas.ApprovalDenied
+	if resolution.Approve {
+		wanted = schemas.ApprovalApproved
+	}
+	switch {
+	case approval.Status == wanted:
+	case isOpen(approval.Status): // An approval can be withdrawn until it is used.
+		approval.Decided, approval.DecidedBy, approval.Note = m.Now(), record.By.Name, resolution.Note
+		m.changeApproval(s, record.By, approval, wanted)
+	default:
+		return nil, journal.Reject(http.StatusConflict, "", "approval %s is already %s", approval.ID, approval.Status)
+	}
+	return json.Marshal(approval)
+}
+
+// Unsent returns some pending approvals that no webhook has been told of.
+func (m *Machine) Unsent() (approvals []*schemas.Approval) {
+	const most = 64
+	m.store.Scan([]byte{unsentKey}, []byte{unsentKey + 1}, func(key, _ []byte) bool {
+		if approval := m.loadApproval(string(key[1:])); approval != nil {
+			approvals = append(approvals, approval)
+		}
+		return len(approvals) < most
+	})
+	return approvals
+}
+
+// Sent notes that the webhook took an approval. No decision depends on it.
+func (m *Machine) Sent(id string) { m.store.Delete(approvalKeyOf(unsentKey, id)) }

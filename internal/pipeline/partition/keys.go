@@ -1,0 +1,33 @@
+package partition
+
+import "github.com/proviso-agents/proviso/internal/wire"
+
+// The first byte of each key in the store, and what follows it. Numbers in
+// keys are big-endian, so that they sort.
+const (
+	approvalKey = 'a' // approval id
+	backlogKey  = 'b'
+	fragmentKey = 'f' // text(group) index(4)
+	historyKey  = 'h' // text(tenant) session slot(1)
+	movingKey   = 'm' // log time(8) index(8)
+	noticeKey   = 'n' // text(tenant) session slot(1)
+	pendingKey  = 'p' // text(tenant) approval id
+	sessionKey  = 's' // text(tenant) session
+	timerKey    = 't' // due(8), then the key of what is due
+	unsentKey   = 'u' // approval id
+	waitingKey  = 'w' // text(tenant) trace id
+	standingKey = 'z'
+)
+
+func tenantKey(kind byte, tenant, name string) []byte {
+	key := append(make([]byte, 0, 4+len(tenant)+len(name)), kind)
+	return append(wire.AppendBytes(key, tenant), name...)
+}
+
+func splitTenantKey(key []byte) (tenant, name string) {
+	r := wire.NewReader(key[1:])
+	return r.Text(), string(r.Rest())
+}
+
+// pastPrefix returns a key above all that continue prefix with text. No byte of UTF-8 is 0xff.
+func pastPrefix(prefix []byte) []byte { return append(prefix[:len(prefix):len(prefix)], 0xff) }

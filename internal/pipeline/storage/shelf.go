@@ -1,0 +1,168 @@
+package storage
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/internal/state"
+)
+
+// RequestTimeout bounds one request to JetStream, which never answers some of
+// those that it gets during an election.
+const RequestTimeout = 2 * time.Second
+
+// ErrUnusable reports a position from which the log cannot be continued.
+var ErrUnusable = errors.New("does not fit the log")
+
+// Shelf is one partition's shipped snapshots, and its log.
+type Shelf struct {
+	JS        jetstream.JetStream
+	Partition int
+}
+
+type shelfIndex struct {
+	Snapshots []state.Position `json:"snapshots"`
+}
+
+func (s Shelf) index() Document[shelfIndex] {
+	return Document[shelfIndex]{JS: s.JS, Key: "snapshots." + strconv.Itoa(s.Partition)}
+}
+
+// Name returns the name of a snapshot in the object store.
+func (s Shelf) Name(at state.Position) string {
+	return fmt.Sprintf("%d-%d-%d", s.Partition, at.Sequence, at.Time)
+}
+
+// List returns the positions of the snapshots, oldest first.
+func (s Shelf) List(ctx context.Context) ([]state.Position, error) {
+	ctx, cancel := context.WithTimeout(ctx, RequestTimeout)
+	defer cancel()
+	index, _, err := s.index().Read(ctx)
+	return index.Snapshots, err
+}
+
+// Log returns the partition's stream and its state.
+func (s Shelf) Log(ctx context.Context) (jetstream.Stream, *jetstream.StreamInfo, error) {
+	ctx, cancel := context.WithTimeout(ctx, RequestTimeout)
+	defer cancel()
+	return journal.Inspect(ctx, s.JS, journal.Stream(s.Partition))
+}
+
+// Check returns an error that wraps [ErrUnusable] unless the log holds every
+// message after a position, and the very message at it.
+func (s Shelf) Check(ctx context.Context, at state.Position) error {
+	stream, info, err := s.Log(ctx)
+	switch {
+	case err != nil:
+		return err
+	case at.Sequence > info.State.LastSeq:
+		return fmt.Errorf("%w: it is at message %d, ahead of the log, which ends at %d", ErrUnusable, at.Sequence, info.State.LastSeq)
+	case max(1, at.Sequence) < info.State.FirstSeq:
+		return fmt.Errorf("%w: it is at message %d, and the log now starts at %d", ErrUnusable, at.Sequence, info.State.FirstSeq)
+	case at.Sequence == 0:
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, RequestTimeout)
+	defer cancel()
+	msg, err := stream.GetMsg(ctx, at.Sequence)
+	if errors.Is(err, jetstream.ErrMsgNotFound) || err == nil && msg.Time.UnixNano() != at.Time {
+		return fmt.Errorf("%w: message %d is not the one that it was made from", ErrUnusable, at.Sequence)
+	}
+	return err
+}
+
+// Ship stores a snapshot, and returns how many keys it holds.
+func (s Shelf) Ship(ctx context.Context, snapshot *state.Snapshot) (int, error) {
+	objects, err := s.JS.ObjectStore(ctx, SnapshotBucket)
+	if err != nil {
+		return 0, err
+	}
+	reader, writer := io.Pipe()
+	exported := make(chan int)
+	go func() {
+		keys, err := snapshot.Export(writer)
+		writer.CloseWithError(err)
+		exported <- keys
+	}()
+	_, err = objects.Put(ctx, jetstream.ObjectMeta{Name: s.Name(snapshot.Position)}, reader)
+	reader.CloseWithError(err)
+	keys := <-exported
+	if err != nil {
+		return 0, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, RequestTimeout)
+	defer cancel()
+	_, err = s.index().Change(ctx, func(index *shelfIndex) (bool, error) {
+		index.Snapshots = append(index.Snapshots, snapshot.Position)
+		slices.SortFunc(index.Snapshots, func(a, b state.Position) int { return cmp.Compare(a.Time, b.Time) })
+		index.Snapshots = slices.Compact(index.Snapshots)
+		return true, nil
+	})
+	return keys, err
+}
+
+// Restore replaces the folder at path with the state at a position: a
+// snapshot's, or the empty one at zero. If that state cannot be had, the error
+// wraps [ErrUnusable] or [state.ErrCorrupt].
+func (s Shelf) Restore(ctx context.Context, at state.Position, path string, options state.Options) (*state.Store, error) {
+	if err := errors.Join(s.Check(ctx, at), os.RemoveAll(path)); err != nil {
+		return nil, err
+	}
+	store, err := state.Open(path, options)
+	if err != nil || at.Sequence == 0 {
+		return store, err
+	}
+	if err := s.fetch(ctx, at, store); err != nil {
+		return nil, errors.Join(err, store.Close())
+	}
+	return store, nil
+}
+
+func (s Shelf) fetch(ctx context.Context, at state.Position, into *state.Store) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	watchdog := time.AfterFunc(2*RequestTimeout, cancel)
+	defer watchdog.Stop()
+	objects, err := s.JS.ObjectStore(ctx, SnapshotBucket)
+	if err != nil {
+		return err
+	}
+	object, err := objects.Get(ctx, s.Name(at))
+	if err == nil {
+		stop := context.AfterFunc(ctx, func() { _ = object.Close() }) // Only closing it ends a read that waits.
+		err = into.Import(watched{object, watchdog})
+		if stop() {
+			_ = object.Close() // It was only read.
+		}
+	}
+	switch {
+	case ctx.Err() != nil:
+		return fmt.Errorf("fetch snapshot %s: %w", s.Name(at), ctx.Err())
+	case errors.Is(err, jetstream.ErrObjectNotFound), errors.Is(err, jetstream.ErrDigestMismatch):
+		return fmt.Errorf("%w: %w", state.ErrCorrupt, err)
+	case err == nil && into.Position() != at:
+		return fmt.Errorf("%w: the snapshot is not of the position in its name", state.ErrCorrupt)
+	}
+	return err
+}
+
+// watched puts off a timer for as long as reads make progress.
+type watched struct {
+	io.Reader
+	watchdog *time.Timer
+}
+
+func (w watched) Read(p []byte) (int, error) {
+	w.watchdog.Reset(2 * RequestTimeout)
+	return w.Reader.Read(p)
+}

@@ -1,0 +1,58 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+
+	"github.com/nats-io/nats.go"
+	"github.com/spf13/cobra"
+
+	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
+	"github.com/proviso-agents/proviso/internal/pipeline/ingest"
+)
+
+// Ingest returns the command of cmd/ingest.
+func Ingest() *cobra.Command {
+	var (
+		bus     NATS
+		logging Logging
+		config  ingest.Config
+	)
+	cmd := &cobra.Command{
+		Use:   "ingest --nats URL",
+		Short: "Take gated events and OTLP spans for a Proviso fleet",
+		Long: "Take gated events and OTLP spans for a Proviso fleet. It keeps no state: run as many as you like.\n\n" +
+			"Every flag also reads a PROVISO_* variable: --nats is PROVISO_NATS.",
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := logging.Install(); err != nil {
+				return err
+			}
+			return runIngest(cmd.Context(), &bus, config)
+		},
+	}
+	bus.AddFlags(cmd.Flags(), nats.DefaultURL)
+	config.AddFlags(cmd.Flags())
+	logging.AddFlags(cmd.Flags())
+	return cmd
+}
+
+func runIngest(ctx context.Context, bus *NATS, config ingest.Config) error {
+	server, err := ingest.Listen(config)
+	if err != nil {
+		return err
+	}
+	conn, err := bus.Stay("proviso ingest")
+	if err != nil {
+		return errors.Join(err, server.Close())
+	}
+	defer conn.Close()
+	client, err := fleet.New(conn)
+	if err != nil {
+		return errors.Join(err, server.Close())
+	}
+	defer client.Close()
+	slog.Info("listening", "url", server.URL, "otlp_grpc", server.GRPCAddr)
+	return server.Serve(ctx, client)
+}

@@ -1,0 +1,129 @@
+package state
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/klauspost/compress/s2"
+
+	"github.com/proviso-agents/proviso/internal/wire"
+)
+
+// A snapshot is the magic, the version, and an S2 stream, which carries checksums:
+//
+//	stream = { text(key) text(value) } uvarint(0)
+const snapshotMagic = "proviso-snapshot"
+
+// Snapshot is a store's last checkpoint, frozen. It may be written out while the store goes on.
+type Snapshot struct {
+	Position Position
+	view     *pebble.Snapshot
+}
+
+// Snapshot freezes the last checkpoint. Close the snapshot before the store.
+func (s *Store) Snapshot() *Snapshot {
+	return &Snapshot{Position: s.position, view: s.db.NewSnapshot()}
+}
+
+// Close releases the snapshot.
+func (s *Snapshot) Close() error { return s.view.Close() }
+
+// Export writes the snapshot out, and returns how many keys it holds.
+func (s *Snapshot) Export(to io.Writer) (keys int, err error) {
+	if _, err := to.Write(append([]byte(snapshotMagic), Version)); err != nil {
+		return 0, err
+	}
+	iter, err := s.view.NewIter(nil)
+	if err != nil {
+		return 0, err
+	}
+	stream := s2.NewWriter(to, s2.WriterConcurrency(1), s2.WriterBlockSize(256<<10))
+	var pair []byte
+	for ok := iter.First(); ok && err == nil; ok = iter.Next() {
+		pair = wire.AppendBytes(wire.AppendBytes(pair[:0], iter.Key()), iter.Value())
+		_, err = stream.Write(pair)
+		keys++
+	}
+	if err = errors.Join(err, iter.Close()); err != nil {
+		return 0, err
+	}
+	_, err = stream.Write([]byte{0})
+	return keys, errors.Join(err, stream.Close())
+}
+
+// Import fills an empty store from a snapshot. The position is written last,
+// so a store whose import was cut short does not open.
+func (s *Store) Import(from io.Reader) error {
+	header := make([]byte, len(snapshotMagic)+1)
+	if _, err := io.ReadFull(from, header); err != nil {
+		return snapshotFault(err)
+	}
+	switch version := header[len(snapshotMagic)]; {
+	case !bytes.HasPrefix(header, []byte(snapshotMagic)):
+		return fmt.Errorf("%w: not a snapshot", ErrCorrupt)
+	case version != Version:
+		return fmt.Errorf("%w (snapshot format %d)", ErrNewer, version)
+	}
+	head, err := s.importPairs(bufio.NewReader(s2.NewReader(from)))
+	if err != nil {
+		return snapshotFault(err)
+	}
+	s.Set(headKey, head)
+	if err := s.commit(); err != nil {
+		return err
+	}
+	return s.readHead()
+}
+
+func (s *Store) importPairs(stream *bufio.Reader) (head []byte, err error) {
+	var key, value bytes.Buffer
+	batch := s.db.NewBatch()
+	defer func() { err = errors.Join(err, batch.Close()) }()
+	for {
+		if err := readText(stream, &key); err != nil {
+			return nil, err
+		}
+		if key.Len() == 0 {
+			return head, batch.Commit(pebble.NoSync)
+		}
+		if err := readText(stream, &value); err != nil {
+			return nil, err
+		}
+		if bytes.Equal(key.Bytes(), headKey) {
+			head = bytes.Clone(value.Bytes())
+		} else if err := batch.Set(key.Bytes(), value.Bytes(), nil); err != nil {
+			return nil, err
+		}
+		if batch.Len() > 1<<20 {
+			if err := batch.Commit(pebble.NoSync); err != nil {
+				return nil, err
+			}
+			batch.Reset()
+		}
+	}
+}
+
+func readText(stream *bufio.Reader, into *bytes.Buffer) error {
+	size, err := binary.ReadUvarint(stream)
+	if err != nil {
+		return err
+	}
+	into.Reset()
+	_, err = io.CopyN(into, stream, int64(size))
+	return err
+}
+
+// snapshotFault tells damage from a failure to fetch, which is worth another try.
+func snapshotFault(err error) error {
+	for _, damage := range []error{io.EOF, io.ErrUnexpectedEOF, s2.ErrCorrupt, s2.ErrCRC, s2.ErrUnsupported, s2.ErrTooLarge} {
+		if errors.Is(err, damage) {
+			return fmt.Errorf("%w: snapshot: %w", ErrCorrupt, err)
+		}
+	}
+	return err
+}
