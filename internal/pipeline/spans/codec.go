@@ -141,7 +141,11 @@ func (h *Hint) fields(c *codec) {
 }
 
 func (f *Fact) fields(c *codec) {
-	varint(c, &f.Role)
+	// Limit is nearly always zero, and then takes no room.
+	head := f.Limit<<8 | int(f.Role)
+	if varint(c, &head); c.reading {
+		f.Role, f.Limit = Role(head), head>>8
+	}
 	fixed(c, &f.Span)
 	fixed(c, &f.Parent)
 	if f.Role == Claim {

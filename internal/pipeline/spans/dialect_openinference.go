@@ -28,7 +28,7 @@ func readOpenInference(s *span, f *Fact) bool {
 	case "LLM":
 		f.Role = Model
 		f.Tokens = cmp.Or(s.count("llm.token_count.prompt")+s.count("llm.token_count.completion"), s.count("llm.token_count.total"))
-		if isPlaceholder(s.text("input.value")) {
+		if s.content("input.value").State == Redacted {
 			f.Input.State = Redacted
 		}
 		if isPlaceholder(s.text("output.value")) {
@@ -50,10 +50,10 @@ func readOpenInference(s *span, f *Fact) bool {
 func readOpenInferenceTool(s *span, f *Fact) {
 	f.Role = Tool
 	f.Call = Call{
-		Tool:   cmp.Or(s.text("tool.name"), s.Name()),
-		ID:     s.text("tool.id", "tool_call.id"),
-		Args:   s.content("input.value", "tool_call.function.arguments"),
-		Result: s.content("output.value"),
+		Tool:   cmp.Or(s.text("tool.name", "gen_ai.tool.name"), s.Name()),
+		ID:     s.text("tool.id", "tool_call.id", "gen_ai.tool.call.id"),
+		Args:   s.content("input.value", "tool_call.function.arguments", "gen_ai.tool.call.arguments"),
+		Result: s.content("output.value", "gen_ai.tool.call.result"),
 	}
 	call := &f.Call
 	unwrapToolMessage(call)

@@ -54,10 +54,6 @@ func readVercelTurn(s *span, f *Fact) {
 		// Output is being recorded, and an empty text is left out.
 		f.Output.State = Whole
 	}
-	// A limit that cut the prompt cut a text of the same length too.
-	if prompt := s.text("ai.prompt.messages"); f.Input.State == Cut && len(prompt) == len(f.Output.Text) {
-		f.Output.State = Cut
-	}
 	value, _ := calls.value()
 	items, _ := value.([]any)
 	for _, call := range items {

@@ -30,8 +30,8 @@ var dialectCases = []struct {
 		{1, 0, 0, 1, "", tool("missing", conversation, "s")},
 		{2, 0, 1, 2, "", tool("masked", conversation, "s", args, "__REDACTED__", result, "[REDACTED]")},
 		{3, 0, 2, 3, "", tool("field", conversation, "s", args, `{"to":"a","key":"[REDACTED]"}`, result, `{"key":"[REDACTED]"}`)},
-		{4, 0, 3, 4, "", tool("cut", conversation, "s", args, `{'to': 'a', 'b`, result, `{"key":"ab`)},
-		{5, 0, 4, 5, "", tool("limit", conversation, "s", args, `{"to":"a`, result, `all fine`)},
+		{4, 0, 3, 4, "", tool("cut", conversation, "s", args, `{'to': 'a', 'bc`, result, `{"key":"ab`)},
+		{5, 0, 4, 5, "", tool("limit", conversation, "s", args, `{}`, result, `all is fine, bu`)},
 		{6, 0, 5, 6, "", tool("twice", conversation, "s", args, `{"n":1,"n":2}`, result, `[INFO] done`)},
 	}, want: `
 		call missing ?
@@ -42,8 +42,8 @@ var dialectCases = []struct {
 		return field {"key":"[REDACTED]"}~
 		call cut ?
 		return cut "{\"key\":\"ab"~
-		call limit ?
-		return limit "all fine"~
+		call limit {}
+		return limit "all is fine, bu"~
 		call twice ?
 		return twice "[INFO] done"`},
 
@@ -106,7 +106,7 @@ var dialectCases = []struct {
 
 	{name: "Mastra", scope: "@mastra/otel-exporter", spans: []made{
 		{4, 2, 80, 81, "model_chunk", attrs{"gen_ai.operation.name": "model_chunk", conversation: "s", "mastra.model_chunk.output": `{"toolName":"a"}`}},
-		{3, 2, 82, 84, "execute_tool a", tool("a", conversation, "s", args, `{}`, failure, "", "error.type", "unknown", "error.message", "down")},
+		{3, 1, 82, 84, "execute_tool a", tool("a", conversation, "s", args, `{}`, failure, "", "error.type", "unknown", "error.message", "down")},
 		{2, 1, 1, 85, "chat m", chat(110, conversation, "s", outputs, said("assistant", "checking"))},
 		{1, 0, 0, 90, "invoke_agent r", agent("r", conversation, "s", "mastra.agent_run.input", "refund A1")},
 	}, want: `

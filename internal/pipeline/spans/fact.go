@@ -111,6 +111,8 @@ type Fact struct {
 	// Session is set on a Claim. Other facts have the session of their batch.
 	Session string
 	Agent   string
+	// Limit is the length, in characters, at which an attribute was cut without a mark.
+	Limit int
 
 	Call Call
 	// NotRun gives the reason why a tool span stands for no call.
@@ -132,7 +134,7 @@ func (f *Fact) givesEvents() bool { return f.Role == Agent || f.Role == Model ||
 
 // size is an upper bound of the fact's encoded length.
 func (f *Fact) size() int {
-	size := 96 + len(f.Session) + len(f.Agent) + len(f.NotRun) + len(f.Gated) + f.Call.size() +
+	size := 112 + len(f.Session) + len(f.Agent) + len(f.NotRun) + len(f.Gated) + f.Call.size() +
 		len(f.Input.Text) + len(f.Output.Text)
 	for i := range f.Hints {
 		size += f.Hints[i].size()

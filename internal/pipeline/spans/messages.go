@@ -206,6 +206,9 @@ func (s *span) flatMessages(prefix string) (messages []message) {
 	})
 	for _, fields := range indexed(attributes, prefix) {
 		m := newMessage(fields["role"], nil)
+		if fields["tool_call_id"] != "" {
+			m.role = "tool" // Anthropic's API has the user send a tool's result.
+		}
 		if text, found := fields["content"]; found {
 			m.addPart(text)
 		}

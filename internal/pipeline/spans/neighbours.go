@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode/utf8"
 )
 
 // unexplained is the error of a call that is only known to have failed.
@@ -19,11 +20,31 @@ func (t *tree) complete(due []*node) {
 	for _, n := range t.nodes {
 		*n = node{Fact: n.Fact, arrived: n.arrived, done: n.done, up: t.index[n.Parent], asks: asksForTools(n.Hints)}
 	}
+	t.markCutText(due)
 	t.nestFlatGraphs()
 	t.applyPhases()
 	t.mergeRepeats()
 	t.applyHints(due)
 	t.findCallsWithinTurns()
+}
+
+// markCutText finds plain text that a length limit cut. That leaves no sign,
+// but the limit is the same for every attribute, and JSON that it cuts reveals it.
+func (t *tree) markCutText(due []*node) {
+	limit := 0
+	for _, n := range t.nodes {
+		limit = max(limit, n.Limit)
+	}
+	if limit == 0 {
+		return
+	}
+	for _, n := range due {
+		for _, content := range []*Content{&n.Call.Result, &n.Input, &n.Output} {
+			if content.State == Whole && utf8.RuneCountInString(content.Text) == limit && content.object() == nil {
+				content.State = Cut
+			}
+		}
+	}
 }
 
 func asksForTools(hints []Hint) bool {
@@ -160,125 +181,21 @@ func mergeTurns(outer, inner *node) {
 	}
 }
 
-// openHint is a hint that no call has taken yet.
-type openHint struct {
-	Hint
-	owner *node
-	place int
-	taken bool
-}
-
-// applyHints gives each call at most one hint from each source: by call id
-// first, then by arguments, and only then by name.
-func (t *tree) applyHints(due []*node) {
-	var bySource [Answered + 1][]*openHint
-	for _, n := range t.nodes {
-		for i, hint := range n.Hints {
-			source := min(hint.Source, Answered)
-			bySource[source] = append(bySource[source], &openHint{Hint: hint, owner: n, place: i + 1})
-		}
-		n.Hints = nil
-	}
-	for _, source := range []Source{Dispatched, Asked, Answered} {
-		hints := bySource[source]
-		if hints == nil {
-			continue
-		}
-		calls := slices.DeleteFunc(slices.Clone(due), func(n *node) bool { return n.Role != Tool || n.same != nil })
-		for _, fits := range []func(*node, *openHint) bool{sameID, sameArgs, couldBe} {
-			calls = slices.DeleteFunc(calls, func(call *node) bool { return takeHint(call, hints, fits) })
-			hints = slices.DeleteFunc(hints, func(h *openHint) bool { return h.taken })
-		}
-		for _, h := range hints {
-			h.owner.Hints = append(h.owner.Hints, h.Hint)
-		}
-	}
-}
-
-func sameID(call *node, h *openHint) bool {
-	return h.ID != "" && h.ID == call.Call.ID && (call.Call.Tool == "" || call.Call.Tool == h.Tool)
-}
-
-// compatible reports whether nothing rules out that the hint is about the call.
-func compatible(call *node, h *openHint) bool {
-	if call.Call.Tool != "" && call.Call.Tool != h.Tool || call.Call.ID != "" && h.ID != "" {
-		return false
-	}
-	switch h.Source {
-	case Asked:
-		return h.owner.Start <= call.Start
-	case Dispatched:
-		return h.owner.contains(call)
-	}
-	return h.owner.Start >= call.Start
-}
-
-func sameArgs(call *node, h *openHint) bool {
-	args := call.Call.Args
-	if h.Args.State != Whole || args.State != Whole && args.State != Bare || !compatible(call, h) {
-		return false
-	}
-	if args.State == Whole {
-		return args == h.Args || args.canonical() == h.Args
-	}
-	object := h.Args.object()
-	for _, value := range object {
-		return len(object) == 1 && contentOf(value).Text == args.Text
-	}
-	return false
-}
-
-func couldBe(call *node, h *openHint) bool {
-	switch {
-	case !compatible(call, h):
-		return false
-	case h.Source == Answered:
-		return h.Error != "" && call.Call.Error == unexplained
-	}
-	return h.owner == call.up || h.Source == Dispatched && call.Call.Tool == ""
-}
-
-// takeHint applies the nearest hint that fits, and reports whether there was one.
-func takeHint(call *node, hints []*openHint, fits func(*node, *openHint) bool) bool {
-	distance := func(h *openHint) int64 {
-		if h.owner == call.up {
-			return 0
-		}
-		return 1 + max(h.owner.Start-call.Start, call.Start-h.owner.Start)
-	}
-	var best *openHint
-	for _, h := range hints {
-		if !h.taken && (best == nil || distance(h) < distance(best)) && fits(call, h) {
-			best = h
-		}
-	}
-	if best == nil {
-		return false
-	}
-	best.taken = true
-	c := &call.Call
-	c.Tool, c.ID = cmp.Or(c.Tool, best.Tool), cmp.Or(c.ID, best.ID)
-	// What a model asked for is not always what ran, so it never replaces arguments that were hidden or cut.
-	if best.Args.State == Whole && (c.Args.State == Elsewhere || c.Args.State == Bare) {
-		c.Args = best.Args
-	}
-	if best.Error != "" && (c.Error == unexplained || c.Error == "" && c.Result.State != Whole) {
-		c.Error = best.Error
-	}
-	if best.Source == Asked {
-		call.order = best.place
-	}
-	return true
-}
-
-// findCallsWithinTurns notes the calls that began while the model's span above them was open.
+// findCallsWithinTurns notes the calls that ran while a model's span, above or beside them, was open.
 func (t *tree) findCallsWithinTurns() {
+	latestTurn := map[*node]*node{}
 	for _, n := range t.nodes {
-		if n.Role != Tool {
-			continue
-		}
-		if turn := n.host(); turn != nil && turn.Role == Model {
-			turn.firstCall, turn.lastCallEnd = cmp.Or(turn.firstCall, n), max(turn.lastCallEnd, n.End)
+		switch n.Role {
+		case Model:
+			latestTurn[n.host()] = n
+		case Tool:
+			turn := n.host()
+			if beside := latestTurn[turn]; beside != nil && beside.Start < n.Start && beside.contains(n) && (turn == nil || turn.Role != Model) {
+				turn = beside
+			}
+			if turn != nil && turn.Role == Model {
+				turn.firstCall, turn.lastCallEnd = cmp.Or(turn.firstCall, n), max(turn.lastCallEnd, n.End)
+			}
 		}
 	}
 }

@@ -144,6 +144,7 @@ func (r *Reader) understand(s *span, into *reading) {
 			f.Output.State = Absent
 		}
 	}
+	f.Limit = s.limit
 	f.bound()
 }
 
@@ -155,10 +156,6 @@ func finishCall(s *span, f *Fact) {
 	}
 	if call.Error != "" {
 		call.Result = Content{}
-	}
-	// A length limit cuts plain text without a trace, but it is the same for every attribute.
-	if call.Args.State == Cut && call.Result.State == Whole && len(call.Args.Text) == len(call.Result.Text) {
-		call.Result.State = Cut
 	}
 	switch action := s.text("proviso.action"); action {
 	case "", "pass":

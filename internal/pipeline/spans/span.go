@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"go.opentelemetry.io/collector/pdata/pcommon"
 	"go.opentelemetry.io/collector/pdata/ptrace"
@@ -14,6 +15,8 @@ type span struct {
 	ptrace.Span
 	scope     string
 	operation string
+	// limit is the length of an attribute that was found to be cut.
+	limit int
 }
 
 // text returns the first of the attributes that is set. A structured value is given as JSON.
@@ -44,7 +47,13 @@ func (s *span) hasPrefix(prefix string) (found bool) {
 }
 
 // content tells an empty attribute from a missing one.
-func (s *span) content(keys ...string) Content { return firstContent(s.Attributes(), keys...) }
+func (s *span) content(keys ...string) Content {
+	content := firstContent(s.Attributes(), keys...)
+	if content.State == Cut && !endsInCutMark(content.Text) {
+		s.limit = max(s.limit, utf8.RuneCountInString(content.Text))
+	}
+	return content
+}
 
 func firstContent(attributes pcommon.Map, keys ...string) Content {
 	for _, key := range keys {

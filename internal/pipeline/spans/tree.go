@@ -55,7 +55,9 @@ type node struct {
 // retire drops a released fact's content. Its hints stay until they are taken.
 func (n *node) retire() {
 	n.done, n.returned = true, nil
-	n.Call = Call{Tool: n.Call.Tool, ID: n.Call.ID}
+	if n.Role != Phase {
+		n.Call = Call{Tool: n.Call.Tool, ID: n.Call.ID}
+	}
 	n.Input, n.Output = Content{}, Content{}
 }
 
