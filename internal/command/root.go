@@ -19,7 +19,7 @@ func Root() *cobra.Command {
 			root.AddCommand(command)
 		}
 	}
-	add("Run", upCommand())
+	add("Run", demoCommand(), upCommand())
 
 	add("Grade recorded traces", evalCommand(), inspectCommand())
 

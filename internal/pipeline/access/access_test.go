@@ -5,7 +5,6 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/pem"
-	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -26,8 +25,6 @@ import (
 	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
-
-	"github.com/proviso-agents/proviso/schemas"
 )
 
 const fixture = "testdata/tokens-v1.json"
@@ -205,37 +202,6 @@ func TestTokensChangeWhileServing(t *testing.T) {
 	}
 	await(secrets[3], 401)
 	await(must(CreateToken(path, Principal{Name: "new", Role: Operator}, 0)), 200)
-}
-
-func TestAdmit(t *testing.T) {
-	agent, provider := Principal{Role: Agent, Agent: "bot"}, Principal{Role: Context}
-	for _, c := range []struct {
-		who          Principal
-		event, field string
-	}{
-		{agent, `"kind":"call","tool":"t"`, ""},
-		{agent, `"kind":"call","tool":"t","agent":"bot"`, ""},
-		{agent, `"kind":"call","tool":"t","agent":"admin"`, "agent"},
-		{agent, `"kind":"context","set":{"cwd":"/"}`, ""},
-		{agent, `"kind":"context","set":{"cwd":"/","limit":null}`, "set"},
-		{agent, `"kind":"context","grant":["p"]`, "grant"},
-		{agent, `"kind":"context","revoke":["p"]`, "revoke"},
-		{provider, `"kind":"context","set":{"limit":1},"grant":["p"]`, ""},
-		{provider, `"kind":"return","tool":"t"`, "kind"},
-		{Principal{Role: Viewer}, `"kind":"context"`, "kind"},
-		{Principal{}, `"kind":"end"`, "kind"},
-		{local, `"kind":"context","grant":["p"]`, ""},
-	} {
-		var ev schemas.Event
-		if err := ev.UnmarshalJSON([]byte(`{"session":"s",` + c.event + `}`)); err != nil {
-			t.Fatal(err)
-		}
-		refusal := &Refusal{}
-		refused := errors.As(c.who.Admit(&ev, func(key string) bool { return key == "cwd" }), &refusal)
-		if refusal.Field != c.field || !refused && ev.Agent != c.who.Agent {
-			t.Errorf("%s %s: refused %q as %q, want %q", c.who.Role, c.event, refusal.Field, ev.Agent, c.field)
-		}
-	}
 }
 
 func TestRateLimit(t *testing.T) {

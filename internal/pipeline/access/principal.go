@@ -6,9 +6,7 @@ package access
 import (
 	"context"
 	"fmt"
-	"maps"
 	"net/http"
-	"slices"
 
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -69,34 +67,14 @@ func refuse(status int, format string, args ...any) *Refusal {
 	return &Refusal{Status: status, Reason: fmt.Sprintf(format, args...)}
 }
 
-func forbid(field, format string, args ...any) error {
-	return &Refusal{Status: http.StatusForbidden, Reason: fmt.Sprintf(format, args...), Field: field}
-}
-
-// Admit returns a [*Refusal] if the principal may not send the event. An
-// agent's event that names no agent is given the token's.
-func (p Principal) Admit(ev *schemas.Event, agentMaySet func(key string) bool) error {
-	switch {
-	case p.Role == Operator, p.Role == Context && ev.Kind == schemas.Context:
+// Admit returns a [*Refusal] if the principal's role may not send this kind of
+// event. The supervisor limits what an agent's event may hold, because that
+// depends on the library in force at its place in the log.
+func (p Principal) Admit(kind schemas.Kind) error {
+	if p.Role == Operator || p.Role == Agent || p.Role == Context && kind == schemas.Context {
 		return nil
-	case p.Role != Agent:
-		return forbid("kind", "a token with the role %q may not send an event of kind %s", p.Role, ev.Kind)
-	case ev.Agent != "" && ev.Agent != p.Agent:
-		return forbid("agent", "this token speaks for the agent %q, not %.100q", p.Agent, ev.Agent)
-	case len(ev.Grant) > 0:
-		return forbid("grant", "an agent's token may not grant permissions; use a token with the role context")
-	case len(ev.Revoke) > 0:
-		// A contract may forbid something while a permission is held.
-		return forbid("revoke", "an agent's token may not revoke permissions; use a token with the role context")
 	}
-	if len(ev.Set) > 0 {
-		for _, key := range slices.Sorted(maps.Keys(ev.Set)) {
-			if !agentMaySet(key) {
-				return forbid("set", "the context key %.100q is protected; "+
-					"use a token with the role context, or list the key under agent_context in the library", key)
-			}
-		}
-	}
-	ev.Agent = p.Agent
-	return nil
+	refusal := refuse(http.StatusForbidden, "a token with the role %q may not send an event of kind %s", p.Role, kind)
+	refusal.Field = "kind"
+	return refusal
 }

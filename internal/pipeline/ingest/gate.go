@@ -41,8 +41,7 @@ func gateRecord(r *http.Request) (record journal.Record, err error) {
 	if err := event.UnmarshalJSON(body); err != nil {
 		return record, err
 	}
-	// The supervisor protects context keys, by the library in force at the event's place in the log.
-	if err := access.From(r.Context()).Admit(&event, func(string) bool { return true }); err != nil {
+	if err := access.From(r.Context()).Admit(event.Kind); err != nil {
 		return record, err
 	}
 	if event.ID == "" {

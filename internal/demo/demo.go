@@ -1,0 +1,65 @@
+// Package demo plays scripted agents against a real pipeline, and prints what
+// the pipeline answers.
+package demo
+
+import (
+	"context"
+	_ "embed"
+	"errors"
+	"io"
+	"os"
+	"time"
+
+	"github.com/proviso-agents/proviso/internal/pipeline/partition"
+	"github.com/proviso-agents/proviso/internal/pipeline/standalone"
+	"github.com/proviso-agents/proviso/monitor"
+)
+
+//go:embed library.yaml
+var source []byte
+
+// Run starts a pipeline on a free port and in a temporary folder, plays the agents once, and cleans up.
+func Run(ctx context.Context, out io.Writer) (err error) {
+	library, err := monitor.Parse("library.yaml", source)
+	if err != nil {
+		return err
+	}
+	data, err := os.MkdirTemp("", "proviso-demo-")
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, os.RemoveAll(data)) }()
+	pipeline, err := standalone.Start(ctx, standalone.Config{
+		Source: library, Data: data, Listen: "127.0.0.1:0", Settings: partition.Settings{ReorderWindow: 200 * time.Millisecond},
+	})
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, pipeline.Close()) }()
+	return play(ctx, pipeline.URL, out)
+}
+
+// play runs each agent in a session named after it.
+func play(ctx context.Context, server string, out io.Writer) error {
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	timeline := &timeline{out: out, start: time.Now()}
+	for _, script := range []struct {
+		name string
+		play func(*agent, context.Context)
+	}{
+		{"support", (*agent).refundOrders},
+		{"coder", (*agent).editCode},
+		{"billing", (*agent).refundUnasked},
+	} {
+		agent, err := newAgent(server, script.name, timeline)
+		if err != nil {
+			return err
+		}
+		script.play(agent, ctx)
+		if agent.end(ctx); agent.err != nil {
+			return agent.err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,114 @@
+package demo
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/proviso-agents/proviso/client"
+	"github.com/proviso-agents/proviso/schemas"
+)
+
+// agent stands in for a model: it chooses each step from the answer to the last.
+type agent struct {
+	server   string
+	session  *client.Session
+	timeline *timeline
+	// err holds what went wrong with the pipeline. A refusal is not an error.
+	err error
+}
+
+func newAgent(server, name string, timeline *timeline) (*agent, error) {
+	gate, err := client.New(client.Options{Server: server, Agent: name, Timeout: 30 * time.Second})
+	if err != nil {
+		return nil, err
+	}
+	return &agent{server: server, session: gate.Session(name), timeline: timeline}, nil
+}
+
+func (a *agent) ok(err error) bool {
+	a.err = errors.Join(a.err, err)
+	return err == nil
+}
+
+func (a *agent) refundOrders(ctx context.Context) {
+	const order, refund = `{"order_id":"A17"}`, `{"order_id":"A17","amount":40}`
+	if decision := a.call(ctx, "issue_refund", refund, "refunded"); slices.Contains(decision.Contracts, "refund-after-check") {
+		a.call(ctx, "check_policy", order, "eligible")
+		a.call(ctx, "issue_refund", refund, "refunded")
+	}
+	const large = `{"order_id":"A17","amount":900}`
+	if decision := a.call(ctx, "issue_refund", large, "refunded"); decision.Action == schemas.Escalate {
+		a.approve(ctx, decision.Approval)
+		a.call(ctx, "issue_refund", large, "refunded")
+	}
+}
+
+func (a *agent) editCode(ctx context.Context) {
+	a.call(ctx, "read_file", `{"path":"deploy/key.pem"}`, "-----BEGIN PRIVATE KEY-----")
+	a.call(ctx, "edit_file", `{"path":"cart.go"}`, "saved")
+	owed, err := a.session.Owed(ctx)
+	a.ok(err)
+	for _, obligation := range owed {
+		a.timeline.add(a.session.ID(), "owes", obligation.Contract, obligation.Prompt)
+		a.call(ctx, "run_tests", `{}`, "ok")
+	}
+}
+
+// call gates a tool that would return result.
+func (a *agent) call(ctx context.Context, tool, args, result string) schemas.Decision {
+	outcome := client.Run(ctx, a.session, client.Call{Tool: tool, Args: json.RawMessage(args)},
+		func(context.Context) (string, error) { return result, nil })
+	decision := outcome.Decision
+	if decision.Library == "" { // the client's own refusal
+		a.ok(errors.New(decision.Message))
+		return decision
+	}
+	a.timeline.add(decision.Session, string(decision.Action), tool+" "+args, decision.Message)
+	return decision
+}
+
+// approve is the person's part.
+func (a *agent) approve(ctx context.Context, id string) {
+	response, err := a.request(ctx, http.MethodPost, "/v1/approvals/"+id+"/approve")
+	if !a.ok(err) {
+		return
+	}
+	defer response.Body.Close()
+	var approval schemas.Approval
+	if a.ok(json.NewDecoder(response.Body).Decode(&approval)) {
+		a.timeline.add(approval.Session, string(approval.Status), strings.Join(approval.Contracts, ", ")+" is waived for this one call", "")
+	}
+}
+
+func (a *agent) end(ctx context.Context) {
+	verdict, err := a.session.End(ctx)
+	if !a.ok(err) {
+		return
+	}
+	summary := fmt.Sprintf("%s, calls recorded: %d", verdict.Agent, verdict.Calls)
+	for _, contract := range verdict.Contracts {
+		if contract.Value != schemas.Active {
+			summary += fmt.Sprintf(", %s: %s", contract.ID, contract.Value)
+		}
+	}
+	a.timeline.add(verdict.Session, "verdict", summary, "")
+}
+
+func (a *agent) request(ctx context.Context, method, path string) (*http.Response, error) {
+	request, err := http.NewRequestWithContext(ctx, method, a.server+path, nil)
+	if err != nil {
+		return nil, err
+	}
+	response, err := http.DefaultClient.Do(request)
+	if err == nil && response.StatusCode != http.StatusOK {
+		response.Body.Close()
+		return nil, fmt.Errorf("%s %s: %s", method, path, response.Status)
+	}
+	return response, err
+}

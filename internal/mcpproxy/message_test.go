@@ -1,0 +1,110 @@
+package mcpproxy
+
+import (
+	"bufio"
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+)
+
+// wire is an upstream that the test speaks for, line by line.
+type wire struct {
+	*testing.T
+	say, answer        func(line string)
+	toServer, toClient chan string
+}
+
+func (w *wire) start(receive func([]byte)) (<-chan error, error) {
+	w.answer = func(line string) { receive([]byte(line)) }
+	w.toServer <- "started"
+	return nil, nil
+}
+func (w *wire) send(m *message, _ *request) error { w.toServer <- string(m.line); return nil }
+func (w *wire) stop()                             {}
+
+func newWire(t *testing.T) *wire {
+	w := &wire{T: t, toServer: make(chan string, 9), toClient: make(chan string, 9)}
+	reader, writer := start(t, gateURL, w)
+	w.say = func(line string) { fmt.Fprintln(writer, line) }
+	go func() {
+		for lines := bufio.NewScanner(reader); lines.Scan(); {
+			w.toClient <- lines.Text()
+		}
+	}()
+	w.next(w.toServer, "started")
+	return w
+}
+
+func (w *wire) next(lines chan string, want string) {
+	w.Helper()
+	select {
+	case got := <-lines:
+		if !strings.Contains(got, want) || strings.Contains(got, "hunter2") {
+			w.Errorf("got %s, want %s", got, want)
+		}
+	case <-time.After(30 * time.Second):
+		w.Fatalf("never got %s", want)
+	}
+}
+
+func TestAmbiguousCallsNeverReachTheServer(t *testing.T) {
+	w := newWire(t)
+	const refund = `"params":{"name":"issue_refund"}}`
+	for line, want := range map[string]string{
+		`{"id":1,"method":"tools/call","method":"ping",` + refund:                           "duplicate key",
+		`{"id":1,"method":"ping","Method":"tools/call",` + refund:                           "must be spelt",
+		`{"id":1,"method":"Tools/Call",` + refund:                                           "must be spelt",
+		`{"id":1,"method":["tools/call"],` + refund:                                         "neither",
+		`{"method":"tools/call",` + refund:                                                  "needs an id",
+		`{"id":1,"method":"ping"}{"id":2,"method":"tools/call",` + refund:                   "more text",
+		`{"id":1,"method":"tools\/c\u0061ll",` + refund:                                     "policy check",
+		`[{"id":1,"method":"tools/call",` + refund + `]`:                                    "policy check",
+		`{"id":1,"method":"tools/call","params":{"name":"read","Name":"issue_refund"}}`:     "must be spelt",
+		`{"id":1,"method":"tools/call","params":{"name":"read","argumentſ":{}}}`:            "must be spelt",
+		`{"id":1,"method":"tools/call","params":{"name":"read","arguments":"{}"}}`:          "must be an object",
+		`{"id":1,"method":"tools/call","params":{"name":"read","arguments":{"n":1,"n":2}}}`: "duplicate key",
+		`{"id":1,"method":"tools/call","params":{"name":"read","task":{}}}`:                 "cannot be checked",
+	} {
+		w.say(line)
+		w.next(w.toClient, want)
+	}
+	w.say("{\"method\":\"x/new\",\r\"z\":1.50,\"a\":\"<\"}")
+	w.next(w.toServer, `{"method":"x/new","z":1.50,"a":"<"}`)
+}
+
+func TestResultsCannotSlipPast(t *testing.T) {
+	w := newWire(t)
+	const call, secret = `{"id":7,"method":"tools/call","params":{"arguments":{"n":9007199254740993},"name":"read"}}`, `"PRIVATE KEY hunter2"`
+	for answer, want := range map[string]string{
+		`{"id":7.0,"result":{"content":[{"type":"text","text":` + secret + `}]}}`:                         "stay out",
+		`[{"id":7,"result":{"content":[{"type":"resource","resource":{"text":` + secret + `}}]}}]`:        "stay out",
+		`{"id":7,"result":{"content":[{"type":"text","text":` + secret + `}],"structuredContent":{}}}`:    "stay out",
+		`{"id":7,"result":{"content":[{"type":"text","text":"x"}],"structuredContent":[` + secret + `]}}`: "stay out",
+		`{"id":7,"result":{"resultType":"input_required","structuredContent":` + secret + `}}`:            "stay out",
+		`{"id":7,"result":{"toolResult":` + secret + `}}`:                                                 "stay out",
+		`{"id":7,"error":{"code":1,"message":"m","data":` + secret + `}}`:                                 "stay out",
+		`{"id":7,"result":{"content":` + secret + `,"content":[]}}`:                                       "ambiguous",
+		`{"id":7,"result":{"task":{"taskId":"hunter2"}}}`:                                                 "cannot be checked",
+		`{"id":7,"error":{"code":-32602,"message":"no such tool"}}`:                                       `"code":-32602`,
+	} {
+		w.say(call)
+		w.next(w.toServer, call)
+		w.say(`{"id":7,"method":"ping"}`)
+		w.next(w.toClient, "still open")
+		w.answer(`{"id":"7","result":` + secret + `}`)
+		w.answer(answer)
+		w.answer(`{"id":7,"result":` + secret + `}`)
+		w.next(w.toClient, want)
+	}
+}
+
+func TestACancelledCallIsNoSuccess(t *testing.T) {
+	w := newWire(t)
+	w.say(`{"id":1,"method":"tools/call","params":{"name":"check_policy"}}`)
+	w.next(w.toServer, "check_policy")
+	w.say(`{"method":"notifications/cancelled","params":{"requestId":1}}`)
+	w.next(w.toServer, "cancelled")
+	w.say(`{"id":2,"method":"tools/call","params":{"name":"issue_refund"}}`)
+	w.next(w.toClient, "policy check")
+}
