@@ -7,6 +7,8 @@ package claudecode
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -50,7 +52,8 @@ func (in Input) text(key string) string {
 
 func (in Input) name() string { return in.text("hook_event_name") }
 
-// event starts an event. Its id comes from the tool use, because a deferred call fires its hooks again.
+// event starts an event. A deferred call fires its hooks again, so the id
+// is the same for the same tool use with the same content.
 func (in Input) event(kind schemas.Kind) schemas.Event {
 	ev := schemas.Event{Kind: kind}
 	if in.text("agent_id") != "" {
@@ -59,7 +62,9 @@ func (in Input) event(kind schemas.Kind) schemas.Event {
 	if kind == schemas.Call || kind == schemas.Return {
 		ev.Tool, ev.CallID = in.text("tool_name"), in.text("tool_use_id")
 		if ev.CallID != "" {
-			ev.ID = ev.CallID + ":" + string(kind)
+			content, _ := json.Marshal([]any{ev.Tool, in["tool_input"], in["tool_response"], in["error"]}) // it was decoded from JSON
+			sum := sha256.Sum256(content)
+			ev.ID = fmt.Sprintf("%s:%s:%x", ev.CallID, kind, sum[:6])
 		}
 	}
 	return ev

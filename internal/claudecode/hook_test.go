@@ -71,6 +71,7 @@ func TestASession(t *testing.T) {
 		{"UserPromptSubmit", `"prompt":"fix it"`, noObjection},
 		{"UserPromptSubmit", `"prompt":"PRIVATE KEY hunter2"`, `"decision":"block","reason":".*stay out`},
 		{"PreToolUse", tool("Write", "1", `"file_path":"a.go"`), noObjection},
+		{"PreToolUse", tool("Write", "1", `"file_path":"/a.go"`), deny + ".*inside the project"},
 		{"PermissionDenied", tool("Write", "1", `"file_path":"a.go"`), noObjection},
 		{"PreToolUse", tool("Write", "2", `"file_path":"../etc/passwd"`), deny + ".*inside the project"},
 		{"PreToolUse", tool("mcp__git__push", "3", ""), noObjection},

@@ -42,6 +42,13 @@ func Endpoint(address string, headers []string) (Upstream, error) {
 		return nil, fmt.Errorf("the upstream %q is not a URL such as https://example.com/mcp", address)
 	}
 	e := &endpoint{url: address, header: http.Header{}, gone: make(chan error, 1), schemas: map[string]object{}}
+	// The headers may hold a key, and the arguments were checked for this server.
+	e.client.CheckRedirect = func(next *http.Request, earlier []*http.Request) error {
+		if first := earlier[0].URL; next.URL.Host != first.Host || next.URL.Scheme != first.Scheme || len(earlier) > 4 {
+			return http.ErrUseLastResponse
+		}
+		return nil
+	}
 	for _, header := range headers {
 		name, value, found := strings.Cut(header, ":")
 		if !found {

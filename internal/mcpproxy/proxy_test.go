@@ -61,6 +61,12 @@ func newServer() *mcp.Server {
 				question := &mcp.ElicitParams{Message: "Sure?", RequestedSchema: json.RawMessage(`{"type":"object"}`)}
 				return &mcp.CallToolResult{InputRequests: mcp.InputRequestMap{"sure": question}, RequestState: "asked"}, nil, nil
 			}
+			if args.Say == "hang up" {
+				call.Extra.CloseSSEStream(mcp.CloseSSEStreamArgs{RetryAfter: 10 * time.Millisecond})
+			}
+			if args.Say == "shrink" {
+				server.RemoveTools("fail")
+			}
 			mu.Lock()
 			defer mu.Unlock()
 			if ran += " " + name; name == "fail" {
@@ -97,6 +103,7 @@ func start(t *testing.T, gate string, upstream Upstream) (io.ReadCloser, io.Writ
 type sdkClient struct {
 	*testing.T
 	*mcp.ClientSession
+	changed chan struct{}
 }
 
 func connect(t *testing.T, gate string, upstream Upstream) sdkClient {
@@ -104,8 +111,12 @@ func connect(t *testing.T, gate string, upstream Upstream) sdkClient {
 	agree := func(context.Context, *mcp.ElicitRequest) (*mcp.ElicitResult, error) {
 		return &mcp.ElicitResult{Action: "accept"}, nil
 	}
-	sdk := mcp.NewClient(&mcp.Implementation{Name: "agent"}, &mcp.ClientOptions{ElicitationHandler: agree})
-	return sdkClient{t, must(sdk.Connect(t.Context(), &mcp.IOTransport{Reader: reader, Writer: writer}, nil))}
+	changed := make(chan struct{}, 9)
+	sdk := mcp.NewClient(&mcp.Implementation{Name: "agent"}, &mcp.ClientOptions{
+		ElicitationHandler:     agree,
+		ToolListChangedHandler: func(context.Context, *mcp.ToolListChangedRequest) { changed <- struct{}{} },
+	})
+	return sdkClient{t, must(sdk.Connect(t.Context(), &mcp.IOTransport{Reader: reader, Writer: writer}, nil)), changed}
 }
 
 func (c sdkClient) expect(tool string, args object, isError bool, want string) {
@@ -159,6 +170,15 @@ func TestWithTheSDK(t *testing.T) {
 			c.expect("send_mail", object{"say": "sent"}, true, "One mail")
 			if got := c.ran(); got != "ran: check_policy issue_refund read fail fail edit run_tests send_mail" {
 				t.Error(got)
+			}
+			if name == "HTTP resumable" {
+				c.expect("read", object{"say": "hang up"}, false, "hang up")
+			}
+			c.expect("read", object{"say": "shrink"}, false, "shrink")
+			select {
+			case <-c.changed:
+			case <-time.After(30 * time.Second):
+				t.Error("the server's own notification was not relayed")
 			}
 		})
 	}

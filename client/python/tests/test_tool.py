@@ -3,7 +3,6 @@ import dataclasses
 import decimal
 import os
 import pathlib
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -81,13 +80,14 @@ class Async(unittest.IsolatedAsyncioTestCase):
 
 class Package(unittest.TestCase):
     def test_the_wheel_runs_outside_the_checkout(self):
-        pip = [os.environ.get("PROVISO_BUILD_PYTHON", sys.executable), "-m", "pip", "--quiet"]
+        pip = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
         with tempfile.TemporaryDirectory() as folder:
             def run(*command, **env):
                 return subprocess.check_output(command, cwd=folder, env=os.environ | env, text=True)
 
-            shutil.copytree(TESTDATA.parent / "python", f"{folder}/source")
-            run(*pip, "wheel", "--no-index", "--no-build-isolation", "./source")
+            build = "import backend, sys; print(backend.build_sdist(sys.argv[1]))"
+            archive = run(sys.executable, "-c", build, folder, PYTHONPATH=str(TESTDATA.parent / "python")).strip()
+            run(*pip, "wheel", "--no-index", "--no-cache-dir", archive)
             run(*pip, "install", "--no-index", "--target", "site", *pathlib.Path(folder).glob("*.whl"))
             program = "import proviso; print(proviso.Client().session().call('delete_record', {}, exit).text)"
             printed = run(sys.executable, "-c", program, PYTHONPATH="site", PROVISO_SERVER=server())
