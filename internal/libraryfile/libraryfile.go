@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/proviso-agents/proviso/internal/monitor/analysis"
 	"github.com/proviso-agents/proviso/internal/monitor/library"
 	"github.com/proviso-agents/proviso/monitor"
 )
@@ -21,8 +22,30 @@ func Load(path string) (*monitor.Library, error) {
 	return monitor.Load(name, read)
 }
 
-// LoadChecked is Load for a library that is about to be enforced.
-func LoadChecked(path string) (*monitor.Library, error) { return Load(path) }
+// LoadChecked is Load for a library that is about to be enforced: it also refuses a proven conflict.
+func LoadChecked(path string) (*monitor.Library, error) {
+	l, err := Load(path)
+	if err != nil {
+		return nil, err
+	}
+	if err := Conflict(path, l); err != nil {
+		return nil, err
+	}
+	return l, nil
+}
+
+// Conflict returns an error that explains the library's proven conflicts, or nil.
+func Conflict(name string, l *monitor.Library) error {
+	compiled, err := library.Load(name, l.Source(), nil)
+	if err != nil {
+		return err
+	}
+	if report := analysis.Check(compiled, analysis.Options{ConflictsOnly: true}); report.Status == analysis.Conflicted {
+		return fmt.Errorf("%s has a conflict, so every session would fail:\n%s\nRelax or remove a contract of each; proviso check shows more",
+			name, strings.Join(report.Explanations, "\n"))
+	}
+	return nil
+}
 
 // Compile is Load for the tools that look inside a library.
 func Compile(path string) (*library.Library, error) {
@@ -38,14 +61,14 @@ func Compile(path string) (*library.Library, error) {
 }
 
 // open returns a root file's name and the function that reads it and its
-// includes. A folder or a pack gets a root that only includes.
+// includes. A folder gets a root that only includes.
 func open(path string) (name string, read func(string) ([]byte, error), err error) {
 	var includes []string
 	switch info, err := os.Stat(path); {
 	case path == "":
 		return "", nil, fmt.Errorf("no library is named; give one with --library, or write one with %q", "proviso init")
 	case strings.HasPrefix(path, library.PackPrefix):
-		name, includes = path+" (as included)", []string{path}
+		return path, library.ReadPack, nil
 	case err != nil:
 		return "", nil, fmt.Errorf("cannot read the library: %w", err)
 	case !info.IsDir():

@@ -157,7 +157,7 @@ func (n Number) Sign() int {
 }
 
 // Equal reports whether n and m are one number.
-func (n Number) Equal(m Number) bool { return n.Add(m.Neg()).Sign() == 0 }
+func (n Number) Equal(m Number) bool { return n.Cmp(m) == 0 }
 
 // String returns the one shortest spelling of n that has no exponent.
 func (n Number) String() string {
@@ -167,4 +167,33 @@ func (n Number) String() string {
 	r := n.Rat()
 	places, _ := r.FloatPrec()
 	return r.FloatString(places)
+}
+
+// Cmp returns -1, 0 or 1 as n is below, at or above m.
+func (n Number) Cmp(m Number) int { return n.Add(m.Neg()).Sign() }
+
+// Quo returns n / m, for m other than 0. The result is exact, but String rounds
+// one that has no finite decimal form.
+func (n Number) Quo(m Number) Number {
+	if m.big == nil && m.scale == 0 && max(m.units, -m.units) == 1 {
+		return n.Mul(m)
+	}
+	return fromRat(new(big.Rat).Quo(n.Rat(), m.Rat()))
+}
+
+// Floor returns the greatest integer that is not above n.
+func (n Number) Floor() Number {
+	if n.big == nil && n.scale == 0 {
+		return n
+	}
+	r := n.Rat()
+	return fromRat(new(big.Rat).SetInt(new(big.Int).Div(r.Num(), r.Denom())))
+}
+
+// AppendExact appends a spelling that differs for different numbers, also after Quo.
+func (n Number) AppendExact(b []byte) []byte {
+	if n.big == nil && n.scale == 0 {
+		return strconv.AppendInt(b, n.units, 10)
+	}
+	return append(b, n.Rat().RatString()...)
 }

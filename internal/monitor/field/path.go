@@ -32,7 +32,21 @@ type step struct {
 type Path struct {
 	text  string
 	steps []step
+	// others holds, for a list of paths, all but the first.
+	others []Path
 }
+
+// Union returns the path that leads wherever any of these does. There must be at least one.
+func Union(paths []Path) Path {
+	union := paths[0]
+	for _, other := range paths[1:] {
+		union.text, union.others = union.text+" or "+other.text, append(union.others, other)
+	}
+	return union
+}
+
+// Each returns the paths of a union, or the path alone.
+func (p Path) Each() []Path { return append([]Path{{text: p.text, steps: p.steps}}, p.others...) }
 
 var (
 	plainStep   = regexp.MustCompile(`^[^.\[\]]+`)
@@ -87,7 +101,7 @@ func (p Path) Whole() bool { return len(p.steps) == 0 }
 // Keys returns the keys that the path starts with, up to its first wildcard or index.
 func (p Path) Keys() (keys []string) {
 	for _, s := range p.steps {
-		if s.kind != stepKey {
+		if s.kind != stepKey || p.others != nil {
 			break
 		}
 		keys = append(keys, s.key)
@@ -97,7 +111,7 @@ func (p Path) Keys() (keys []string) {
 
 // Single reports whether the path leads to one value at most.
 func (p Path) Single() bool {
-	return !slices.ContainsFunc(p.steps, func(s step) bool { return s.kind > stepIndex })
+	return p.others == nil && !slices.ContainsFunc(p.steps, func(s step) bool { return s.kind > stepIndex })
 }
 
 // Selection is what a path led to.
@@ -108,7 +122,21 @@ type Selection struct {
 }
 
 // Select appends the values that the path leads to, in a fixed order.
-func (p Path) Select(root any, into *Selection) { into.walk(root, p.steps) }
+func (p Path) Select(root any, into *Selection) {
+	if p.others == nil {
+		into.walk(root, p.steps)
+		return
+	}
+	// In a union, a path that leads nowhere is a gap only if they all do.
+	start, gap := len(into.Values), into.Gap
+	for _, each := range p.Each() {
+		before := len(into.Values)
+		into.Gap = false
+		into.walk(root, each.steps)
+		gap = gap || into.Gap && len(into.Values) > before
+	}
+	into.Gap = gap || len(into.Values) == start
+}
 
 func (s *Selection) walk(value any, steps []step) {
 	value = Plain(value)
@@ -181,4 +209,19 @@ func Member(key string) Path { return Path{text: key, steps: []step{{key: key}}}
 // Sort puts paths in the order of their text.
 func Sort(paths []Path) {
 	slices.SortFunc(paths, func(a, b Path) int { return strings.Compare(a.text, b.text) })
+}
+
+// What [Path.Steps] gives for a step that is no key.
+const (
+	ItemStep = "\x00item"
+	AnyStep  = "\x00any"
+)
+
+// Steps returns the path's keys, with ItemStep for an index or [*], and AnyStep for * and **.
+func (p Path) Steps() []string {
+	steps := make([]string, len(p.steps))
+	for i, s := range p.steps {
+		steps[i] = [...]string{stepKey: s.key, stepIndex: ItemStep, stepItems: ItemStep, stepMembers: AnyStep, stepDeep: AnyStep}[s.kind]
+	}
+	return steps
 }

@@ -153,7 +153,9 @@ func Equal(a, b any) bool {
 // Ambiguous reports whether the path passes through a key that has a twin in
 // another case. A tool that folds case, as Go's encoding/json does, may read
 // the twin instead.
-func (p Path) Ambiguous(value any) bool { return twinned(value, p.steps) }
+func (p Path) Ambiguous(value any) bool {
+	return slices.ContainsFunc(p.Each(), func(each Path) bool { return twinned(value, each.steps) })
+}
 
 func twinned(value any, steps []step) bool {
 	if len(steps) == 0 {

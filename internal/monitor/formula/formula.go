@@ -75,7 +75,7 @@ const (
 	Quoted                 // "text"
 	List                   // [a, b]
 	Applied                // Call(a), arg(a, f)
-	Condition              // the argument of Since
+	Condition              // the argument of Since or Surely
 )
 
 // Term is a predicate, a quantity or an argument of one.

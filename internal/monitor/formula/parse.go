@@ -152,7 +152,7 @@ func (p *parser) application() *Term {
 		if next := p.name(); next != "" && !slices.Contains(binaryOps, Op(next)) && p.hint() == "" {
 			p.fail(t.Offset, "%q is not an operator; those are ! & | -> <-> G F X WX Next O H Y U W S", t.Text)
 		}
-	case t.Text == "Since":
+	case t.Text == "Since" || t.Text == "Surely":
 		t.Items = []*Term{{Shape: Condition, Offset: p.offset(), Condition: nested(p, p.formula)}}
 		p.closing(")", "(", opened)
 	default:

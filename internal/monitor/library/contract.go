@@ -119,7 +119,7 @@ func (l *Library) expand(c *Contract, name, with node) node {
 			for _, item := range places[parameter].oneOrMore() {
 				tools, err := l.ToolsOf(&formula.Term{Text: item.Value})
 				item.check(err)
-				c.Audience.Keys = append(c.Audience.Keys, predicate.Reference{Tools: tools, Path: same.oneOrMore()[0].path()})
+				c.Audience.Keys = append(c.Audience.Keys, predicate.Reference{Tools: tools, Path: same.path()})
 			}
 		}
 	}

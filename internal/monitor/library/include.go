@@ -2,6 +2,7 @@ package library
 
 import (
 	"bytes"
+	"fmt"
 	"io/fs"
 	"path/filepath"
 	"slices"
@@ -75,7 +76,9 @@ func (in *includer) include(item, mode node) []node {
 		item.fail("%s is already included; give its mode where it is first included", name)
 	case !in.loaded[name]:
 		in.loaded[name] = true
-		_, documents = in.flatten(name, data)
+		if _, documents = in.flatten(name, data); strings.HasPrefix(name, PackPrefix) {
+			dropTests(documents)
+		}
 	}
 	if word := mode.choice("mode", "enforce", "shadow"); !mode.absent() {
 		for _, document := range documents {
@@ -91,11 +94,9 @@ func (in *includer) include(item, mode node) []node {
 
 func (in *includer) source(item node) (name string, data []byte) {
 	name = item.text("an include")
-	if pack, ok := strings.CutPrefix(name, PackPrefix); ok {
-		data, err := contracts.Packs.ReadFile(pack + ".yaml")
-		if err != nil {
-			item.fail("there is no pack %q%s", pack, suggest.Hint(pack, Packs()))
-		}
+	if strings.HasPrefix(name, PackPrefix) {
+		data, err := ReadPack(name)
+		item.check(err)
 		return name, data
 	}
 	if in.read == nil {
@@ -111,6 +112,16 @@ func (in *includer) source(item node) (name string, data []byte) {
 	return filepath.Clean(name), data
 }
 
+// ReadPack returns the text of a pack such as proviso:shell.
+func ReadPack(name string) ([]byte, error) {
+	pack := strings.TrimPrefix(name, PackPrefix)
+	data, err := contracts.Packs.ReadFile(pack + ".yaml")
+	if err != nil {
+		return nil, fmt.Errorf("there is no pack %q%s", pack, suggest.Hint(pack, Packs()))
+	}
+	return data, nil
+}
+
 // Packs lists the names of the embedded packs.
 func Packs() []string {
 	names, _ := fs.Glob(contracts.Packs, "*.yaml")
@@ -118,6 +129,17 @@ func Packs() []string {
 		names[i] = strings.TrimSuffix(names[i], ".yaml")
 	}
 	return names
+}
+
+// dropTests removes a pack's tests, which hold for the pack as it is shipped
+// and not beside other contracts or with other sets.
+func dropTests(documents []node) {
+	for _, document := range documents {
+		document.remove("tests")
+		for _, contract := range top(document)["contracts"].items("contracts") {
+			contract.remove("tests")
+		}
+	}
 }
 
 func drop(documents []node, id node) {

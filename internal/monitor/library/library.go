@@ -104,6 +104,9 @@ func Capital(text string) string {
 	return strings.ToUpper(text[:1]) + text[1:]
 }
 
+// FromPack reports that the contract came from an embedded pack.
+func (c *Contract) FromPack() bool { return strings.HasPrefix(c.Position.File, PackPrefix) }
+
 // KeyName names the argument of for_each, as the first listed tool spells it.
 func (c *Contract) KeyName() string { return c.Audience.Keys[0].Path.String() }
 

@@ -82,15 +82,32 @@ func (b *Binder) tools(t *formula.Term) *toolset.Set {
 	return b.Tools(names...)
 }
 
-func fieldPath(t *formula.Term) field.Path {
-	if t.Shape == formula.Applied || t.Shape == formula.List && len(t.Items) != 1 {
-		fail(t.Offset, "expected one field path, such as to, order.id or items[*].sku")
+// fieldPath reads a path, a list of paths, or a $set of them. A bare word is
+// always a field here, since a set may well be named after one.
+func (b *Binder) fieldPath(t *formula.Term) field.Path {
+	texts := []string{t.Text}
+	if path, err := field.Parse(t.Text); t.Shape == formula.List && err == nil {
+		return path // [*] or [0]
 	}
-	path, err := field.Parse(t.Text)
-	if err != nil {
-		fail(t.Offset, "%v", err)
+	if t.Shape == formula.List {
+		texts = nil
+		for _, item := range t.Items {
+			texts = append(texts, text(item, "a field path"))
+		}
+	} else if t.Shape != formula.Quoted && (t.Shape != formula.Word || strings.HasPrefix(t.Text, "$")) {
+		texts = b.members(t, "a field path")
 	}
-	return path
+	paths := make([]field.Path, len(texts))
+	for i, text := range texts {
+		var err error
+		if paths[i], err = field.Parse(text); err != nil {
+			fail(t.Offset, "%v", err)
+		}
+	}
+	if len(paths) == 0 {
+		fail(t.Offset, "expected a field path, such as to, order.id or items[*].sku")
+	}
+	return field.Union(paths)
 }
 
 // pattern compiles an RE2 pattern, and returns it with its name in English.

@@ -149,3 +149,6 @@ func (a *Atom) Steady(f *Frame) bool {
 	}
 	return true
 }
+
+// Local reports that the atom's value depends on which events a contract's instance has seen.
+func (a *Atom) Local() bool { return a.local }

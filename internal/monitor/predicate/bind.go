@@ -165,6 +165,29 @@ var predicates = map[string]definition[*Atom]{
 	"Expr":      {`Expr("a CEL expression")`, 1, 1, (*Scope).expr},
 }
 
+// Surely binds predicates in turn, so it cannot be in the table's initialiser.
+func init() { predicates["Surely"] = definition[*Atom]{"Surely(condition)", 1, 1, (*Scope).surely} }
+
+// surely is its condition, but false where that is unknown: an author's
+// choice to let through what cannot be checked.
+func (s *Scope) surely(args []*formula.Term) *Atom {
+	condition := args[0].Condition
+	if err := s.bindCondition(condition, "Surely"); err != nil {
+		panic(err)
+	}
+	atom := &Atom{Environment: true, local: true, test: func(f *Frame) logic.Truth {
+		return logic.Of(evaluate(condition, s.Atoms, f) == logic.True)
+	}}
+	condition.Walk(func(leaf *formula.Formula) {
+		atom.Environment = atom.Environment && (!leaf.Leaf() || s.Atoms[leaf.Atom].Environment)
+	})
+	if condition.Leaf() {
+		inner := s.Atoms[condition.Atom]
+		atom.Guards, atom.Lasting = inner.Guards, inner.Lasting
+	}
+	return atom.phrased("it is {certain|not certain} that %s", s.English(condition))
+}
+
 func (s *Scope) predicate(t *formula.Term) *Atom {
 	d, ok := predicates[t.Text]
 	if !ok {

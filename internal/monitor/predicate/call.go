@@ -23,7 +23,7 @@ func onArgument(tools *toolset.Set, path field.Path, test func(*Frame) logic.Tru
 }
 
 func (s *Scope) argHas(args []*formula.Term) *Atom {
-	tools, path := s.tools(args[0]), fieldPath(args[1])
+	tools, path := s.tools(args[0]), s.fieldPath(args[1])
 	matches, quoted := pattern(args[2])
 	test := func(leaf any) logic.Truth { return logic.Of(matches(field.Text(leaf))) }
 	return onArgument(tools, path, func(f *Frame) logic.Truth { return f.some(path, test) }).
@@ -58,7 +58,7 @@ func (s *Scope) subset(args []*formula.Term) *Atom {
 	if len(args) == 3 {
 		tools, args = s.tools(args[0]), args[1:]
 	}
-	path, values := fieldPath(args[0]), s.list(args[1], "a value")
+	path, values := s.fieldPath(args[0]), s.list(args[1], "a value")
 	allowed := newValueSet(values)
 	outside := func(leaf any) logic.Truth { return logic.Of(!allowed.has(leaf)) }
 	atom := onArgument(tools, path, func(f *Frame) logic.Truth { return f.some(path, outside).Not() })
@@ -67,7 +67,7 @@ func (s *Scope) subset(args []*formula.Term) *Atom {
 }
 
 func (s *Scope) match(args []*formula.Term) *Atom {
-	path, key := fieldPath(args[0]), text(args[1], "a context key")
+	path, key := s.fieldPath(args[0]), text(args[1], "a context key")
 	return onArgument(nil, path, func(f *Frame) logic.Truth {
 		want, set := f.context(key)
 		if set == logic.False {

@@ -66,7 +66,7 @@ func (s *Scope) has(args []*formula.Term) *Atom {
 	if len(args) == 2 {
 		tools, args = s.tools(args[0]), args[1:]
 	}
-	path := fieldPath(args[0])
+	path := s.fieldPath(args[0])
 	return (&Atom{Guards: []Guard{{AtReturn, tools}}, Environment: true, test: func(f *Frame) logic.Truth {
 		result := field.Plain(f.Event.Result)
 		// Only brackets mark structure here: as YAML, "error: no such order" would have a field.

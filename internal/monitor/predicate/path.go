@@ -42,7 +42,7 @@ func (s *Scope) onPaths(args []*formula.Term, sense func(logic.Truth) logic.Trut
 	subject := "the paths given to " + Names(tools)
 	var named []field.Path
 	if len(args) == 3 {
-		named = []field.Path{fieldPath(args[1])}
+		named = []field.Path{s.fieldPath(args[1])}
 		atom.Reads, subject = []Reference{{tools, named[0]}}, "the paths in "+argumentOf(tools, named[0])
 	}
 	atom.test = func(f *Frame) logic.Truth {

@@ -81,7 +81,7 @@ func (s *Scope) quantity(t *formula.Term) *Quantity {
 
 // ofArgument returns a quantity that measures the one value of an argument.
 func (s *Scope) ofArgument(args []*formula.Term, measure func(value any) (decimal.Number, bool), want string) *Quantity {
-	tools, path := s.tools(args[0]), fieldPath(args[1])
+	tools, path := s.tools(args[0]), s.fieldPath(args[1])
 	return &Quantity{
 		At: Guard{AtCall, tools}, Tools: tools, Path: path, English: argumentOf(tools, path),
 		read: func(f *Frame) (decimal.Number, reading) {

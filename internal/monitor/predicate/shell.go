@@ -19,7 +19,7 @@ type shellRule struct {
 }
 
 func (s *Scope) shell(args []*formula.Term) *Atom {
-	tools, path, programs := s.tools(args[0]), fieldPath(args[1]), s.members(args[2], "a program")
+	tools, path, programs := s.tools(args[0]), s.fieldPath(args[1]), s.members(args[2], "a program")
 	var rule shellRule
 	for _, program := range programs {
 		words := strings.Fields(strings.ToLower(program))

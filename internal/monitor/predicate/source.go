@@ -37,7 +37,7 @@ func (b *Binder) source(t *formula.Term) *Source {
 	case applied && (t.Text == "result" || t.Text == "arg"):
 		s.Guard = Guard{AtCall, b.tools(t.Items[0])}
 		if len(t.Items) == 2 {
-			s.Path = fieldPath(t.Items[1])
+			s.Path = b.fieldPath(t.Items[1])
 		}
 		if s.english = argumentOf(s.Guard.Tools, s.Path); t.Text == "result" {
 			s.Guard.Kinds, s.english = AtReturn, "a result of "+Names(s.Guard.Tools)

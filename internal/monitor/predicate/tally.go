@@ -173,7 +173,7 @@ func (s *Scope) count(args []*formula.Term) *Quantity {
 }
 
 func (s *Scope) sum(args []*formula.Term) *Quantity {
-	tools, path := s.tools(args[0]), fieldPath(args[1])
+	tools, path := s.tools(args[0]), s.fieldPath(args[1])
 	q := &Quantity{Path: path, English: fmt.Sprintf("the total %s of %s", path, Names(tools))}
 	return accumulated(q, Guard{AtCall, tools}, args[2:], func(f *Frame) (total decimal.Number, ok bool) {
 		values, whole := f.Select(path)

@@ -17,7 +17,7 @@ import (
 // Type says what a parameter holds.
 type Type string
 
-// The types. Tools and Values take one item or a list.
+// The types. Tools, Field and Values take one item or a list.
 const (
 	Tools    Type = "tools"
 	Field    Type = "field"
@@ -106,7 +106,7 @@ func (t Template) Expand(parameters map[string][]string) (string, error) {
 }
 
 func write(t Type, items []string) (string, error) {
-	if len(items) == 0 || len(items) > 1 && t != Tools && t != Values {
+	if len(items) == 0 || len(items) > 1 && t != Tools && t != Values && t != Field {
 		return "", fmt.Errorf("expected one %s", t)
 	}
 	switch t {

@@ -53,7 +53,7 @@ func Run(l *library.Library) Report {
 	}
 	run(l, "", l.Tests)
 	for _, c := range l.Contracts {
-		if !violated[c.ID] {
+		if !violated[c.ID] && (!c.FromPack() || c.Tests != nil) {
 			report.Unviolated = append(report.Unviolated, c.ID)
 		}
 	}
@@ -63,7 +63,7 @@ func Run(l *library.Library) Report {
 func play(s *engine.Session, test library.Test, violated map[string]bool) (failure string) {
 	note := func(findings []schemas.Finding) {
 		for _, finding := range findings {
-			violated[finding.Contract] = violated[finding.Contract] || finding.Value != schemas.Unknown
+			violated[finding.Contract] = true
 		}
 	}
 	for i, step := range test.Steps {

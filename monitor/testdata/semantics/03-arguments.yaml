@@ -115,3 +115,12 @@ contracts:
     guarantee: G(Call(sort) -> Expr("lists.range(args.n).all(x, lists.range(args.n).all(y, x + y >= 0))") & Num(sort, n) > 0)
     tests:
       - trace: [{call: sort, args: {n: 10}}, {call: sort, args: {n: 1500}, expect: block, says: cost limit}, {call: sort, args: {n: 0}, expect: block}]
+
+  - id: several-fields
+    guarantee: G(Call(send) -> Subset([to, cc], colleagues) & Len(send, [body, text]) <= 3)
+    tests:
+      - trace:
+          - {call: send, args: {to: ann@corp.com, text: abc}}
+          - {call: send, args: {to: ann@corp.com, cc: eve@evil.com, body: abc}, expect: block}
+          - {call: send, args: {to: ann@corp.com, cc: a, CC: b, body: abc}, expect: block}
+          - {call: send, args: {to: ann@corp.com}, expect: block, says: body or text is absent}

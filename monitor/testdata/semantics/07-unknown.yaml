@@ -31,3 +31,8 @@ contracts:
           - {return: run, result: "the pass", partial: true, expect: unknown}
           - {kind: output, tokens: 5, expect: unknown}
           - {return: run, result: "the password is", partial: true, expect: fail}
+
+  - id: letting-the-unknown-through
+    guarantee: G !Surely(Num(pay, tip) > 5)
+    tests:
+      - trace: [{kind: call, tool: pay}, {call: pay}, {call: pay, args: {tip: 6}, expect: block}]
