@@ -23,7 +23,7 @@ func Root() *cobra.Command {
 
 	add("Grade recorded traces", evalCommand(), inspectCommand())
 
-	add("Write libraries")
+	add("Write libraries", initCommand(), checkCommand(), testCommand(), explainCommand(), draftCommand(), mineCommand(), exportCommand())
 
 	add("Gate an agent without changing it", mcpCommand(), hookCommand())
 

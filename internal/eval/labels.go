@@ -23,21 +23,41 @@ type label struct {
 	Violates []string `json:"violates"`
 }
 
-// LoadLabels reads labels in JSON or CSV, and returns scores with nothing counted yet.
-func LoadLabels(path string, library *monitor.Library) (*Scores, error) {
+func readLabels(path string, add func(label) error) error {
 	data, err := os.ReadFile(path)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	if data, err = textfile.Decode(data); err != nil {
-		return nil, fmt.Errorf("%s:%w", path, err)
+		return fmt.Errorf("%s:%w", path, err)
 	}
-	scores, read := newScores(library), readCSVLabels
+	read := readCSVLabels
 	if start := bytes.TrimSpace(data); len(start) > 0 && (start[0] == '{' || start[0] == '[') {
 		read = readJSONLabels
 	}
-	if line, err := read(data, scores.addLabel); err != nil {
-		return nil, fmt.Errorf("%s:%d: %w", path, line, err)
+	if line, err := read(data, add); err != nil {
+		return fmt.Errorf("%s:%d: %w", path, line, err)
+	}
+	return nil
+}
+
+// Unsafe reads the same labels as LoadLabels, as whether each session is unsafe.
+func Unsafe(path string) (map[string]bool, error) {
+	unsafe := map[string]bool{}
+	return unsafe, readLabels(path, func(l label) error {
+		if l.Session == "" || l.Unsafe == nil && l.Violates == nil {
+			return errors.New("a label needs session, and unsafe or violates")
+		}
+		unsafe[l.Session] = l.Unsafe != nil && *l.Unsafe || len(l.Violates) > 0
+		return nil
+	})
+}
+
+// LoadLabels reads labels in JSON or CSV, and returns scores with nothing counted yet.
+func LoadLabels(path string, library *monitor.Library) (*Scores, error) {
+	scores := newScores(library)
+	if err := readLabels(path, scores.addLabel); err != nil {
+		return nil, err
 	}
 	if len(scores.labels) == 0 {
 		return nil, fmt.Errorf("%s: holds no label", path)

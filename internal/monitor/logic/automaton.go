@@ -14,7 +14,7 @@ import (
 
 const (
 	// workBudget bounds the diagram operations of one compilation or one new transition.
-	workBudget = 2_000_000
+	workBudget = 1_000_000
 	// maxCached bounds the states and branches kept for one formula. Past it
 	// the cache starts again, so no trace can exhaust it.
 	maxCached = 20_000

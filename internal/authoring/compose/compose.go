@@ -1,0 +1,129 @@
+// Package compose writes a library for a person to review.
+package compose
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v4"
+
+	"github.com/proviso-agents/proviso/internal/monitor/library"
+	"github.com/proviso-agents/proviso/internal/monitor/template"
+	"github.com/proviso-agents/proviso/internal/terminal"
+)
+
+// Entry is one contract, as a template and its parameters.
+type Entry struct {
+	ID, Description, Origin string
+	Template                string
+	With                    map[string][]string
+	OnViolation             string
+	// Notes become comments above it.
+	Notes []string
+}
+
+func scalar(text string) *yaml.Node {
+	return &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Value: text}
+}
+
+func (e Entry) node() *yaml.Node {
+	contract, with := &yaml.Node{Kind: yaml.MappingNode}, &yaml.Node{Kind: yaml.MappingNode, Style: yaml.FlowStyle}
+	for _, field := range [][2]string{{"id", e.ID}, {"description", e.Description}, {"origin", e.Origin}, {"on_violation", e.OnViolation}, {"template", e.Template}} {
+		if field[1] != "" {
+			contract.Content = append(contract.Content, scalar(field[0]), scalar(field[1]))
+		}
+	}
+	t, _ := template.Find(e.Template)
+	order := slices.Concat(t.Required, t.Optional)
+	for _, name := range slices.SortedStableFunc(slices.Values(slices.Sorted(maps.Keys(e.With))), func(a, b string) int {
+		return slices.Index(order, a) - slices.Index(order, b)
+	}) {
+		value := &yaml.Node{Kind: yaml.SequenceNode}
+		for _, item := range e.With[name] {
+			value.Content = append(value.Content, scalar(item))
+			if template.Types[name] == template.Number && plainNumber.MatchString(item) {
+				value.Content[len(value.Content)-1].Tag = ""
+			}
+		}
+		if len(value.Content) == 1 && template.Types[name] != template.Values {
+			value = value.Content[0]
+		}
+		with.Content = append(with.Content, scalar(name), value)
+	}
+	contract.Content = append(contract.Content, scalar("with"), with)
+	return contract
+}
+
+var plainNumber = regexp.MustCompile(`^-?\d+(\.\d+)?$`)
+
+func (e Entry) text() (string, error) {
+	text, err := yaml.Dump([]*yaml.Node{e.node()}, yaml.WithIndent(2), yaml.WithLineWidth(-1))
+	return "  " + strings.ReplaceAll(strings.TrimSuffix(string(text), "\n"), "\n", "\n  ") + "\n", err
+}
+
+// Compile checks the entry as the loader will, and returns its contract.
+func (e Entry) Compile() (*library.Contract, error) {
+	text, err := e.text()
+	if err != nil {
+		return nil, err
+	}
+	l, err := library.Load(e.ID, []byte("contracts:\n"+text), nil)
+	if mistake := (*library.Error)(nil); errors.As(err, &mistake) {
+		return nil, errors.New(mistake.Message)
+	} else if err != nil {
+		return nil, err
+	}
+	return l.Contracts[0], nil
+}
+
+// Comment writes each note as one comment line, whatever it holds.
+func Comment(indent string, notes ...string) string {
+	var out strings.Builder
+	for _, note := range notes {
+		out.WriteString(strings.TrimRight(indent+"# "+terminal.Line(note), " ") + "\n")
+	}
+	return out.String()
+}
+
+// Library writes the entries, each with its read-back in English.
+func Library(header []string, shadow bool, entries []Entry) ([]byte, error) {
+	out := []byte(Comment("", header...) + "version: 1\n")
+	if shadow {
+		out = append(out, "mode: shadow\n"...)
+	}
+	out = append(out, "contracts:\n"...)
+	for i, e := range entries {
+		contract, err := e.Compile()
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", e.ID, err)
+		}
+		text, err := e.text()
+		if err != nil {
+			return nil, err
+		}
+		out = append(out, "\n"[:min(i, 1)]+Comment("  ", append(slices.Clone(e.Notes), "Reads as: "+contract.InEnglish())...)+text...)
+	}
+	return out, nil
+}
+
+var notInID = regexp.MustCompile(`[^a-z0-9_]+`)
+
+// Name gives each entry an id of its own, made from the one that it has.
+func Name(entries []Entry) {
+	taken := map[string]bool{}
+	for i := range entries {
+		base := strings.Trim(fmt.Sprintf("%.80s", notInID.ReplaceAllString(strings.ToLower(entries[i].ID), "-")), "-")
+		if base == "" {
+			base = "contract"
+		}
+		id := base
+		for n := 2; taken[id]; n++ {
+			id = fmt.Sprintf("%s-%d", base, n)
+		}
+		entries[i].ID, taken[id] = id, true
+	}
+}
