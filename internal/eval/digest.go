@@ -7,26 +7,27 @@ import (
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-// digestSeed is random, so no input can be made to collide.
 var digestSeed = maphash.MakeSeed()
 
 // digest hashes what a retry must repeat. As at the live gate, a retry may have
 // another time and other trace ids.
 func digest(e *schemas.Event) uint64 {
-	type content struct {
-		kind                             schemas.Kind
-		agent, tool, callID, error, text string
-		depth, tokens                    int64
-		partial, hasArgs                 bool
-		args, result, set, grant, revoke uint64
+	sum := combine(combine(1, uint64(e.Depth)), uint64(e.Tokens))
+	for _, text := range [...]string{string(e.Kind), e.Agent, e.Tool, e.CallID, e.Error, e.Text} {
+		sum = combine(sum, maphash.String(digestSeed, text))
 	}
-	return maphash.Comparable(digestSeed, content{
-		e.Kind, e.Agent, e.Tool, e.CallID, e.Error, e.Text, int64(e.Depth), e.Tokens, e.Partial, e.Args != nil,
-		digestValue(e.Args), digestValue(e.Result), digestValue(e.Set), digestList(e.Grant), digestList(e.Revoke),
-	})
+	for _, value := range [...]any{e.Partial, e.Args != nil, e.Args, e.Result, e.Set} {
+		sum = combine(sum, digestValue(value))
+	}
+	return combine(combine(sum, digestList(e.Grant)), digestList(e.Revoke))
 }
 
-func combine(a, b uint64) uint64 { return maphash.Comparable(digestSeed, [2]uint64{a, b}) }
+// combine mixes two hashes in order, with the constants of SplitMix64.
+func combine(a, b uint64) uint64 {
+	a = (a^a>>30)*0xbf58476d1ce4e5b9 + 0x9e3779b97f4a7c15
+	a = (a ^ a>>27 ^ b) * 0x94d049bb133111eb
+	return a ^ a>>31
+}
 
 func digestList[T any](items []T) uint64 {
 	sum := uint64('[')
@@ -40,6 +41,11 @@ func digestValue(value any) uint64 {
 	switch value := value.(type) {
 	case nil:
 		return 0
+	case bool:
+		if value {
+			return 't'
+		}
+		return 'f'
 	case string:
 		return maphash.String(digestSeed, value)
 	case json.Number:
@@ -48,10 +54,13 @@ func digestValue(value any) uint64 {
 		return digestList(value)
 	case map[string]any:
 		sum := uint64('{')
+		if len(value) == 0 {
+			return sum // Most events have no args and no set, and a range over a map is slow to start.
+		}
 		for key, item := range value {
 			sum += combine(maphash.String(digestSeed, key), digestValue(item))
 		}
 		return sum
 	}
-	return maphash.Comparable(digestSeed, value)
+	return 'n' // Only schemas.Null is left.
 }

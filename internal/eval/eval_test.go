@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"reflect"
 	"runtime"
 	"strings"
 	"sync/atomic"
@@ -16,6 +17,7 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/tracefile"
+	"github.com/proviso-agents/proviso/internal/wire"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -137,13 +139,16 @@ func TestBadInput(t *testing.T) {
 
 // Each session is on disk by the time its second event, and then its retry, comes.
 func TestSessionsOnDiskGoOnAsInMemory(t *testing.T) {
-	const sessions = 8 * residentSessions
+	const sessions = 6 * residentSessions
 	var input, want strings.Builder
 	for _, event := range []string{
 		`"id":"r","tool":"issue_refund","args":{"amount":1}`, `"tool":"issue_refund","args":{"amount":501}`, `"id":"r","tool":"issue_refund","args":{"amount":1}`,
 	} {
 		for i := range sessions {
 			fmt.Fprintf(&input, `{"session":"s%d","kind":"call",%s}`+"\n", i, event)
+			if i%2 == 1 && strings.Contains(event, "501") {
+				fmt.Fprintf(&input, `{"session":"s%d","kind":"end"}`+"\n", i)
+			}
 		}
 	}
 	for i := range sessions {
@@ -157,8 +162,47 @@ func TestSessionsOnDiskGoOnAsInMemory(t *testing.T) {
 		}
 	}
 	got, _, err := decisions(t, input.String())
-	if lines := strings.Split(got, "\n"); err != nil || lines[2*sessions] != "s0 r block [checked]" {
-		t.Errorf("the retry: %s, %v", lines[2*sessions], err)
+	if lines := strings.Split(got, "\n"); err != nil || lines[len(lines)-sessions] != "s0 r block [checked]" {
+		t.Errorf("the retry: %s, %v", lines[len(lines)-sessions], err)
+	}
+}
+
+func TestStoredResultIsTheSame(t *testing.T) {
+	options := from(t, mixed)
+	err := Grade(t.Context(), options, func(r *Result) *Result { return r }, func(want *Result) error {
+		_, got, err := decodeResult(quietContracts(options.Library), wire.AppendBytes([]byte{0}, encodeResult(want)))
+		if !reflect.DeepEqual(got, want) {
+			t.Errorf("%+v\nwant %+v", got, want)
+		}
+		return err
+	})
+	if err != nil {
+		t.Error(err)
+	}
+}
+
+func TestRetryInALongSession(t *testing.T) {
+	var input strings.Builder
+	for i := range 400 {
+		fmt.Fprintf(&input, `{"session":"s","kind":"call","tool":"a","id":"%d"}`+"\n", i/2%150)
+	}
+	if got, _ := verdicts(t, from(t, input.String())); got != "s active 150" {
+		t.Error(got)
+	}
+}
+
+func TestVerdictLinesAreThoseOfEncodingJSON(t *testing.T) {
+	options := from(t, strings.ReplaceAll(mixed, `"a"`, `"\"contracts\":["`))
+	options.Library = library(t, refunds+"    mode: shadow\n")
+	lines := newVerdictLines(options.Library)
+	err := Grade(t.Context(), options, func(r *Result) schemas.Verdict { return r.Verdict }, func(v schemas.Verdict) error {
+		if want, _ := json.Marshal(v); string(lines.encode(v)) != string(want)+"\n" {
+			t.Errorf("%s\nwant %s", lines.encode(v), want)
+		}
+		return nil
+	})
+	if err != nil {
+		t.Error(err)
 	}
 }
 

@@ -35,12 +35,11 @@ type rendered struct {
 // Report grades the traces and writes the results. It reports whether an agent's verdict was fail or unknown.
 func Report(ctx context.Context, options Options, output Output) (found bool, err error) {
 	out := bufio.NewWriterSize(output.Report, 64<<10)
-	text, junit := newTextReport(options.Library), newJUnit(output.JUnit)
+	text, lines, junit := newTextReport(options.Library), newVerdictLines(options.Library), newJUnit(output.JUnit)
 	err = Grade(ctx, options, func(result *Result) rendered {
 		r := rendered{Result: result}
 		if output.JSON {
-			line, _ := json.Marshal(&result.Verdict) // It holds only text and numbers.
-			r.report = append(line, '\n')
+			r.report = lines.encode(result.Verdict)
 		} else {
 			r.report = text.session(result)
 		}

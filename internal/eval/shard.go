@@ -88,7 +88,7 @@ func (s *shard) evict() (err error) {
 			session.used = false
 			continue
 		}
-		if record, err = session.encode(record[:0]); err != nil {
+		if record, err = session.encode(record[:0], !s.enforce); err != nil {
 			return err
 		}
 		if err := s.spill.put(session.ordinal, record); err != nil {
@@ -106,24 +106,42 @@ func (s *shard) evict() (err error) {
 }
 
 // results yields the sessions in order of first appearance.
-func (s *shard) results(yield func(position int64, result *Result) error) (err error) {
-	live := make(map[int64]*session, len(s.live))
+func (s *shard) results(yield func(position int64, result *Result) error) error {
+	live, quiet := make(map[int64]*session, len(s.live)), quietContracts(s.options.Library)
 	for _, session := range s.live {
 		live[session.ordinal] = session
 	}
 	for ordinal := range s.count {
-		session := live[ordinal]
-		if session == nil {
-			if session, err = s.load(ordinal); err != nil {
-				return fmt.Errorf("read sessions from a temporary file: %w", err)
-			}
+		position, result, err := s.result(ordinal, live[ordinal], quiet)
+		if err != nil {
+			return fmt.Errorf("read sessions from a temporary file: %w", err)
 		}
-		if session.events == 0 {
-			continue // Spans named it, but none of them was an agent's.
+		if result == nil {
+			continue
 		}
-		if err := yield(session.position, session.result(s.options.LeaveOpen)); err != nil {
+		if err := yield(position, result); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// result is nil for a session that spans named, if none of them was an agent's.
+func (s *shard) result(ordinal int64, session *session, quiet []schemas.ContractVerdict) (position int64, result *Result, err error) {
+	if session == nil {
+		record, err := s.spill.get(ordinal)
+		if err != nil {
+			return 0, nil, err
+		}
+		if position, result, err := decodeResult(quiet, record); result != nil || err != nil {
+			return position, result, err
+		}
+		if session, err = decodeSession(s.options.Library, ordinal, record); err != nil {
+			return 0, nil, err
+		}
+	}
+	if session.events == 0 {
+		return 0, nil, nil
+	}
+	return session.position, session.result(s.options.LeaveOpen), nil
 }

@@ -109,7 +109,7 @@ func (t *textReport) count(result *Result) {
 	t.sessions.add(result.Agent)
 	t.calls, t.tokens = t.calls+result.Calls, t.tokens+result.Tokens
 	for i := range result.Contracts {
-		t.byContract[t.index[result.Contracts[i].ID]].add(result.Contracts[i].Value)
+		t.byContract[i].add(result.Contracts[i].Value)
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"unicode/utf8"
 
 	"go.opentelemetry.io/collector/pdata/ptrace"
@@ -31,6 +32,21 @@ type chunk struct {
 	// loose holds messages that are records of their own.
 	loose []looseMessage
 	err   error
+}
+
+var chunks = sync.Pool{New: func() any { return new(chunk) }}
+
+func newChunk(file string, format Format) *chunk {
+	c := chunks.Get().(*chunk)
+	c.file, c.format = file, format
+	return c
+}
+
+// recycle keeps the chunk's buffers for another. Nothing decoded points into them.
+func (c *chunk) recycle() {
+	clear(c.items)
+	*c = chunk{data: c.data[:0], records: c.records[:0], items: c.items[:0]}
+	chunks.Put(c)
 }
 
 // record is one JSON value or protobuf message, which ends at end in its chunk's data.
@@ -62,9 +78,6 @@ func detect(data []byte) Format {
 
 // decode stops at the first bad record. With no reader it leaves spans as they are.
 func (c *chunk) decode(reader *spans.Reader) {
-	if c.format == Events {
-		c.items = make([]Item, 0, len(c.records))
-	}
 	start := 0
 	for _, r := range c.records {
 		data, at := c.data[start:r.end], Position{c.file, r.line}

@@ -114,7 +114,7 @@ func split(name string, source io.Reader, options Options, emit func(*chunk) err
 		}
 		input = bufio.NewReaderSize(gzipReader{unzipped}, 64<<10)
 	}
-	s := splitter{emit: emit, current: &chunk{file: name, format: options.Format}}
+	s := splitter{emit: emit, current: newChunk(name, options.Format)}
 	head, _ := input.Peek(headBytes)
 	var err error
 	switch framed := len(head) > 4 && head[0] == 0 && head[4] == resourceSpansTag; {

@@ -32,9 +32,6 @@ func (s *splitter) add(data []byte) error {
 	if c.format == "" || c.format == Auto {
 		c.format = detect(data)
 	}
-	if c.data == nil && s.count > 0 {
-		c.data = make([]byte, 0, chunkBytes+chunkBytes/8)
-	}
 	s.count++
 	c.data = append(c.data, data...)
 	c.records = append(c.records, record{end: len(c.data), line: s.line, list: s.list, number: s.count})
@@ -46,7 +43,8 @@ func (s *splitter) add(data []byte) error {
 
 func (s *splitter) flush() error {
 	c := s.current
-	s.current = &chunk{file: c.file, format: c.format, proto: c.proto}
+	s.current = newChunk(c.file, c.format)
+	s.current.proto = c.proto
 	return s.emit(c)
 }
 

@@ -87,7 +87,8 @@ type Item struct {
 func (i *Item) FromSpans() bool { return i.At.File == "" }
 
 // Read hands the events of the paths to yield, some at a time. Its errors name
-// the file and the line; the events before an error are yielded first.
+// the file and the line; the events before an error are yielded first. The
+// slice is used again after yield returns, so copy the items that you keep.
 func Read(ctx context.Context, paths []string, options Options, yield func([]Item) error) error {
 	if options.Spans == nil {
 		var err error
@@ -170,6 +171,7 @@ func stream(ctx context.Context, paths []string, options Options, decode func(*c
 			if c.err != nil {
 				return c.err
 			}
+			c.recycle()
 		}
 	}
 }
