@@ -209,7 +209,7 @@ func (t *tree) fields(c *codec) {
 	fixed(c, &t.last)
 	list(c, &t.prompts, (*prompt).fields)
 	pointers(c, &t.nodes, func(n *node, c *codec) {
-		n.Fact.fields(c)
+		n.fields(c)
 		if c.flag(&n.done); !n.done {
 			fixed(c, &n.arrived)
 		}
