@@ -206,10 +206,24 @@ func TestVerdictLinesAreThoseOfEncodingJSON(t *testing.T) {
 	}
 }
 
+func TestSpillReturnsRecordsThatLeftItsCache(t *testing.T) {
+	var s spill
+	defer s.close()
+	const count = 3 * cachedBlocks
+	record := func(ordinal int64) []byte { return bytes.Repeat([]byte{byte(ordinal)}, blockBytes+int(ordinal)) }
+	for ordinal := range int64(count) {
+		_ = s.put(ordinal*7%count*1000, record(ordinal*7%count))
+	}
+	for ordinal := range int64(count) {
+		if got, err := s.get(ordinal * 1000); err != nil || !bytes.Equal(got, record(ordinal)) {
+			t.Fatalf("record %d: %d bytes, %v", ordinal, len(got), err)
+		}
+	}
+}
+
 func TestSpillTableOverflowsIntoLevels(t *testing.T) {
 	var s spill
 	defer s.close()
-	_ = s.put(0, nil)
 	for ordinal := range int64(2*pageEntries + 1) {
 		_ = s.remember("same", ordinal)
 	}

@@ -1,117 +1,125 @@
 package eval
 
 import (
-	"bufio"
 	"encoding/binary"
 	"hash/maphash"
-	"os"
+	"slices"
 )
 
 // The table is buckets of entries: the hash of a session's id, and its ordinal.
 // A bucket that fills a page goes on in the same place of the next level.
 const (
-	buckets     = 2048
+	buckets     = 1024
 	entryBytes  = 16
 	pageEntries = 256
+	// tailEntries of a bucket gather in memory, and are written together.
+	tailEntries = 16
+	filterBits  = 1 << 23
 )
 
 // spill keeps sessions in three temporary files, in constant memory: the
 // records, where each ordinal's record lies, and a hash table from id to ordinal.
 // An embedded database would do too, at several times the memory of everything else here.
 type spill struct {
-	records, places, table *os.File
-	pending                *bufio.Writer
+	records, places, table scratchFile
 	size                   int64
-	seed                   maphash.Seed
-	filled                 []uint32
-	page                   []byte
-}
 
-func (s *spill) open() (err error) {
-	for _, file := range []**os.File{&s.records, &s.places, &s.table} {
-		if *file, err = os.CreateTemp("", "proviso-eval-"); err != nil {
-			return err
-		}
-		// Where an open file can be removed, nothing is left even after a kill.
-		_ = os.Remove((*file).Name())
-	}
-	s.pending, s.seed = bufio.NewWriterSize(s.records, 64<<10), maphash.MakeSeed()
-	s.filled, s.page = make([]uint32, buckets), make([]byte, pageEntries*entryBytes)
-	return nil
+	seed   maphash.Seed
+	filled []uint32
+	tails  [][tailEntries * entryBytes]byte
+	// filter is a Bloom filter that saves reading the table for most new ids.
+	filter []uint64
 }
 
 func (s *spill) close() {
-	for _, file := range []*os.File{s.records, s.places, s.table} {
-		if file != nil {
-			_, _ = file.Close(), os.Remove(file.Name())
-		}
-	}
+	s.records.close()
+	s.places.close()
+	s.table.close()
 }
 
-func writeEntry(file *os.File, index int64, first, second uint64) error {
-	var entry [entryBytes]byte
-	binary.LittleEndian.PutUint64(entry[:], first)
+func putEntry(entry []byte, first, second uint64) {
+	binary.LittleEndian.PutUint64(entry, first)
 	binary.LittleEndian.PutUint64(entry[8:], second)
-	_, err := file.WriteAt(entry[:], index*entryBytes)
-	return err
+}
+
+func getEntry(entry []byte) (first, second uint64) {
+	return binary.LittleEndian.Uint64(entry), binary.LittleEndian.Uint64(entry[8:])
 }
 
 func (s *spill) put(ordinal int64, record []byte) error {
-	if s.pending == nil {
-		if err := s.open(); err != nil {
-			return err
-		}
-	}
-	if _, err := s.pending.Write(record); err != nil {
+	var place [entryBytes]byte
+	putEntry(place[:], uint64(s.size), uint64(len(record)))
+	if err := s.records.write(record, s.size); err != nil {
 		return err
 	}
 	s.size += int64(len(record))
-	return writeEntry(s.places, ordinal, uint64(s.size)-uint64(len(record)), uint64(len(record)))
+	return s.places.write(place[:], ordinal*entryBytes)
 }
 
 func (s *spill) get(ordinal int64) ([]byte, error) {
-	if err := s.pending.Flush(); err != nil {
-		return nil, err
-	}
 	var place [entryBytes]byte
-	if _, err := s.places.ReadAt(place[:], ordinal*entryBytes); err != nil {
+	if err := s.places.read(place[:], ordinal*entryBytes); err != nil {
 		return nil, err
 	}
-	record := make([]byte, binary.LittleEndian.Uint64(place[8:]))
-	_, err := s.records.ReadAt(record, int64(binary.LittleEndian.Uint64(place[:])))
-	return record, err
+	offset, length := getEntry(place[:])
+	record := make([]byte, length)
+	return record, s.records.read(record, int64(offset))
 }
 
-// slot is the index in the table of a bucket's nth entry.
+// slot is the offset in the table of a bucket's nth entry.
 func slot(bucket uint64, n uint32) int64 {
-	return (int64(n/pageEntries)*buckets+int64(bucket))*pageEntries + int64(n%pageEntries)
+	return ((int64(n/pageEntries)*buckets+int64(bucket))*pageEntries + int64(n%pageEntries)) * entryBytes
 }
 
-// remember makes an ordinal that has been put a candidate for its id.
+func filterProbes(hash uint64) [2]uint64 {
+	return [2]uint64{hash >> 10 % filterBits, hash >> 36 % filterBits}
+}
+
+// remember makes an ordinal a candidate for its id.
 func (s *spill) remember(id string, ordinal int64) error {
+	if s.filled == nil {
+		s.seed, s.filled, s.filter = maphash.MakeSeed(), make([]uint32, buckets), make([]uint64, filterBits/64)
+		s.tails = make([][tailEntries * entryBytes]byte, buckets)
+	}
 	hash := maphash.String(s.seed, id)
+	for _, bit := range filterProbes(hash) {
+		s.filter[bit/64] |= 1 << (bit % 64)
+	}
 	bucket := hash % buckets
-	s.filled[bucket]++
-	return writeEntry(s.table, slot(bucket, s.filled[bucket]-1), hash, uint64(ordinal))
+	putEntry(s.tails[bucket][s.filled[bucket]%tailEntries*entryBytes:], hash, uint64(ordinal))
+	if s.filled[bucket]++; s.filled[bucket]%tailEntries != 0 {
+		return nil
+	}
+	return s.table.writeThrough(s.tails[bucket][:], slot(bucket, s.filled[bucket]-tailEntries))
 }
 
 // candidates returns the ordinals of the sessions whose id hashes as this one does.
 func (s *spill) candidates(id string) (ordinals []int64, err error) {
-	if s.pending == nil {
+	if s.filled == nil {
 		return nil, nil
 	}
 	hash := maphash.String(s.seed, id)
-	bucket := hash % buckets
-	for n := uint32(0); n < s.filled[bucket]; n += pageEntries {
-		page := s.page[:min(pageEntries, s.filled[bucket]-n)*entryBytes]
-		if _, err := s.table.ReadAt(page, slot(bucket, n)*entryBytes); err != nil {
-			return nil, err
+	for _, bit := range filterProbes(hash) {
+		if s.filter[bit/64]&(1<<(bit%64)) == 0 {
+			return nil, nil
 		}
-		for ; len(page) > 0; page = page[entryBytes:] {
-			if binary.LittleEndian.Uint64(page) == hash {
-				ordinals = append(ordinals, int64(binary.LittleEndian.Uint64(page[8:])))
+	}
+	search := func(entries []byte) {
+		for entry := range slices.Chunk(entries, entryBytes) {
+			if other, ordinal := getEntry(entry); other == hash {
+				ordinals = append(ordinals, int64(ordinal))
 			}
 		}
 	}
+	bucket := hash % buckets
+	written := s.filled[bucket] - s.filled[bucket]%tailEntries
+	for n := uint32(0); n < written; n += pageEntries {
+		page := make([]byte, min(pageEntries, written-n)*entryBytes)
+		if _, err := s.table.file.ReadAt(page, slot(bucket, n)); err != nil {
+			return nil, err
+		}
+		search(page)
+	}
+	search(s.tails[bucket][:(s.filled[bucket]-written)*entryBytes])
 	return ordinals, nil
 }
