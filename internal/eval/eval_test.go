@@ -139,7 +139,7 @@ func TestBadInput(t *testing.T) {
 
 // Each session is on disk by the time its second event, and then its retry, comes.
 func TestSessionsOnDiskGoOnAsInMemory(t *testing.T) {
-	const sessions = 6 * residentSessions
+	const sessions = 8 * residentSessions
 	var input, want strings.Builder
 	for _, event := range []string{
 		`"id":"r","tool":"issue_refund","args":{"amount":1}`, `"tool":"issue_refund","args":{"amount":501}`, `"id":"r","tool":"issue_refund","args":{"amount":1}`,

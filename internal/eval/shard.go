@@ -9,7 +9,7 @@ import (
 
 // residentSessions is how many sessions a shard holds before it moves some to
 // disk. It grows only if more than that many are active at once.
-const residentSessions = 1024
+const residentSessions = 512
 
 // shard owns some of the sessions.
 type shard struct {
