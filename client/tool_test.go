@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"go.opentelemetry.io/otel/exporters/otlp/otlptrace/otlptracehttp"
 	sdktrace "go.opentelemetry.io/otel/sdk/trace"
 	"go.opentelemetry.io/otel/sdk/trace/tracetest"
 
@@ -45,7 +46,8 @@ func succeed(context.Context) (string, error) { return "done", nil }
 
 func TestSpanCarriesTheDecision(t *testing.T) {
 	recorder := tracetest.NewSpanRecorder()
-	provider := sdktrace.NewTracerProvider(sdktrace.WithSpanProcessor(recorder))
+	provider := sdktrace.NewTracerProvider(sdktrace.WithSpanProcessor(recorder),
+		sdktrace.WithSyncer(must(otlptracehttp.New(t.Context(), otlptracehttp.WithEndpointURL(server.URL+"/v1/traces")))))
 	session := must(client.New(client.Options{Server: server.URL, Timeout: time.Minute, TracerProvider: provider})).Session("")
 	for i, action := range []string{"pass", "block"} {
 		id := fmt.Sprint("c", i)
@@ -65,6 +67,10 @@ func TestSpanCarriesTheDecision(t *testing.T) {
 		if got["proviso.event_id"] == "" || outcome.Refused() && got["proviso.event_id"] != outcome.Decision.Event {
 			t.Errorf("%s: proviso.event_id is %q", action, got["proviso.event_id"])
 		}
+	}
+	// The server has both spans now: one repeats a gated call, and the other did not run.
+	if verdict := must(session.End(t.Context())); verdict.Calls != 1 || verdict.Agent != "active" || verdict.Held {
+		t.Errorf("with its spans the session is %+v", verdict)
 	}
 }
 

@@ -3,8 +3,6 @@ package command
 import (
 	"cmp"
 	"fmt"
-	"strconv"
-	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -14,19 +12,15 @@ import (
 
 func tokenCommand() *cobra.Command {
 	var path string
-	cmd := &cobra.Command{
-		Use:   "token",
-		Short: "Create, list and revoke bearer tokens",
-		Long: "Create, list and revoke the bearer tokens in a file, which holds only their hashes.\n" +
-			"A server started with --tokens FILE follows changes to it within a second.",
-	}
-	cmd.PersistentFlags().StringVar(&path, "tokens", "proviso-tokens.json", "the token `FILE`")
-	cmd.AddCommand(tokenCreateCommand(&path), tokenListCommand(&path), &cobra.Command{
+	cmd := group("token", "Create, list and revoke bearer tokens", tokenCreateCommand(&path), tokenListCommand(&path), &cobra.Command{
 		Use:   "revoke NAME",
 		Short: "Revoke a token",
 		Args:  cobra.ExactArgs(1),
 		RunE:  func(_ *cobra.Command, args []string) error { return access.RevokeToken(path, args[0]) },
 	})
+	cmd.Long = "Create, list and revoke the bearer tokens in a file, which holds only their hashes.\n" +
+		"A server started with --tokens FILE follows changes to it within a second."
+	cmd.PersistentFlags().StringVar(&path, "tokens", "proviso-tokens.json", "the token `FILE`")
 	return cmd
 }
 
@@ -67,19 +61,16 @@ func tokenListCommand(path *string) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-			fmt.Fprintln(table, "NAME\tROLE\tTENANT\tAGENT\tEXPIRES")
+			rows := [][]string{{"NAME", "ROLE", "TENANT", "AGENT", "EXPIRES"}}
 			for _, token := range tokens {
-				agent, expires := "-", "never"
-				if token.Agent != "" {
-					agent = strconv.Quote(token.Agent)
-				}
+				expires := "never"
 				if !token.Expires.IsZero() {
 					expires = token.Expires.Format(time.RFC3339)
 				}
-				fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", token.Name, token.Role, cmp.Or(token.Tenant, "-"), agent, expires)
+				rows = append(rows, []string{token.Name, string(token.Role), cmp.Or(token.Tenant, "-"), cmp.Or(token.Agent, "-"), expires})
 			}
-			return table.Flush()
+			printTable(cmd.OutOrStdout(), rows...)
+			return nil
 		},
 	}
 }

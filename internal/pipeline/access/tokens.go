@@ -37,10 +37,11 @@ type tokenFile struct {
 	Tokens  []Token `json:"tokens"`
 }
 
+// Counted repeats would take milliseconds to compile, at each start of a hook.
 var (
-	namePattern   = regexp.MustCompile(`^[\pL\pN][\pL\pN_.@+-]{0,127}$`)
-	tenantPattern = regexp.MustCompile(`^[A-Za-z0-9_-]{0,64}$`)
-	hashPattern   = regexp.MustCompile(`^[0-9a-f]{64}$`)
+	namePattern   = regexp.MustCompile(`^[\pL\pN][\pL\pN_.@+-]*$`)
+	tenantPattern = regexp.MustCompile(`^[A-Za-z0-9_-]*$`)
+	hashPattern   = regexp.MustCompile(`^[0-9a-f]*$`)
 )
 
 func hashOf(secret string) string {
@@ -50,17 +51,17 @@ func hashOf(secret string) string {
 
 func (t Token) validate() error {
 	switch {
-	case !namePattern.MatchString(t.Name):
+	case !namePattern.MatchString(t.Name) || len(t.Name) > 128:
 		return errors.New("the name must be up to 128 letters, digits and _ . @ + -, starting with a letter or digit")
 	case !slices.Contains(Roles, t.Role):
 		return fmt.Errorf("the role is %q, not one of %v", t.Role, Roles)
-	case !tenantPattern.MatchString(t.Tenant):
+	case !tenantPattern.MatchString(t.Tenant) || len(t.Tenant) > 64:
 		return errors.New("the tenant must be up to 64 ASCII letters, digits, _ and -")
 	case (t.Role == Agent) != (t.Agent != ""):
 		return errors.New("the role agent needs an agent name, and no other role takes one")
 	case len(t.Agent) > schemas.MaxNameBytes:
 		return fmt.Errorf("the agent name is longer than %d bytes", schemas.MaxNameBytes)
-	case !hashPattern.MatchString(t.SHA256):
+	case !hashPattern.MatchString(t.SHA256) || len(t.SHA256) != 2*sha256.Size:
 		return errors.New("sha256 must be 64 lower-case hexadecimal digits")
 	}
 	return nil
