@@ -1,0 +1,74 @@
+// Command gate measures the gate beside the bare JetStream round trip, and a
+// supervisor that holds many sessions. Everything runs on loopback.
+//
+//	go run ./bench/gate             latency and throughput
+//	go run ./bench/gate sessions    memory and restart time
+package main
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"os"
+	"runtime/pprof"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/proviso-agents/proviso/internal/cli"
+	"github.com/proviso-agents/proviso/internal/service"
+)
+
+func main() {
+	slog.SetLogLoggerLevel(slog.LevelWarn)
+	var (
+		speed   speedOptions
+		profile string
+		count   int
+	)
+	root := &cobra.Command{
+		Use: "gate", Short: "Measure the gate's latency and throughput", Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return profiled(profile, func() error { return inFolder(cmd.Context(), speed.run) })
+		},
+	}
+	root.Flags().DurationVar(&speed.each, "each", 3*time.Second, "length of each measurement")
+	root.Flags().StringVar(&speed.only, "only", "", "measure only the rows that contain this text")
+	root.Flags().IntVar(&speed.partitions, "partitions", 2, "partitions of the log")
+	root.Flags().StringVar(&profile, "cpuprofile", "", "write a CPU profile to `FILE`")
+	sessions := &cobra.Command{
+		Use: "sessions", Short: "Measure a supervisor's memory and restart time", Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return inFolder(cmd.Context(), func(ctx context.Context, folder string) error { return measureSessions(ctx, folder, count) })
+		},
+	}
+	sessions.Flags().IntVar(&count, "count", 1_000_000, "open sessions")
+	// The supervisor is measured as a process of its own.
+	child := service.Supervisor()
+	child.Hidden = true
+	root.AddCommand(sessions, child)
+	os.Exit(cli.Run(root))
+}
+
+func inFolder(ctx context.Context, run func(ctx context.Context, folder string) error) error {
+	folder, err := os.MkdirTemp("", "proviso-bench-")
+	if err != nil {
+		return err
+	}
+	return errors.Join(run(ctx, folder), os.RemoveAll(folder))
+}
+
+func profiled(path string, run func() error) error {
+	if path == "" {
+		return run()
+	}
+	file, err := os.Create(path)
+	if err != nil {
+		return err
+	}
+	if err = pprof.StartCPUProfile(file); err == nil {
+		err = run()
+		pprof.StopCPUProfile()
+	}
+	return errors.Join(err, file.Close())
+}

@@ -1,0 +1,109 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"sync"
+	"sync/atomic"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
+	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+)
+
+// bare appends 300 bytes to one stream, consumes them and replies, with no other work.
+func (r *rig) bare(ctx context.Context) (request, error) {
+	const stream, answers = "BARE", "bare.answers"
+	consumer, err := r.client()
+	if err != nil {
+		return nil, err
+	}
+	conn, err := r.connect()
+	if err != nil {
+		return nil, err
+	}
+	err = patiently(ctx, func(ctx context.Context) error {
+		_, err := consumer.JS.CreateStream(ctx, jetstream.StreamConfig{Name: stream, Subjects: []string{"bare-log"}, Replicas: r.replicas})
+		return err
+	})
+	r.background(func(ctx context.Context) error {
+		return journal.Tail(ctx, consumer.JS, stream, 0, func(msg journal.Message) error { return consumer.JS.Conn().Publish(answers, msg.Data[:8]) })
+	})
+	var waiting sync.Map
+	var serial atomic.Uint64
+	_, subscribeErr := conn.Subscribe("bare.*", func(msg *nats.Msg) {
+		if msg.Subject == answers {
+			done, _ := waiting.LoadAndDelete(binary.BigEndian.Uint64(msg.Data))
+			close(done.(chan struct{}))
+		}
+	})
+	return func(ctx context.Context) error {
+		n, done, data := serial.Add(1), make(chan struct{}), make([]byte, 300)
+		waiting.Store(n, done)
+		binary.BigEndian.PutUint64(data, n)
+		if err := conn.PublishRequest("bare-log", "bare.acks", data); err != nil {
+			return err
+		}
+		select {
+		case <-done:
+			return nil
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}, errors.Join(err, subscribeErr)
+}
+
+// traffic numbers the events of a run, and counts the refusals among its answers.
+type traffic struct {
+	sessions      int
+	sent, refused atomic.Int64
+}
+
+func (t *traffic) next() (session string, body []byte) {
+	return workloadEvent(int(t.sent.Add(1)-1), t.sessions)
+}
+
+func (t *traffic) note(status int, answer []byte) error {
+	if status != http.StatusOK {
+		return fmt.Errorf("the gate answered %d %s", status, answer)
+	}
+	if !bytes.Contains(answer, []byte(`"action":"pass"`)) {
+		t.refused.Add(1)
+	}
+	return nil
+}
+
+func (t *traffic) overNATS(client *fleet.Client) request {
+	return func(ctx context.Context) error {
+		session, body := t.next()
+		answer, err := client.Log.Ask(ctx, journal.Record{Kind: journal.Gate, Key: session, Body: body})
+		if err != nil {
+			return err
+		}
+		return t.note(answer.Status, answer.Body)
+	}
+}
+
+func (t *traffic) overHTTP(url string) request {
+	transport := &http.Transport{MaxIdleConnsPerHost: 256, MaxConnsPerHost: 256, DisableCompression: true}
+	return func(ctx context.Context) error {
+		_, body := t.next()
+		post, err := http.NewRequestWithContext(ctx, http.MethodPost, url+"/v1/events", bytes.NewReader(body))
+		if err != nil {
+			return err
+		}
+		response, err := transport.RoundTrip(post)
+		if err != nil {
+			return err
+		}
+		answer, err := io.ReadAll(response.Body)
+		return errors.Join(err, response.Body.Close(), t.note(response.StatusCode, answer))
+	}
+}

@@ -1,0 +1,116 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"net"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats-server/v2/server"
+	"github.com/nats-io/nats.go"
+
+	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
+	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+)
+
+// rig is a NATS system in this process, reached over loopback TCP, and what runs on it.
+type rig struct {
+	folder   string
+	url      string
+	replicas int
+	closers  []func()
+}
+
+func (r *rig) later(undo func()) { r.closers = append(r.closers, undo) }
+
+func (r *rig) close() {
+	for _, undo := range slices.Backward(r.closers) {
+		undo()
+	}
+}
+
+// background runs a part until the rig closes. One that fails shows as requests that fail.
+func (r *rig) background(run func(context.Context) error) {
+	ctx, cancel := context.WithCancel(context.Background())
+	done := make(chan error, 1)
+	go func() { done <- run(ctx) }()
+	r.later(func() {
+		cancel()
+		<-done
+	})
+}
+
+func (r *rig) startNATS(syncAlways bool) error {
+	ports, routes := make([]int, r.replicas), make([]string, r.replicas)
+	for i := range ports {
+		listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+		if err != nil {
+			return err
+		}
+		ports[i], routes[i] = int(listener.Addr().(*net.TCPAddr).AddrPort().Port()), "nats://"+listener.Addr().String()
+		if err := listener.Close(); err != nil {
+			return err
+		}
+	}
+	for i := range r.replicas {
+		store, err := os.MkdirTemp(r.folder, "nats-")
+		if err != nil {
+			return err
+		}
+		options := &server.Options{
+			ServerName: fmt.Sprint("nats-", i), Host: "127.0.0.1", Port: server.RANDOM_PORT, NoSigs: true,
+			JetStream: true, StoreDir: store, SyncAlways: syncAlways, JetStreamMaxStore: math.MaxInt64 / 2,
+		}
+		if r.replicas > 1 {
+			options.Cluster = server.ClusterOpts{Name: "bench", Host: "127.0.0.1", Port: ports[i]}
+			options.Routes = server.RoutesFromStr(strings.Join(routes, ","))
+		}
+		node, err := server.NewServer(options)
+		if err != nil {
+			return err
+		}
+		node.Start()
+		if r.later(node.Shutdown); !node.ReadyForConnections(time.Minute) {
+			return errors.New("NATS did not start")
+		}
+		r.url = node.ClientURL()
+	}
+	return nil
+}
+
+func (r *rig) connect() (*nats.Conn, error) {
+	conn, err := journal.Connection{URL: r.url}.Connect("bench")
+	if err == nil {
+		r.later(conn.Close)
+	}
+	return conn, err
+}
+
+func (r *rig) client() (*fleet.Client, error) {
+	conn, err := r.connect()
+	if err != nil {
+		return nil, err
+	}
+	client, err := fleet.New(conn)
+	if err == nil {
+		r.later(client.Close)
+	}
+	return client, err
+}
+
+// patiently repeats a step that fails while the system is starting.
+func patiently(ctx context.Context, step request) (err error) {
+	for deadline := time.Now().Add(2 * time.Minute); time.Now().Before(deadline) && ctx.Err() == nil; time.Sleep(5 * time.Millisecond) {
+		attempt, cancel := context.WithTimeout(ctx, 2*time.Second)
+		err = step(attempt)
+		if cancel(); err == nil {
+			return nil
+		}
+	}
+	return errors.Join(err, ctx.Err())
+}

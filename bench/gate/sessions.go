@@ -1,0 +1,151 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"sync/atomic"
+	"time"
+
+	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
+	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/internal/pipeline/partition"
+)
+
+// crowd is one supervisor process, with its default settings, and the sessions opened on it.
+type crowd struct {
+	*rig
+	client  *fleet.Client
+	process *exec.Cmd
+	opened  int
+}
+
+func measureSessions(ctx context.Context, folder string, count int) (err error) {
+	c := &crowd{rig: &rig{folder: folder, replicas: 1}}
+	defer c.close()
+	if err := errors.Join(c.startNATS(false), os.WriteFile(folder+"/library.yaml", librarySource(), 0o600)); err != nil {
+		return err
+	}
+	if c.client, err = c.rig.client(); err != nil {
+		return err
+	}
+	c.later(c.kill)
+	if _, err := c.restart(ctx); err != nil {
+		return err
+	}
+	fmt.Println("| Open sessions | Opened a second | Peak memory, MiB | Cold decision p50, µs | Restart after kill -9, s | Takeover with an empty disk, s |")
+	fmt.Println("|--:|--:|--:|--:|--:|--:|")
+	for _, size := range []int{count / 100, count / 10, count} {
+		if err := c.grow(ctx, size); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// step sends one event of a session.
+func (c *crowd) step(ctx context.Context, who, step int) error {
+	const everyone = 1 << 30
+	session, body := workloadEvent(step*everyone+who, everyone)
+	answer, err := c.client.Log.Ask(ctx, journal.Record{Kind: journal.Gate, Key: session, Body: body})
+	if err != nil {
+		return err
+	}
+	return answer.Err()
+}
+
+// grow opens sessions up to size, each with a call and its return, and prints a row.
+func (c *crowd) grow(ctx context.Context, size int) error {
+	var next atomic.Int64
+	next.Store(int64(c.opened))
+	rate, err := saturate(ctx, func(ctx context.Context) error {
+		if who := int(next.Add(1) - 1); who < size {
+			return errors.Join(c.step(ctx, who, 0), c.step(ctx, who, 1))
+		}
+		return nil
+	}, 512, func() bool { return next.Load() >= int64(size) })
+	if err != nil {
+		return err
+	}
+	c.opened = size
+	peak, err := c.peakMiB()
+	if err != nil {
+		return err
+	}
+	c.kill()
+	restart, err := c.restart(ctx)
+	if err != nil {
+		return err
+	}
+	const stride = 7919 // A prime, so that the sessions are spread and none comes twice.
+	cold, err := openLoop(ctx, func(ctx context.Context) error { return c.step(ctx, int(next.Add(1))*stride%size, 2) }, lowRate, 2*time.Second)
+	if err != nil {
+		return err
+	}
+	takeover, err := c.takeOver(ctx)
+	if err == nil {
+		fmt.Printf("| %d | %.0f | %d | %d | %.2f | %.2f |\n", size, rate, peak, cold.p50.Microseconds(), restart.Seconds(), takeover.Seconds())
+	}
+	return err
+}
+
+// takeOver keeps the supervisor's name, so that the time is that of the restore and not of the lease.
+func (c *crowd) takeOver(ctx context.Context) (time.Duration, error) {
+	c.kill()
+	checkpoints, err := filepath.Glob(c.folder + "/data/partition-*")
+	for _, checkpoint := range checkpoints {
+		err = errors.Join(err, os.RemoveAll(checkpoint))
+	}
+	if err != nil {
+		return 0, err
+	}
+	return c.restart(ctx)
+}
+
+func (c *crowd) kill() {
+	if c.process != nil {
+		_ = c.process.Process.Kill() // It may have gone already.
+		_ = c.process.Wait()
+	}
+}
+
+// restart returns how long it takes until every partition has caught up.
+func (c *crowd) restart(ctx context.Context) (time.Duration, error) {
+	process := exec.Command(os.Args[0], "supervisor", "--nats", c.url, "--library", c.folder+"/library.yaml", "--data", c.folder+"/data", "--log-level", "warn")
+	process.Stderr = os.Stderr
+	start := time.Now()
+	if err := process.Start(); err != nil {
+		return 0, err
+	}
+	c.process = process
+	err := patiently(ctx, func(ctx context.Context) error {
+		ctx, cancel := context.WithTimeout(ctx, 100*time.Millisecond)
+		defer cancel()
+		statuses, err := c.client.Status(ctx)
+		sessions := 0
+		for _, status := range statuses {
+			sessions += int(status.Sessions)
+		}
+		if err == nil && (sessions != c.opened || slices.ContainsFunc(statuses, func(s partition.Status) bool { return s.Owner == "" || s.Lag > 0 })) {
+			err = fmt.Errorf("the supervisor has %d of %d sessions, and is not ready", sessions, c.opened)
+		}
+		return err
+	})
+	return time.Since(start), err
+}
+
+func (c *crowd) peakMiB() (int, error) {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", c.process.Process.Pid))
+	match := regexp.MustCompile(`VmHWM:\s*(\d+) kB`).FindSubmatch(status)
+	if match == nil {
+		return 0, errors.Join(errors.New("peak memory can be read only on Linux"), err)
+	}
+	kib, err := strconv.Atoi(string(match[1]))
+	return kib >> 10, err
+}

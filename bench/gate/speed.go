@@ -1,0 +1,170 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"runtime"
+	"strings"
+	"time"
+
+	"github.com/proviso-agents/proviso/internal/pipeline/ingest"
+	"github.com/proviso-agents/proviso/internal/pipeline/standalone"
+	"github.com/proviso-agents/proviso/internal/pipeline/storage"
+	"github.com/proviso-agents/proviso/internal/pipeline/supervisor"
+	"github.com/proviso-agents/proviso/monitor"
+)
+
+const (
+	lowRate      = 500
+	highRate     = 10_000
+	inFlight     = 64
+	liveSessions = 1000
+)
+
+type speedOptions struct {
+	each       time.Duration
+	only       string
+	partitions int
+	library    *monitor.Library
+}
+
+type setup struct {
+	name       string
+	replicas   int
+	syncAlways bool
+}
+
+type figures struct {
+	low, high latencies
+	perSecond float64
+}
+
+func (o *speedOptions) run(ctx context.Context, folder string) (err error) {
+	if o.library, err = monitor.Parse("bench", librarySource()); err != nil {
+		return err
+	}
+	fmt.Printf("%d contracts, %d sessions, %d partitions, %d CPUs. Latency in µs from the scheduled start.\n\n",
+		len(o.library.Contracts()), liveSessions, o.partitions, runtime.NumCPU())
+	fmt.Printf("| JetStream | Path | p50 at %d/s | p99 | p50 at %d/s | p99 | A second, %d in flight | p50 ÷ bare | Rate ÷ bare |\n", lowRate, highRate, inFlight)
+	fmt.Println("|---|---|--:|--:|--:|--:|--:|--:|--:|")
+	for _, s := range []setup{{"periodic fsync", 1, false}, {"fsync every write", 1, true}, {"three replicas", 3, false}} {
+		r := &rig{replicas: s.replicas}
+		if r.folder, err = os.MkdirTemp(folder, ""); err == nil {
+			err = o.measureSetup(ctx, r, s)
+		}
+		if r.close(); err != nil {
+			return fmt.Errorf("%s: %w", s.name, err)
+		}
+	}
+	return nil
+}
+
+func (o *speedOptions) measureSetup(ctx context.Context, r *rig, s setup) error {
+	paths := []struct {
+		name  string
+		start func(context.Context, *rig, *traffic) (request, error)
+	}{
+		{"bare round trip", func(ctx context.Context, r *rig, _ *traffic) (request, error) { return r.bare(ctx) }},
+		{"gate over NATS", o.gateOverNATS}, {"gate over HTTP", o.gateOverHTTP}, {"`proviso up`, HTTP", o.up},
+	}
+	if !s.syncAlways {
+		paths = paths[:3]
+	}
+	var bare figures
+	t := &traffic{sessions: liveSessions}
+	for i, path := range paths {
+		if !strings.Contains(s.name+" "+path.name, o.only) {
+			continue
+		}
+		if r.url == "" {
+			if err := r.startNATS(s.syncAlways); err != nil {
+				return err
+			}
+		}
+		// Each path has the machine to itself.
+		part := &rig{folder: r.folder, url: r.url, replicas: r.replicas}
+		do, err := path.start(ctx, part, t)
+		var f figures
+		if err == nil {
+			f, err = o.measure(ctx, do)
+		}
+		if part.close(); err != nil {
+			return fmt.Errorf("%s: %w", path.name, err)
+		}
+		ratios := " | "
+		if i == 0 {
+			bare = f
+		} else if bare.perSecond > 0 {
+			ratios = fmt.Sprintf("%.2f | %.2f", float64(f.low.p50)/float64(bare.low.p50), f.perSecond/bare.perSecond)
+		}
+		fmt.Printf("| %s | %s | %d | %d | %d | %d | %.0f | %s |\n", s.name, path.name,
+			f.low.p50.Microseconds(), f.low.p99.Microseconds(), f.high.p50.Microseconds(), f.high.p99.Microseconds(), f.perSecond, ratios)
+	}
+	if sent, refused := t.sent.Load(), t.refused.Load(); sent > 10*liveSessions && (refused == 0 || refused > sent/5) {
+		return fmt.Errorf("%d of %d events were refused, so this is not the workload that was meant", refused, sent)
+	}
+	return nil
+}
+
+func (o *speedOptions) measure(ctx context.Context, do request) (f figures, err error) {
+	if err := patiently(ctx, do); err != nil {
+		return f, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, time.Minute+20*o.each)
+	defer cancel()
+	if _, err = saturate(ctx, do, inFlight, after(o.each/3)); err != nil {
+		return f, err
+	}
+	if f.low, err = openLoop(ctx, do, lowRate, o.each); err != nil {
+		return f, err
+	}
+	if f.high, err = openLoop(ctx, do, highRate, o.each); err != nil {
+		return f, err
+	}
+	f.perSecond, err = saturate(ctx, do, inFlight, after(o.each))
+	return f, err
+}
+
+func (o *speedOptions) gateOverNATS(ctx context.Context, r *rig, t *traffic) (request, error) {
+	conn, err := r.connect()
+	if err != nil {
+		return nil, err
+	}
+	s, err := supervisor.New(ctx, conn, supervisor.Config{
+		Data: r.folder + "/supervisor", Library: o.library, Alone: true, Storage: storage.Config{Partitions: o.partitions},
+	})
+	if err != nil {
+		return nil, err
+	}
+	r.background(s.Run)
+	client, err := r.client()
+	return t.overNATS(client), err
+}
+
+func (o *speedOptions) gateOverHTTP(ctx context.Context, r *rig, t *traffic) (request, error) {
+	if _, err := o.gateOverNATS(ctx, r, t); err != nil {
+		return nil, err
+	}
+	client, err := r.client()
+	if err != nil {
+		return nil, err
+	}
+	server, err := ingest.Listen(ingest.Config{Listen: "127.0.0.1:0"})
+	if err != nil {
+		return nil, err
+	}
+	r.background(func(ctx context.Context) error { return server.Serve(ctx, client) })
+	return t.overHTTP(server.URL), nil
+}
+
+func (o *speedOptions) up(ctx context.Context, r *rig, _ *traffic) (request, error) {
+	config := standalone.Config{Source: o.library, Data: r.folder + "/up", Listen: "127.0.0.1:0"}
+	config.Supervisor.Storage.Partitions = o.partitions
+	pipeline, err := standalone.Start(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	r.background(pipeline.Wait)
+	return (&traffic{sessions: liveSessions}).overHTTP(pipeline.URL), nil
+}
