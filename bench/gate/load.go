@@ -1,11 +1,15 @@
+//go:build unix
+
 package main
 
 import (
 	"context"
+	"fmt"
 	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -15,6 +19,20 @@ import (
 type request func(ctx context.Context) error
 
 type latencies struct{ p50, p99 time.Duration }
+
+// String gives two cells of a table, empty for a rate that the path cannot keep up.
+func (l latencies) String() string {
+	if l.p50 == 0 {
+		return " | "
+	}
+	return fmt.Sprintf("%d | %d", l.p50.Microseconds(), l.p99.Microseconds())
+}
+
+func cpuTime() time.Duration {
+	var usage syscall.Rusage
+	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage) // It fails only on a wrong argument.
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
 
 // openLoop starts requests on a schedule, whether or not earlier ones have been
 // answered, and counts each from the time it should have started.

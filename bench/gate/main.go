@@ -1,3 +1,5 @@
+//go:build unix
+
 // Command gate measures the gate beside the bare JetStream round trip, and a
 // supervisor that holds many sessions. Everything runs on loopback.
 //

@@ -1,3 +1,5 @@
+//go:build unix
+
 package main
 
 import (
@@ -38,6 +40,8 @@ type setup struct {
 type figures struct {
 	low, high latencies
 	perSecond float64
+	// cpu is what the whole process spends on each request at that rate, NATS and the callers included.
+	cpu time.Duration
 }
 
 func (o *speedOptions) run(ctx context.Context, folder string) (err error) {
@@ -46,8 +50,8 @@ func (o *speedOptions) run(ctx context.Context, folder string) (err error) {
 	}
 	fmt.Printf("%d contracts, %d sessions, %d partitions, %d CPUs. Latency in µs from the scheduled start.\n\n",
 		len(o.library.Contracts()), liveSessions, o.partitions, runtime.NumCPU())
-	fmt.Printf("| JetStream | Path | p50 at %d/s | p99 | p50 at %d/s | p99 | A second, %d in flight | p50 ÷ bare | Rate ÷ bare |\n", lowRate, highRate, inFlight)
-	fmt.Println("|---|---|--:|--:|--:|--:|--:|--:|--:|")
+	fmt.Printf("| JetStream | Path | p50 at %d/s | p99 | p50 at %d/s | p99 | A second, %d in flight | CPU for each | p50 ÷ bare | Rate ÷ bare |\n", lowRate, highRate, inFlight)
+	fmt.Println("|---|---|--:|--:|--:|--:|--:|--:|--:|--:|")
 	for _, s := range []setup{{"periodic fsync", 1, false}, {"fsync every write", 1, true}, {"three replicas", 3, false}} {
 		r := &rig{replicas: s.replicas}
 		if r.folder, err = os.MkdirTemp(folder, ""); err == nil {
@@ -98,8 +102,8 @@ func (o *speedOptions) measureSetup(ctx context.Context, r *rig, s setup) error 
 		} else if bare.perSecond > 0 {
 			ratios = fmt.Sprintf("%.2f | %.2f", float64(f.low.p50)/float64(bare.low.p50), f.perSecond/bare.perSecond)
 		}
-		fmt.Printf("| %s | %s | %d | %d | %d | %d | %.0f | %s |\n", s.name, path.name,
-			f.low.p50.Microseconds(), f.low.p99.Microseconds(), f.high.p50.Microseconds(), f.high.p99.Microseconds(), f.perSecond, ratios)
+		fmt.Printf("| %s | %s | %s | %s | %.0f | %.1f | %s |\n", s.name, path.name,
+			f.low, f.high, f.perSecond, f.cpu.Seconds()*1e6, ratios)
 	}
 	if sent, refused := t.sent.Load(), t.refused.Load(); sent > 10*liveSessions && (refused == 0 || refused > sent/5) {
 		return fmt.Errorf("%d of %d events were refused, so this is not the workload that was meant", refused, sent)
@@ -119,10 +123,12 @@ func (o *speedOptions) measure(ctx context.Context, do request) (f figures, err 
 	if f.low, err = openLoop(ctx, do, lowRate, o.each); err != nil {
 		return f, err
 	}
-	if f.high, err = openLoop(ctx, do, highRate, o.each); err != nil {
-		return f, err
-	}
+	start, used := time.Now(), cpuTime()
 	f.perSecond, err = saturate(ctx, do, inFlight, after(o.each))
+	f.cpu = (cpuTime() - used) / time.Duration(max(1, f.perSecond*time.Since(start).Seconds()))
+	if err == nil && f.perSecond > highRate {
+		f.high, err = openLoop(ctx, do, highRate, o.each)
+	}
 	return f, err
 }
 

@@ -33,8 +33,8 @@ func (s *Store) Snapshot() *Snapshot {
 // Close releases the snapshot.
 func (s *Snapshot) Close() error { return s.view.Close() }
 
-// Export writes the snapshot out, and returns how many keys it holds.
-func (s *Snapshot) Export(to io.Writer) (keys int, err error) {
+// Export writes the snapshot out, and returns the size of its keys and values.
+func (s *Snapshot) Export(to io.Writer) (size int, err error) {
 	if _, err := to.Write(append([]byte(snapshotMagic), Version)); err != nil {
 		return 0, err
 	}
@@ -47,13 +47,13 @@ func (s *Snapshot) Export(to io.Writer) (keys int, err error) {
 	for ok := iter.First(); ok && err == nil; ok = iter.Next() {
 		pair = wire.AppendBytes(wire.AppendBytes(pair[:0], iter.Key()), iter.Value())
 		_, err = stream.Write(pair)
-		keys++
+		size += len(pair)
 	}
 	if err = errors.Join(err, iter.Close()); err != nil {
 		return 0, err
 	}
 	_, err = stream.Write([]byte{0})
-	return keys, errors.Join(err, stream.Close())
+	return size, errors.Join(err, stream.Close())
 }
 
 // Import fills an empty store from a snapshot. The position is written last,

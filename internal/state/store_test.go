@@ -90,8 +90,8 @@ func TestSnapshotHoldsItsCheckpointAndDamageIsNoticed(t *testing.T) {
 	snapshot := s.Snapshot()
 	checkpoint(t, s, 2)
 	var file bytes.Buffer
-	if keys, err := snapshot.Export(&file); errors.Join(err, snapshot.Close()) != nil || keys != 21 {
-		t.Fatalf("exported %d keys: %v", keys, err)
+	if size, err := snapshot.Export(&file); errors.Join(err, snapshot.Close()) != nil || size < 20*2000 {
+		t.Fatalf("exported %d bytes: %v", size, err)
 	}
 	copied := open(t, vfs.NewMem())
 	if err := copied.Import(bytes.NewReader(file.Bytes())); err != nil {

@@ -4,6 +4,7 @@ package catalog
 
 import (
 	"context"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -155,7 +156,7 @@ func (c *Catalog) Library(ctx context.Context, digest string) (*monitor.Library,
 		return nil, fmt.Errorf("fetch library %s: %w", digest, err)
 	}
 	library, err := monitor.Parse(digest, source)
-	if err == nil && library.Digest() != digest {
+	if err == nil && fmt.Sprintf("sha256:%x", sha256.Sum256(source)) != digest {
 		err = errors.New("its text does not match its digest")
 	}
 	if err != nil {

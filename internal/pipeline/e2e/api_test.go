@@ -50,7 +50,9 @@ func start(t *testing.T, config standalone.Config) (*standalone.Pipeline, api) {
 
 func TestGate(t *testing.T) {
 	t.Parallel()
-	_, a := start(t, configIn(t))
+	config := configIn(t)
+	config.Supervisor.Storage.Partitions = 1
+	p, a := start(t, config)
 	t.Run("a malformed event changes nothing", func(t *testing.T) {
 		for body, field := range map[string]string{
 			`{"session":"m","kind":"cal"}`: "kind", `{"session":"m","kind":"call"}`: "tool", `{"kind":"end"}`: "session",
@@ -108,6 +110,28 @@ func TestGate(t *testing.T) {
 				t.Fatalf("call %d is missing", calls+1)
 			}
 		}
+	})
+	t.Run("a flood from one session lets another through", func(t *testing.T) {
+		const flood = 40
+		var started, done sync.WaitGroup
+		var answered atomic.Int64
+		large := call("ping", `{"x":"`+strings.Repeat("a", 1<<20)+`"}`)
+		ctx, stop := context.WithCancel(t.Context())
+		started.Add(flood)
+		for range flood {
+			record := journal.Record{Kind: journal.Gate, Key: "flood", Body: []byte(event("flood", large))}
+			done.Go(func() {
+				started.Done()
+				_, _ = p.Fleet.Log.Ask(ctx, record)
+				answered.Add(1)
+			})
+		}
+		started.Wait()
+		if _, err := p.Fleet.Gate(ctx, journal.Principal{}, &schemas.Event{Session: "small", ID: "1", Kind: schemas.End}); err != nil || answered.Load() == flood {
+			t.Errorf("it waited for the whole flood: %v", err)
+		}
+		stop()
+		done.Wait()
 	})
 	t.Run("a result larger than a NATS message is read to its end", func(t *testing.T) {
 		result := func(size int, ending string) string {

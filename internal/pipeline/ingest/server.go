@@ -100,7 +100,8 @@ func (s *Server) Serve(ctx context.Context, client *fleet.Client, more ...Route)
 		return errors.Join(err, s.Close())
 	}
 	server := &http.Server{
-		Handler: s.handler(append(api.Routes(), more...)), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute,
+		Handler:           s.handler(append(api.Routes(), more...)),
+		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: 2 * time.Minute, IdleTimeout: 2 * time.Minute,
 		ErrorLog: slog.NewLogLogger(slog.Default().Handler(), slog.LevelDebug),
 	}
 	group.Go(func() error { return ServeHTTP(ctx, server, s.http, s.config.Timeout) })

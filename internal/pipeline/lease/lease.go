@@ -34,6 +34,8 @@ type Member struct {
 	held map[int]uint64
 	// fresh says that the leases have not yet been searched for this member's own.
 	fresh bool
+	// wary counts the rounds left before free leases may be taken again.
+	wary int
 }
 
 // Join opens the bucket. The name must outlast a restart, so that a supervisor
@@ -62,6 +64,18 @@ func (m *Member) Holds(partition int) bool {
 // Round renews the member's leases and takes free ones up to its share. It
 // returns the partitions beyond that share, which the caller should [Member.Release].
 func (m *Member) Round(ctx context.Context) (surplus []int, err error) {
+	// While the bucket is away every lease expires. Their holders are still
+	// serving, and get a moment to renew them.
+	const roundsAfterOutage = 3
+	if surplus, err = m.round(ctx); err == nil {
+		m.wary = max(0, m.wary-1)
+	} else if !errors.Is(err, jetstream.ErrKeyExists) {
+		m.wary = roundsAfterOutage
+	}
+	return surplus, err
+}
+
+func (m *Member) round(ctx context.Context) (surplus []int, err error) {
 	if _, err := m.bucket.Put(ctx, "member."+m.name, nil); err != nil {
 		return nil, err
 	}
@@ -83,7 +97,7 @@ func (m *Member) Round(ctx context.Context) (surplus []int, err error) {
 	m.fresh = false
 	rank := max(0, slices.Index(members, m.name))
 	share := (m.partitions + len(members) - 1 - rank) / max(1, len(members))
-	if want := min(share-len(m.held), len(free)); want > 0 {
+	if want := min(share-len(m.held), len(free)); want > 0 && m.wary == 0 {
 		// Each starts at a different place, so that few reach for the same lease.
 		start := rank * len(free) / max(1, len(members))
 		err = m.claim(ctx, slices.Concat(free[start:], free[:start])[:want])

@@ -116,7 +116,15 @@ func dropExplanations(outcome *schemas.Outcome) {
 
 // Append appends the item as one entry of a message.
 func (i *Item) Append(b []byte) []byte {
-	return wire.AppendBytes(binary.AppendUvarint(binary.AppendVarint(b, i.Mark.Time), i.Mark.Index), i.JSON())
+	b = binary.AppendUvarint(binary.AppendVarint(b, i.Mark.Time), i.Mark.Index)
+	if start := len(b); i.isPlain() {
+		if b = i.appendPlain(b); len(b)-start <= MaxContentBytes {
+			var length [binary.MaxVarintLen32]byte
+			return slices.Insert(b, start, binary.AppendUvarint(length[:0], uint64(len(b)-start))...)
+		}
+		b = b[:start]
+	}
+	return wire.AppendBytes(b, i.JSON())
 }
 
 // entry is one encoded outcome.

@@ -18,8 +18,12 @@ const (
 	// linger lets outcomes share a message and its fsync. No agent waits on them.
 	linger          = 20 * time.Millisecond
 	maxMessageBytes = 256 << 10
-	maxBacklogBytes = 16 << 20
-	attemptTimeout  = 2 * time.Second
+	// Every checkpoint copies the backlog, so it is kept short while JetStream
+	// takes writes. While it does not, decisions go on up to the larger bound.
+	usualBacklogBytes = 2 * maxMessageBytes
+	maxBacklogBytes   = 16 << 20
+	stalledAfter      = 100 * time.Millisecond
+	attemptTimeout    = 2 * time.Second
 )
 
 // Settle is ample time for a healthy supervisor to publish what it has concluded.
@@ -32,21 +36,25 @@ const Settle = 10 * linger
 type Publisher struct {
 	js        jetstream.JetStream
 	partition int
-	wake      chan struct{}
+	// wake says that there is a backlog, urgent that it fills a message, and drained that it has shrunk.
+	wake, urgent, drained chan struct{}
 
 	mu      sync.Mutex
 	backlog []byte
+	// movedAt is when the backlog last shrank, or began.
+	movedAt time.Time
 
 	// Where the stream ends, if known. Only Run's goroutine uses these.
 	known    bool
 	sequence uint64
 	last     Mark
+	message  []byte
 }
 
 // NewPublisher returns a publisher that starts with a backlog saved earlier.
 func NewPublisher(js jetstream.JetStream, partition int, backlog []byte) *Publisher {
-	p := &Publisher{js: js, partition: partition, wake: make(chan struct{}, 1), backlog: backlog}
-	p.wake <- struct{}{}
+	p := &Publisher{js: js, partition: partition, backlog: backlog}
+	p.wake, p.urgent, p.drained = make(chan struct{}, 1), make(chan struct{}, 1), make(chan struct{}, 1)
 	return p
 }
 
@@ -56,12 +64,22 @@ func (p *Publisher) Add(items []Item) {
 		return
 	}
 	p.mu.Lock()
+	defer p.mu.Unlock()
+	if len(p.backlog) == 0 {
+		p.movedAt = time.Now()
+		signal(p.wake)
+	}
 	for i := range items {
 		p.backlog = items[i].Append(p.backlog)
 	}
-	p.mu.Unlock()
+	if len(p.backlog) >= maxMessageBytes {
+		signal(p.urgent)
+	}
+}
+
+func signal(event chan struct{}) {
 	select {
-	case p.wake <- struct{}{}:
+	case event <- struct{}{}:
 	default:
 	}
 }
@@ -79,12 +97,19 @@ func (p *Publisher) size() int {
 	return len(p.backlog)
 }
 
+func (p *Publisher) isFull() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return len(p.backlog) > maxBacklogBytes || len(p.backlog) > usualBacklogBytes && time.Since(p.movedAt) < stalledAfter
+}
+
 // AwaitRoom waits while JetStream is too far behind to queue more.
 func (p *Publisher) AwaitRoom(ctx context.Context) error {
-	for p.size() > maxBacklogBytes {
+	for p.isFull() {
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
+		case <-p.drained:
 		case <-time.After(linger):
 		}
 	}
@@ -94,16 +119,21 @@ func (p *Publisher) AwaitRoom(ctx context.Context) error {
 // Run publishes until ctx ends.
 func (p *Publisher) Run(ctx context.Context) {
 	for failures := 0; ; {
-		if failures == 0 {
+		if p.size() == 0 {
 			select {
 			case <-ctx.Done():
 				return
 			case <-p.wake:
 			}
 		}
+		urgent := p.urgent
+		if failures > 0 {
+			urgent = nil
+		}
 		select {
 		case <-ctx.Done():
 			return
+		case <-urgent:
 		case <-time.After(linger * time.Duration(1+min(failures, 10))):
 		}
 		if err := p.Flush(ctx); err == nil {
@@ -148,8 +178,8 @@ func (p *Publisher) publishNext(ctx context.Context) (consumed int, err error) {
 		}
 	}
 	if start < consumed {
-		data := append([]byte{Version}, backlog[start:consumed]...)
-		ack, err := p.js.Publish(ctx, Subject(p.partition), data, jetstream.WithExpectLastSequence(p.sequence))
+		p.message = append(append(p.message[:0], Version), backlog[start:consumed]...)
+		ack, err := p.js.Publish(ctx, Subject(p.partition), p.message, jetstream.WithExpectLastSequence(p.sequence))
 		if err != nil {
 			return 0, err
 		}
@@ -157,7 +187,13 @@ func (p *Publisher) publishNext(ctx context.Context) (consumed int, err error) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.backlog = p.backlog[:copy(p.backlog, p.backlog[consumed:])]
+	if rest := p.backlog[consumed:]; len(rest) <= usualBacklogBytes {
+		p.backlog = p.backlog[:copy(p.backlog, rest)]
+	} else {
+		p.backlog = rest
+	}
+	p.movedAt = time.Now()
+	signal(p.drained)
 	return consumed, nil
 }
 

@@ -3,6 +3,8 @@ package partition
 import (
 	"container/list"
 	"fmt"
+
+	"github.com/proviso-agents/proviso/internal/pipeline/journal"
 )
 
 // cache holds the sessions that spoke lately. The rest are only in the store.
@@ -39,6 +41,10 @@ func (m *Machine) open(tenant, id string) (*session, error) {
 		return nil, err
 	}
 	if s == nil {
+		// A session split over two partitions would have each budget twice.
+		if journal.Partition(tenant, id, m.config.Partitions) != m.config.Partition {
+			return nil, fmt.Errorf("the record is in the wrong partition; restart its writer, which does not know that there are %d", m.config.Partitions)
+		}
 		s = &session{tenant: tenant, id: id, key: string(key), first: m.standing.Now, last: m.standing.Now}
 		m.standing.Sessions++
 		m.schedule(s)

@@ -175,3 +175,11 @@ func TestSessionsAreListedInPages(t *testing.T) {
 		}
 	}
 }
+
+func TestSessionOfAnotherPartitionIsRefused(t *testing.T) {
+	r := newRig(t)
+	r.config.Partitions = 1024
+	if answer := r.post("s", call("ping", `{}`)); answer.Err() == nil || r.Status().Sessions != 0 {
+		t.Errorf("got %s", answer.Body)
+	}
+}

@@ -21,7 +21,8 @@ import (
 
 // Config sets up a [Machine].
 type Config struct {
-	Partition int
+	// Partition is this one, out of Partitions.
+	Partition, Partitions int
 	// First is in force at the start of the log.
 	First Activation
 	// Library fetches a library by digest. An error that wraps [ErrBadLibrary]

@@ -70,7 +70,7 @@ type rig struct {
 
 func machineOn(t *testing.T, store *state.Store, cacheBytes int) *Machine {
 	t.Helper()
-	m, err := New(store, Config{First: Activation{Library: first, Settings: defaults}, CacheBytes: cacheBytes,
+	m, err := New(store, Config{Partitions: 1, First: Activation{Library: first, Settings: defaults}, CacheBytes: cacheBytes,
 		Library: func(digest string) (*monitor.Library, error) {
 			if libraries[digest] == nil {
 				return nil, ErrBadLibrary

@@ -61,13 +61,14 @@ type Summary struct {
 }
 
 type run struct {
-	client  *fleet.Client
-	options Options
-	first   partition.Activation
-	from    time.Time
-	folder  string
-	report  func(Change) error
-	summary Summary
+	client     *fleet.Client
+	options    Options
+	partitions int
+	first      partition.Activation
+	from       time.Time
+	folder     string
+	report     func(Change) error
+	summary    Summary
 }
 
 var errEnd = errors.New("end of the stream")
@@ -82,7 +83,7 @@ func Run(ctx context.Context, client *fleet.Client, options Options, report func
 	if err != nil {
 		return summary, err
 	}
-	r := &run{client: client, options: options, first: history.First, report: report}
+	r := &run{client: client, options: options, partitions: count, first: history.First, report: report}
 	if options.Since > 0 {
 		r.from = time.Now().Add(-options.Since)
 	}
@@ -138,7 +139,7 @@ func (r *run) partition(ctx context.Context, index int, end uint64) (err error) 
 		return nil
 	}
 	machine, err := partition.New(store, partition.Config{
-		Partition: index, First: r.first, CacheBytes: 64 << 20,
+		Partition: index, Partitions: r.partitions, First: r.first, CacheBytes: 64 << 20,
 		Library: func(digest string) (*monitor.Library, error) {
 			if r.options.Candidate != nil {
 				return r.options.Candidate, nil

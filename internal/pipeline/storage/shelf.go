@@ -81,7 +81,7 @@ func (s Shelf) Check(ctx context.Context, at state.Position) error {
 	return err
 }
 
-// Ship stores a snapshot, and returns how many keys it holds.
+// Ship stores a snapshot, and returns its size before compression.
 func (s Shelf) Ship(ctx context.Context, snapshot *state.Snapshot) (int, error) {
 	objects, err := s.JS.ObjectStore(ctx, SnapshotBucket)
 	if err != nil {
@@ -90,13 +90,13 @@ func (s Shelf) Ship(ctx context.Context, snapshot *state.Snapshot) (int, error) 
 	reader, writer := io.Pipe()
 	exported := make(chan int)
 	go func() {
-		keys, err := snapshot.Export(writer)
+		size, err := snapshot.Export(writer)
 		writer.CloseWithError(err)
-		exported <- keys
+		exported <- size
 	}()
 	_, err = objects.Put(ctx, jetstream.ObjectMeta{Name: s.Name(snapshot.Position)}, reader)
 	reader.CloseWithError(err)
-	keys := <-exported
+	size := <-exported
 	if err != nil {
 		return 0, err
 	}
@@ -108,7 +108,7 @@ func (s Shelf) Ship(ctx context.Context, snapshot *state.Snapshot) (int, error) 
 		index.Snapshots = slices.Compact(index.Snapshots)
 		return true, nil
 	})
-	return keys, err
+	return size, err
 }
 
 // Restore replaces the folder at path with the state at a position: a

@@ -21,6 +21,8 @@ const (
 
 const (
 	snapshotEvery = 10 * time.Minute
+	// bytesPerRecord is how much snapshot each record pays for.
+	bytesPerRecord = 512
 	// handOverRecords is the tail below which the next owner is quicker without a fresh snapshot.
 	handOverRecords = 1000
 )
@@ -82,9 +84,9 @@ func (o *owner) keepSnapshots(ctx, leaving context.Context) error {
 
 type keeper struct {
 	*owner
-	// shipped is the latest snapshot's sequence, and keys its size if this owner made it.
+	// shipped is the latest snapshot's sequence, and size is its size if this owner made it.
 	shipped   uint64
-	keys      int
+	size      int
 	shippedAt time.Time
 	// tended is the position at the last look.
 	tended   uint64
@@ -112,7 +114,7 @@ func (k *keeper) tend(ctx context.Context) error {
 		}
 	}
 	// A larger state is shipped less often, so that the cost for each record stays the same.
-	due := k.unshipped.Load() >= int64(max(settings.SnapshotRecords, k.keys/4)) || time.Since(k.shippedAt) > min(snapshotEvery, settings.KeepLog)
+	due := k.unshipped.Load() >= int64(max(settings.SnapshotRecords, k.size/bytesPerRecord)) || time.Since(k.shippedAt) > min(snapshotEvery, settings.KeepLog)
 	if storage.Crowded(info) && k.shipped <= info.State.FirstSeq {
 		due = true
 	}
@@ -141,11 +143,11 @@ func (k *keeper) ship(ctx context.Context) error {
 	if err := k.with(func(*partition.Machine) { snapshot = k.store.Snapshot() }); err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(ctx, 30*time.Second+time.Duration(k.keys+int(records))*100*time.Microsecond)
+	ctx, cancel := context.WithTimeout(ctx, 30*time.Second+time.Duration(k.size+int(records)*bytesPerRecord)*time.Microsecond)
 	defer cancel()
-	keys, err := k.shelf.Ship(ctx, snapshot)
+	size, err := k.shelf.Ship(ctx, snapshot)
 	if err == nil {
-		k.shipped, k.keys, k.shippedAt = snapshot.Position.Sequence, keys, time.Now()
+		k.shipped, k.size, k.shippedAt = snapshot.Position.Sequence, size, time.Now()
 		k.unshipped.Add(-records)
 	}
 	return errors.Join(err, snapshot.Close())

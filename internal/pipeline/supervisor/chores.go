@@ -16,27 +16,24 @@ const choreEvery = 100 * time.Millisecond
 // keepTime writes to the log what the machine cannot learn otherwise: that a
 // timer is due, and that the fleet has a newer library.
 func (o *owner) keepTime(ctx context.Context) {
-	for {
-		record, needed := o.overdue()
-		if needed {
-			attempt, cancel := context.WithTimeout(ctx, storage.RequestTimeout)
-			before := o.applied.Load()
-			_, err := o.writer.AskPartition(attempt, o.index, record)
-			cancel()
-			// An answer from another owner is no reason to write again at once.
-			needed = err == nil && o.with(func(*partition.Machine) {}) == nil && o.applied.Load() > before
+	for wait := time.Duration(0); pause(ctx, wait); {
+		wait = choreEvery
+		record, needed := o.overdue(time.Now().UnixNano() + o.skew.Load())
+		if !needed {
+			continue
 		}
-		wait := choreEvery
-		if needed {
+		attempt, cancel := context.WithTimeout(ctx, storage.RequestTimeout)
+		_, err := o.writer.AskPartition(attempt, o.index, record)
+		cancel()
+		// One message fires only so many timers, and the rest should not wait.
+		if _, more := o.overdue(0); more && err == nil {
 			wait = time.Millisecond
-		}
-		if !pause(ctx, wait) {
-			return
 		}
 	}
 }
 
-func (o *owner) overdue() (record journal.Record, needed bool) {
+// overdue returns the record that the log lacks at a time, or at its own time if that is later.
+func (o *owner) overdue(now int64) (record journal.Record, needed bool) {
 	if o.applied.Load() < o.backlogEnd {
 		return record, false
 	}
@@ -44,7 +41,7 @@ func (o *owner) overdue() (record journal.Record, needed bool) {
 	_ = o.with(func(m *partition.Machine) { // A machine that has failed needs nothing.
 		if m.Activation().Revision < current.Revision {
 			record, needed = current.Record(), true
-		} else if o.lag.Load() == 0 && m.NextDue() <= time.Now().UnixNano()+o.skew.Load() {
+		} else if m.NextDue() <= max(now, m.Now().UnixNano()) {
 			record, needed = journal.Record{Kind: journal.Tick}, true
 		}
 	})
