@@ -3,12 +3,16 @@ package state
 import (
 	"bufio"
 	"bytes"
+	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 
 	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/objstorage/objstorageprovider"
+	"github.com/cockroachdb/pebble/v2/sstable"
+	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/klauspost/compress/s2"
 
 	"github.com/proviso-agents/proviso/internal/wire"
@@ -56,8 +60,8 @@ func (s *Snapshot) Export(to io.Writer) (size int, err error) {
 	return size, errors.Join(err, stream.Close())
 }
 
-// Import fills an empty store from a snapshot. The position is written last,
-// so a store whose import was cut short does not open.
+// Import fills an empty store from a snapshot. The keys are in order, so they
+// become one table, which Pebble takes whole or not at all.
 func (s *Store) Import(from io.Reader) error {
 	header := make([]byte, len(snapshotMagic)+1)
 	if _, err := io.ReadFull(from, header); err != nil {
@@ -69,41 +73,32 @@ func (s *Store) Import(from io.Reader) error {
 	case version != Version:
 		return fmt.Errorf("%w (snapshot format %d)", ErrNewer, version)
 	}
-	head, err := s.importPairs(bufio.NewReader(s2.NewReader(from)))
+	path := s.options.FS.PathJoin(s.dir, "import.tmp")
+	file, err := s.options.FS.Create(path, vfs.WriteCategoryUnspecified)
 	if err != nil {
+		return err
+	}
+	table := sstable.NewWriter(objstorageprovider.NewFileWritable(file), s.options.MakeWriterOptions(0, s.db.TableFormat()))
+	if err := errors.Join(copyPairs(table, bufio.NewReader(s2.NewReader(from))), table.Close()); err != nil {
 		return snapshotFault(err)
 	}
-	s.Set(headKey, head)
-	if err := s.commit(); err != nil {
+	if err := s.db.Ingest(context.Background(), []string{path}); err != nil {
 		return err
 	}
 	return s.readHead()
 }
 
-func (s *Store) importPairs(stream *bufio.Reader) (head []byte, err error) {
+func copyPairs(table *sstable.Writer, stream *bufio.Reader) error {
 	var key, value bytes.Buffer
-	batch := s.db.NewBatch()
-	defer func() { err = errors.Join(err, batch.Close()) }()
 	for {
-		if err := readText(stream, &key); err != nil {
-			return nil, err
-		}
-		if key.Len() == 0 {
-			return head, batch.Commit(pebble.NoSync)
+		if err := readText(stream, &key); err != nil || key.Len() == 0 {
+			return err
 		}
 		if err := readText(stream, &value); err != nil {
-			return nil, err
+			return err
 		}
-		if bytes.Equal(key.Bytes(), headKey) {
-			head = bytes.Clone(value.Bytes())
-		} else if err := batch.Set(key.Bytes(), value.Bytes(), nil); err != nil {
-			return nil, err
-		}
-		if batch.Len() > 1<<20 {
-			if err := batch.Commit(pebble.NoSync); err != nil {
-				return nil, err
-			}
-			batch.Reset()
+		if err := table.Set(key.Bytes(), value.Bytes()); err != nil {
+			return err
 		}
 	}
 }
@@ -114,7 +109,12 @@ func readText(stream *bufio.Reader, into *bytes.Buffer) error {
 		return err
 	}
 	into.Reset()
-	_, err = io.CopyN(into, stream, int64(size))
+	for left := size; left > 0 && err == nil; left = size - uint64(into.Len()) {
+		var piece []byte
+		piece, err = stream.Peek(int(min(left, uint64(stream.Size()))))
+		into.Write(piece)
+		_, _ = stream.Discard(len(piece)) // It was just peeked.
+	}
 	return err
 }
 

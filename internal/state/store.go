@@ -56,6 +56,8 @@ type Options struct {
 // failed read it reports nothing as found, so its user must consult
 // [Store.Err] before acting on what it read.
 type Store struct {
+	dir      string
+	options  *pebble.Options
 	db       *pebble.DB
 	batch    *pebble.Batch
 	position Position
@@ -64,7 +66,7 @@ type Store struct {
 
 // Open opens or creates the store in dir.
 func Open(dir string, options Options) (*Store, error) {
-	s := &Store{}
+	s := &Store{dir: dir}
 	settings := &pebble.Options{
 		Cache: options.Cache, FS: options.FS, Logger: pebbleLog{},
 		// Pinned, so that a new Pebble does not make the files unreadable to the release before.
@@ -75,6 +77,8 @@ func Open(dir string, options Options) (*Store, error) {
 		L0CompactionThreshold: 4, L0StopWritesThreshold: 64, MemTableStopWritesThreshold: 4,
 	}
 	settings.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
+	settings.EnsureDefaults()
+	s.options = settings
 	var err error
 	if s.db, err = pebble.Open(dir, settings); err != nil {
 		return nil, fmt.Errorf("open the checkpoint in %s: %w", dir, err)
@@ -173,18 +177,10 @@ func (s *Store) Unsaved() int {
 func (s *Store) Checkpoint(position Position) error {
 	head := binary.LittleEndian.AppendUint64([]byte{Version}, position.Sequence)
 	s.Set(headKey, binary.LittleEndian.AppendUint64(head, uint64(position.Time)))
-	if err := s.commit(); err != nil {
-		return err
-	}
-	s.position = position
-	return nil
-}
-
-func (s *Store) commit() error {
 	if s.Err() == nil {
 		s.Fail(s.batch.Commit(pebble.NoSync))
 		s.Fail(s.batch.Close())
-		s.batch = s.db.NewIndexedBatch()
+		s.batch, s.position = s.db.NewIndexedBatch(), position
 	}
 	return s.Err()
 }

@@ -85,7 +85,7 @@ func (m *Machine) timing() spans.Timing {
 }
 
 func (m *Machine) use(library *monitor.Library) {
-	m.library = library
+	m.library, m.contracts = library, len(library.Contracts())
 	m.passes = storedAnswer(&schemas.Decision{Action: schemas.Pass, Library: library.Digest()})
 }
 

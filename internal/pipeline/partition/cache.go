@@ -66,8 +66,8 @@ func (m *Machine) open(tenant, id string) (*session, error) {
 
 // weigh estimates a session's memory from the size of its stored form.
 func (m *Machine) weigh(s *session, stored int) {
-	const base, expansion = 2048, 3
-	weight := base + expansion*stored + s.history.weight()
+	const base, perContract, expansion = 1024, 176, 3
+	weight := base + perContract*m.contracts + expansion*stored + s.history.weight()
 	m.cache.weight += weight - s.weight
 	s.weight = weight
 }

@@ -34,12 +34,13 @@ type Config struct {
 
 // Machine applies a partition's log to its state. It is not safe for concurrent use.
 type Machine struct {
-	config   Config
-	store    *state.Store
-	position state.Position
-	standing standing
-	library  *monitor.Library
-	cache    cache
+	config    Config
+	store     *state.Store
+	position  state.Position
+	standing  standing
+	library   *monitor.Library
+	contracts int
+	cache     cache
 	// nextDue is at or before the earliest timer.
 	nextDue int64
 	// movedUpTo is the key below which every moved batch has been delivered.

@@ -58,6 +58,10 @@ func (s *Supervisor) open(path string) (*state.Store, error) {
 
 // rebuild replaces the checkpoint only once it has something better.
 func (s *Supervisor) rebuild(ctx context.Context, shelf storage.Shelf, path string, snapshots []state.Position) (*state.Store, error) {
+	if err := s.restores.Acquire(ctx, 1); err != nil {
+		return nil, err
+	}
+	defer s.restores.Release(1)
 	fresh, reasons := path+".new", []error{errLost}
 	for _, at := range slices.Backward(append([]state.Position{{}}, snapshots...)) {
 		store, err := shelf.Restore(ctx, at, fresh, state.Options{Cache: s.blocks})

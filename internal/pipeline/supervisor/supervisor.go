@@ -17,6 +17,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/spf13/pflag"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/proviso-agents/proviso/internal/pipeline/catalog"
 	"github.com/proviso-agents/proviso/internal/pipeline/journal"
@@ -28,7 +29,7 @@ import (
 )
 
 const (
-	defaultCacheMiB = 256
+	defaultCacheMiB = 192
 	blockCacheBytes = 128 << 20
 	// handOverTimeout bounds the snapshot that a departing owner ships.
 	handOverTimeout = 10 * time.Second
@@ -73,6 +74,8 @@ type Supervisor struct {
 	// lastRound is when the leases were last renewed, in nanoseconds since 1970.
 	lastRound atomic.Int64
 	refusals  chan error
+	// restores admits a few snapshot fetches at a time, since NATS sends each as fast as it can.
+	restores *semaphore.Weighted
 
 	mu      sync.Mutex
 	tenures map[int]*tenure
@@ -85,7 +88,7 @@ func New(ctx context.Context, conn *nats.Conn, config Config) (*Supervisor, erro
 	if config.Lease < time.Second || config.CacheMiB < 0 {
 		return nil, errors.New("--lease must be at least 1s, and --cache-mib positive")
 	}
-	s := &Supervisor{config: config, tenures: map[int]*tenure{}, refusals: make(chan error, 1)}
+	s := &Supervisor{config: config, tenures: map[int]*tenure{}, refusals: make(chan error, 1), restores: semaphore.NewWeighted(3)}
 	var err error
 	if s.webhook, err = webhook.New(config.Webhook); err != nil {
 		return nil, err
