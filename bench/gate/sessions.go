@@ -119,8 +119,8 @@ func (c *crowd) kill() {
 
 // restart returns how long it takes until every partition has caught up.
 func (c *crowd) restart(ctx context.Context) (time.Duration, error) {
-	process := exec.Command(os.Args[0], "supervisor", "--nats", c.url, "--library", c.folder+"/library.yaml", "--data", c.folder+"/data", "--log-level", "warn")
-	process.Stderr = os.Stderr
+	process := exec.Command(os.Args[0], "supervisor", "--nats", c.url, "--library", c.folder+"/library.yaml", "--data", c.folder+"/data")
+	process.Env, process.Stderr = append([]string{"PROVISO_LOG_LEVEL=warn"}, os.Environ()...), os.Stderr
 	start := time.Now()
 	if err := process.Start(); err != nil {
 		return 0, err

@@ -7,6 +7,7 @@
 package lease
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -143,7 +144,7 @@ func (m *Member) claim(ctx context.Context, partitions []int) error {
 			delete(m.held, p)
 		}
 	}
-	return errors.Join(failures...)
+	return cmp.Or(failures...)
 }
 
 // claimOne returns zero if another member has the lease.

@@ -149,6 +149,7 @@ func (k *keeper) ship(ctx context.Context) error {
 	if err == nil {
 		k.shipped, k.size, k.shippedAt = snapshot.Position.Sequence, size, time.Now()
 		k.unshipped.Add(-records)
+		slog.Debug("shipped a snapshot", "partition", k.index, "position", k.shipped, "bytes", size)
 	}
 	return errors.Join(err, snapshot.Close())
 }

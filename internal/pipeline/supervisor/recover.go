@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"os"
 	"slices"
+	"time"
 
 	"github.com/proviso-agents/proviso/internal/pipeline/storage"
 	"github.com/proviso-agents/proviso/internal/state"
@@ -64,6 +65,7 @@ func (s *Supervisor) rebuild(ctx context.Context, shelf storage.Shelf, path stri
 	defer s.restores.Release(1)
 	fresh, reasons := path+".new", []error{errLost}
 	for _, at := range slices.Backward(append([]state.Position{{}}, snapshots...)) {
+		began := time.Now()
 		store, err := shelf.Restore(ctx, at, fresh, state.Options{Cache: s.blocks})
 		if errors.Is(err, storage.ErrUnusable) || errors.Is(err, state.ErrCorrupt) {
 			slog.Warn("cannot start from a snapshot", "partition", shelf.Partition, "position", at.Sequence, "reason", err)
@@ -78,6 +80,9 @@ func (s *Supervisor) rebuild(ctx context.Context, shelf storage.Shelf, path stri
 		}
 		if err != nil {
 			return nil, err
+		}
+		if at.Sequence > 0 {
+			slog.Info("restored a snapshot", "partition", shelf.Partition, "position", at.Sequence, "took", time.Since(began))
 		}
 		return s.open(path)
 	}
