@@ -59,6 +59,27 @@ func TestAnApprovalWaivesOneContractForOneCall(t *testing.T) {
 	}
 }
 
+func TestFindingsAndVerdictsSayWhy(t *testing.T) {
+	s := parse(t, `contracts: [{id: c, guarantee: 'G(Call(pay) -> Num(pay, n) <= 5 | O Ok(approve))'}]`).NewSession("s")
+	if got := fmt.Sprint(s.Gate(call("pay", "n", 9)).Findings[0].Because); got != "[{Call(pay) true} {Num(pay, n) <= 5 false} {O(Ok(approve)) false}]" {
+		t.Errorf("because: %s", got)
+	}
+	s.Observe(&schemas.Event{Kind: schemas.Call, ID: "e7", Tool: "pay"})
+	if got := s.Verdict().Contracts[0].Reason; got != "at event e7, the call's arguments were not captured" {
+		t.Errorf("reason: %s", got)
+	}
+}
+
+func TestPromptsComeInOneOrderWhetherOrNotTheSessionWasRestored(t *testing.T) {
+	library := parse(t, `contracts: [{id: first, guarantee: G(In("go") -> X Call(a))}, {id: second, guarantee: G(Call(b) -> X Call(a))}]`)
+	s := library.NewSession("s")
+	s.Gate(call("b"))
+	s.Gate(&schemas.Event{Kind: schemas.Input, Text: "go"})
+	for _, s := range []*monitor.Session{restore(t, library, s), s} {
+		expect(t, s, answer("b", "done"), schemas.Pass, "Contract first: call a next.\nContract second: call a next.")
+	}
+}
+
 func TestASuppressedReturnIsNotTakenForTheNextCalls(t *testing.T) {
 	s := parse(t, `contracts: [{id: c, for_each: {check: k, pay: k}, assume: 'G !OutHas(check, "bad")', guarantee: G(Call(pay) -> O Ok(check))}]`).NewSession("s")
 	expect(t, s, call("check", "k", "A"), schemas.Pass, "")

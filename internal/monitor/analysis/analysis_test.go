@@ -80,6 +80,8 @@ func TestConflicts(t *testing.T) {
 		{"[]", []string{"G(Cnt(x) <= 3)", "G(Call(x) -> Num(x, n) <= 10)", "F(Sum(x, n) >= 30)"}},
 		{"[[a b]]", []string{"G(Run(x) <= 1)", "F(Call(x) & X Call(x))"}},
 		{"[[a b]]", []string{"G(Cnt(x) <= 2)", "F(Cnt(x, 60s) > 2)"}},
+		{"[[a b c]]", []string{"F Call(x)", "G(Call(x) -> Since(Ok(y)) <= 60)", "G !Call(y)"}},
+		{"[]", []string{"F Call(x)", "G(Call(x) -> Since(Ok(y)) <= 60)", "F(Cnt(x, 1m) == 3)"}},
 		{"[[a]]", []string{"F(Tok > 10 & F(Tok < 5))"}},
 		// Each key and each agent has its own instance.
 		{"[]", []string{fmt.Sprintf(keyed, "G(Cnt(x) <= 1)"), "F(Cnt(x) >= 2)"}},
@@ -135,6 +137,7 @@ func TestWarnings(t *testing.T) {
 		{"never-fires [a] [call x]", []string{"G(Call(x) & Call(y) -> false)"}},
 		{"never-fires [a] [call x]", []string{"G(Cnt(x) >= 0)"}},
 		{"implied [b a] [call x, 6 times]", []string{"G(Cnt(x) <= 3)", "G(Cnt(x) <= 5)"}},
+		{"implied [b a] [call x call x, where the number of calls of x in the last 1h is more than 1]", []string{"G !Call(x)", "G(Call(x) -> Cnt(x, 1h) <= 1)"}},
 		{"implied [a b] [call x]", []string{"G(Call(x) -> O Call(y))", "G(Call(x) -> Y Call(y))"}},
 		{"uncallable [a b] [call x]; uncallable [a b] [call y]", []string{"G(Call(x) -> O Ok(y))", "G(Call(y) -> O Ok(x))"}},
 		{"uncallable [a b] [call x]", []string{"G(Call(x) -> Num(x, n) < 5)", "G(Call(x) -> Num(x, n) > 5)"}},

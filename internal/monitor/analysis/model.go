@@ -75,6 +75,8 @@ type comparison struct {
 	forms   []int
 	factors []decimal.Number
 	free    []predicate.Addend
+	// counts has, for each free addend, the form that counts the events behind it, or -1.
+	counts []int
 }
 
 func newModel(rules []*rule, keys int) *model {
@@ -149,7 +151,7 @@ func (m *model) gather(view int, linear *predicate.Linear) (c comparison) {
 		case addend.Quantity.Name == "Run":
 			c.add(m.form(view, []predicate.Addend{addend}), addend.Factor)
 		default:
-			c.free = append(c.free, addend)
+			c.free, c.counts = append(c.free, addend), append(c.counts, m.countBehind(view, addend, linear.Constant))
 		}
 	}
 	if accumulated != nil {
@@ -163,6 +165,20 @@ func (m *model) gather(view int, linear *predicate.Linear) (c comparison) {
 		}
 	}
 	return c
+}
+
+// countBehind returns the form that bounds a quantity which depends on time: a
+// window holds no more calls than were made, and nothing is recent that never happened.
+func (m *model) countBehind(view int, addend predicate.Addend, constant decimal.Number) int {
+	switch q := addend.Quantity; {
+	case q.Name == "Cnt":
+		i := m.form(view, []predicate.Addend{{Factor: one, Quantity: &predicate.Quantity{Name: "Cnt", Tools: q.Tools}}})
+		m.forms[i].marks = append(m.forms[i].marks, constant.Neg().Quo(addend.Factor))
+		return i
+	case q.Mark.Kinds != 0:
+		return m.form(view, []predicate.Addend{{Factor: one, Quantity: q}})
+	}
+	return -1
 }
 
 func (c *comparison) add(form int, factor decimal.Number) {

@@ -9,6 +9,9 @@ import (
 	"github.com/proviso-agents/proviso/internal/monitor/predicate"
 )
 
+// forever stands for the time since something that never happened.
+var forever, _ = decimal.Parse("1e400")
+
 // advance returns a form's value after the event.
 func (s *step) advance(i int) sum {
 	f, l, before := s.forms[i], s.next.via, s.next.values[i]
@@ -24,6 +27,8 @@ func (s *step) advance(i int) sum {
 	}
 	for _, addend := range f.addends {
 		switch q := addend.Quantity; {
+		case q.Name == "Since":
+			value = value.plus(decimal.Int(int64(logic.Of(q.Mark.Admits(l.kind, l.tool)))), sum{constant: one})
 		case q.Name == "Tok" && l.kind == predicate.AtOutput:
 			value = value.plus(addend.Factor, s.atLeast("#tokens", 0))
 		case l.kind != predicate.AtCall || q.Name == "Tok":
@@ -45,7 +50,7 @@ func (s *step) atLeast(name string, least int64) sum {
 }
 
 // free returns the variable of a quantity that is not followed from event to event.
-func (s *step) free(view int, q *predicate.Quantity) sum {
+func (s *step) free(view int, q *predicate.Quantity, count int) sum {
 	switch l, name := s.next.via, s.views[view].name+identity(q); q.Name {
 	case "Num":
 		return variable("Num " + q.Path.String())
@@ -56,14 +61,16 @@ func (s *step) free(view int, q *predicate.Quantity) sum {
 	case "Sum":
 		return variable(name)
 	case "Since":
+		if q.Mark.Admits(l.kind, l.tool) {
+			return sum{}
+		}
+		if count >= 0 && len(s.formValues[count].factors) == 0 && s.formValues[count].constant.Sign() == 0 {
+			return sum{constant: forever}
+		}
 		return s.atLeast(name, 0)
 	case "Cnt":
 		recent := s.atLeast("#"+name, int64(logic.Of(l.kind == predicate.AtCall && q.Tools.Matches(l.tool))))
-		for i, f := range s.forms {
-			if all := f.addends[0].Quantity; f.view == view && len(f.addends) == 1 && all.Name == "Cnt" && all.Tools == q.Tools {
-				s.system = append(s.system, inequality{sum: recent.plus(one.Neg(), s.formValues[i])})
-			}
-		}
+		s.system = append(s.system, inequality{sum: recent.plus(one.Neg(), s.formValues[count])})
 		return recent
 	case "Tok":
 		return s.atLeast("#"+name, 0)
@@ -76,8 +83,8 @@ func (s *step) total(view int, atom *predicate.Atom) sum {
 	for i, form := range c.forms {
 		total = total.plus(c.factors[i], s.formValues[form])
 	}
-	for _, addend := range c.free {
-		total = total.plus(addend.Factor, s.free(view, addend.Quantity))
+	for i, addend := range c.free {
+		total = total.plus(addend.Factor, s.free(view, addend.Quantity, c.counts[i]))
 	}
 	return total
 }

@@ -32,7 +32,8 @@ func (s *Session) commit(t *trial, waived []string) {
 			}
 		}
 		if m.missing != "" && !m.instance.certain() {
-			s.runs[m.contract.index].note().missing = m.missing
+			h := s.runs[m.contract.index].note()
+			h.missing, h.missingAt = m.missing, t.Event.ID
 		}
 		if len(t.Tallies) > 0 {
 			m.contract.Record(t.Frame, !m.doubtful)

@@ -80,8 +80,8 @@ func (s *Session) Observe(ev *schemas.Event) (findings []schemas.Finding) {
 	case problem != "":
 		for i, c := range s.engine.contracts {
 			h := s.runs[i].note()
-			h.unsure, h.missing = true, "an event could not be read: "+problem
-			findings = append(findings, c.unknown(nil, h.missing))
+			h.unsure, h.missing, h.missingAt = true, "the event could not be read: "+problem, ev.ID
+			findings = append(findings, c.unknown(library.Guarantee, nil, h.missing))
 		}
 		return findings
 	case ev.Kind == schemas.Context:
@@ -152,7 +152,9 @@ func (s *Session) report(t *trial, waived []string) {
 		switch {
 		case m.harm[side] == logic.Unknown:
 			h.unsure = h.unsure || m.instance == nil || m.doubtful
-			h.missing = cmp.Or(m.missing, h.missing)
+			if m.missing != "" {
+				h.missing, h.missingAt = m.missing, t.Event.ID
+			}
 		case side == library.Assumption:
 			h.breach = cmp.Or(h.breach, "the assumption was broken by event "+t.Event.ID)
 		case len(h.violations) == MaxViolations:

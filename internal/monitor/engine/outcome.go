@@ -7,13 +7,18 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"github.com/proviso-agents/proviso/internal/monitor/formula"
 	"github.com/proviso-agents/proviso/internal/monitor/library"
 	"github.com/proviso-agents/proviso/internal/monitor/logic"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-// maxSuccessors bounds the outcomes cached below one.
-const maxSuccessors = 32
+const (
+	// maxSuccessors bounds the outcomes cached below one.
+	maxSuccessors = 32
+	// maxFacts is where a finding stops adding what held earlier.
+	maxFacts = 16
+)
 
 // outcome is the answer to an event that harms some contracts. It follows from
 // the leaves that they reached, so it is cached under them, one contract at a
@@ -42,7 +47,7 @@ func (s *Session) explain(o *outcome, m *move, side int, call bool) *outcome {
 		if h := s.runs[c.index].history; missing == "" && h != nil && h.missing != "" {
 			missing = "at an earlier event, " + h.missing
 		}
-		return o.with(c, c.unknown(leaf, cmp.Or(missing, "too much about earlier events is unknown")), call)
+		return o.with(c, c.unknown(side, leaf, cmp.Or(missing, "too much about earlier events is unknown")), call)
 	}
 	if leaf.Dooms != logic.True {
 		return o.with(c, c.finding(side, nil, "An earlier event broke it for every "+c.KeyName()+"."), call)
@@ -123,11 +128,18 @@ func (c *contract) finding(side int, leaf *logic.Branch, advice string) schemas.
 	for _, answer := range leaf.Answers() {
 		f.Because = append(f.Because, schemas.Fact{Predicate: c.Atoms[answer.Atom].Text, Holds: answer.Truth.String()})
 	}
+	c.Sides[side].Formula.Walk(func(part *formula.Formula) {
+		if part.Past() && len(f.Because) < maxFacts {
+			if fact := (schemas.Fact{Predicate: part.String(), Holds: leaf.Past(part).String()}); fact.Holds != logic.Unknown.String() && !slices.Contains(f.Because, fact) {
+				f.Because = append(f.Because, fact)
+			}
+		}
+	})
 	return f
 }
 
-func (c *contract) unknown(leaf *logic.Branch, missing string) schemas.Finding {
-	f := c.finding(library.Guarantee, leaf, "This cannot be checked, because "+missing+".")
+func (c *contract) unknown(side int, leaf *logic.Branch, missing string) schemas.Finding {
+	f := c.finding(side, leaf, "This cannot be checked, because "+missing+".")
 	f.Value = schemas.Unknown
 	return f
 }

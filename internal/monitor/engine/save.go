@@ -200,6 +200,7 @@ func (c *codec) history(h *history) {
 	c.int(&h.omitted)
 	c.int(&h.startedAfter)
 	c.shared(&h.missing)
+	c.shared(&h.missingAt)
 	c.shared(&h.breach)
 	list(c, &h.violations, func(v *schemas.Violation) {
 		c.text(&v.Event)

@@ -72,8 +72,8 @@ type history struct {
 	startedAfter int64
 	// unsure says that a call could not be given to an instance.
 	unsure bool
-	// missing and breach are the reasons for the values unknown and idle.
-	missing, breach string
+	// missing, at the event missingAt, is the reason for the value unknown, and breach that for idle.
+	missing, missingAt, breach string
 }
 
 func (r *run) note() *history {

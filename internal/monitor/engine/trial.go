@@ -1,8 +1,11 @@
 package engine
 
 import (
+	"cmp"
 	"fmt"
 	"math"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/monitor/library"
@@ -118,11 +121,16 @@ func (s *Session) try(t *trial) {
 			t.tryAll(r, target, false)
 		}
 	}
+	planned := len(t.moves)
 	for _, in := range s.restless {
 		if c := in.contract; t.tried[c.index] != t.serial && c.Audience.Hears(t.agent) {
 			t.walk(t.newMove(in, in.key, false), c.Other(t.Kind))
 		}
 	}
+	// The order in which instances became restless is not stored, so nothing may depend on it.
+	slices.SortFunc(t.moves[planned:], func(a, b move) int {
+		return cmp.Or(a.contract.index-b.contract.index, strings.Compare(a.key, b.key))
+	})
 }
 
 func (t *trial) newMove(in *instance, key string, about bool) *move {

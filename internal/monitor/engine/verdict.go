@@ -27,7 +27,7 @@ func (s *Session) end(ev *schemas.Event) (findings []schemas.Finding) {
 		if len(s.pending(r)) > 0 && s.value(r, true) == schemas.Fail {
 			findings = append(findings, c.finding(library.Guarantee, nil, unmet))
 		} else if s.value(r, true) == schemas.Unknown && s.value(r, false) != schemas.Unknown {
-			findings = append(findings, c.unknown(nil, r.note().missing))
+			findings = append(findings, c.unknown(library.Guarantee, nil, r.note().missing))
 		}
 	}
 	s.ended, s.endID = true, ev.ID
@@ -122,7 +122,9 @@ func (s *Session) contractVerdict(r *run) schemas.ContractVerdict {
 	}
 	switch v.Value {
 	case schemas.Unknown:
-		v.Reason = h.missing
+		if v.Reason = h.missing; h.missingAt != "" {
+			v.Reason = "at event " + h.missingAt + ", " + h.missing
+		}
 	case schemas.Idle:
 		v.Reason = cmp.Or(h.breach, "the trace does not satisfy the assumption")
 	case schemas.Fail:

@@ -107,6 +107,11 @@ func (f *Formula) Leaf() bool { return f.Op == Predicate || f.Op == Comparison }
 // Temporal reports whether f's operator looks at other events.
 func (f *Formula) Temporal() bool { return 'A' <= f.Op[0] && f.Op[0] <= 'Z' }
 
+// Past reports whether f's operator looks at earlier events.
+func (f *Formula) Past() bool {
+	return f.Op == Once || f.Op == Historically || f.Op == Since || f.Op == PreviousCall
+}
+
 // Walk visits f and its subformulas, parents first.
 func (f *Formula) Walk(visit func(*Formula)) {
 	if f != nil {

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/proviso-agents/proviso/internal/monitor/bdd"
+	"github.com/proviso-agents/proviso/internal/monitor/formula"
 )
 
 // adviceBudget is small because advice is worked out while an agent waits.
@@ -21,6 +22,21 @@ func (b *Branch) Remedy(moves []Move) []int {
 	return b.from.search(moves, func(s *bdd.Space, residual, live bdd.Node) bool {
 		return s.And(a.tableau.progress(s, residual, event), live) != bdd.False
 	})
+}
+
+// Past returns the value, at the event that led to this leaf, of a subformula with a past operator.
+func (b *Branch) Past(f *formula.Formula) Truth {
+	a, truth := b.from.automaton, Unknown
+	event, _ := b.event()
+	_ = bdd.Run(adviceBudget, func(s *bdd.Space) {
+		before, value := disjunction(s, a.decode(s, b.from.residuals...)), a.tableau.present(s, event)(a.tableau.pasts[f])
+		if s.And(before, value) == bdd.False {
+			truth = False
+		} else if s.And(before, s.Not(value)) == bdd.False {
+			truth = True
+		}
+	})
+	return truth
 }
 
 // Completion returns the fewest moves after which the trace could end, as

@@ -41,12 +41,14 @@ type term struct {
 type core struct {
 	terms []term
 	index map[term]int
+	// pasts holds the term of each subformula with a past operator.
+	pasts map[*formula.Formula]int
 }
 
 const truth = 0
 
 func newCore() *core {
-	return &core{terms: []term{{op: opTrue}}, index: map[term]int{}}
+	return &core{terms: []term{{op: opTrue}}, index: map[term]int{}, pasts: map[*formula.Formula]int{}}
 }
 
 func (c *core) add(op operator, l, r int) int {
@@ -97,6 +99,14 @@ func (c *core) atCall(step, scan operator, p int) int {
 }
 
 func (c *core) reduce(f *formula.Formula) int {
+	term := c.reduceOperator(f)
+	if f.Past() {
+		c.pasts[f] = term
+	}
+	return term
+}
+
+func (c *core) reduceOperator(f *formula.Formula) int {
 	var p, q int
 	if f.Left != nil {
 		p = c.reduce(f.Left)

@@ -26,6 +26,7 @@ type variable struct {
 // tableau lays a formula's atoms and registers out as variables.
 type tableau struct {
 	terms     []term
+	pasts     map[*formula.Formula]int
 	root      int
 	variables []variable
 	numbers   map[variable]bdd.Var
@@ -34,7 +35,7 @@ type tableau struct {
 func newTableau(f *formula.Formula) *tableau {
 	c := newCore()
 	root := c.reduce(f)
-	t := &tableau{terms: c.terms, root: root, numbers: map[variable]bdd.Var{}}
+	t := &tableau{terms: c.terms, pasts: c.pasts, root: root, numbers: map[variable]bdd.Var{}}
 	t.layOut(root, true, map[[2]int]bool{})
 	return t
 }

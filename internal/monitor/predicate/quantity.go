@@ -30,6 +30,8 @@ type Quantity struct {
 	Path  field.Path
 	// Window is in nanoseconds, and 0 for the whole session.
 	Window int64
+	// Mark selects the events that a Since counts from, if kind and tool decide that.
+	Mark Guard
 
 	read func(*Frame) (decimal.Number, reading)
 	// record is set for a quantity that keeps a Tally, at index slot.

@@ -229,6 +229,9 @@ func (s *Scope) since(args []*formula.Term) *Quantity {
 	condition.Walk(func(leaf *formula.Formula) {
 		q.environment = q.environment && (!leaf.Leaf() || s.Atoms[leaf.Atom].Environment)
 	})
+	if condition.Leaf() && s.Atoms[condition.Atom].Structural() {
+		q.Mark = s.Atoms[condition.Atom].Guards[0]
+	}
 	q.English = "the number of seconds since " + s.English(condition)
 	holds := func(f *Frame) logic.Truth {
 		if f.Kind == 0 {
