@@ -137,7 +137,7 @@ func TestWarnings(t *testing.T) {
 		{"never-fires [a] [call x]", []string{"G(Call(x) & Call(y) -> false)"}},
 		{"never-fires [a] [call x]", []string{"G(Cnt(x) >= 0)"}},
 		{"implied [b a] [call x, 6 times]", []string{"G(Cnt(x) <= 3)", "G(Cnt(x) <= 5)"}},
-		{"implied [b a] [call x call x, where the number of calls of x in the last 1h is more than 1]", []string{"G !Call(x)", "G(Call(x) -> Cnt(x, 1h) <= 1)"}},
+		{"implied [b a] [call x, where the number of calls of x in the last 1h is at most 1 call x, where the number of calls of x in the last 1h is more than 1]", []string{"G !Call(x)", "G(Call(x) -> Cnt(x, 1h) <= 1)"}},
 		{"implied [a b] [call x]", []string{"G(Call(x) -> O Call(y))", "G(Call(x) -> Y Call(y))"}},
 		{"uncallable [a b] [call x]; uncallable [a b] [call y]", []string{"G(Call(x) -> O Ok(y))", "G(Call(y) -> O Ok(x))"}},
 		{"uncallable [a b] [call x]", []string{"G(Call(x) -> Num(x, n) < 5)", "G(Call(x) -> Num(x, n) > 5)"}},
