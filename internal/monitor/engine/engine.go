@@ -10,8 +10,10 @@
 package engine
 
 import (
+	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/proviso-agents/proviso/internal/monitor/field"
 	"github.com/proviso-agents/proviso/internal/monitor/formula"
@@ -21,7 +23,7 @@ import (
 )
 
 // maxPlans bounds the tool names whose plans are cached; past it the cache starts again.
-const maxPlans = 8192
+const maxPlans = 4096
 
 // Engine runs one library. It is safe for concurrent use.
 type Engine struct {
@@ -34,8 +36,8 @@ type Engine struct {
 	input, output *plan
 	trials        sync.Pool
 
-	mu    sync.RWMutex
-	plans map[string]*toolPlans
+	// plans is replaced, never changed, so that reading it takes no lock.
+	plans atomic.Pointer[map[string]*toolPlans]
 }
 
 type contract struct {
@@ -69,6 +71,8 @@ type target struct {
 	key *field.Path
 	// about says that the contract speaks of such events.
 	about bool
+	// plain says that it has only a guarantee, one instance, and no atom of its own.
+	plain bool
 }
 
 type feed struct {
@@ -78,7 +82,8 @@ type feed struct {
 
 // New returns the engine for a library.
 func New(l *library.Library) *Engine {
-	e := &Engine{Library: l, Digest: l.Digest(), byFingerprint: map[[8]byte]*contract{}, plans: map[string]*toolPlans{}}
+	e := &Engine{Library: l, Digest: l.Digest(), byFingerprint: map[[8]byte]*contract{}}
+	e.plans.Store(&map[string]*toolPlans{})
 	for i, compiled := range l.Contracts {
 		c := &contract{Contract: compiled, index: i, fingerprint: compiled.Fingerprint()}
 		c.Sides[library.Guarantee].Formula.Walk(func(f *formula.Formula) {
@@ -94,26 +99,27 @@ func New(l *library.Library) *Engine {
 }
 
 func (e *Engine) toolPlans(tool string) *toolPlans {
-	e.mu.RLock()
-	plans := e.plans[tool]
-	e.mu.RUnlock()
-	if plans != nil {
+	if plans := (*e.plans.Load())[tool]; plans != nil {
 		return plans
 	}
+	return e.newToolPlans(tool)
+}
+
+func (e *Engine) newToolPlans(tool string) *toolPlans {
 	name, sets := toolset.Normalize(tool), make([]bool, len(e.Library.Sets))
 	for i, set := range e.Library.Sets {
 		sets[i] = set.Matches(name)
 	}
-	plans = &toolPlans{e.newPlan(predicate.AtCall, name, sets), e.newPlan(predicate.AtOk, name, sets), e.newPlan(predicate.AtFailed, name, sets)}
+	plans := &toolPlans{e.newPlan(predicate.AtCall, name, sets), e.newPlan(predicate.AtOk, name, sets), e.newPlan(predicate.AtFailed, name, sets)}
 	plans.call.keepFor(&plans.ok)
 	plans.call.keepAll = plans.call.keepAll || e.Library.ReadsCall
 
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	if len(e.plans) >= maxPlans {
-		clear(e.plans)
+	// If two goroutines do this at once, one's plans are only made again.
+	grown := map[string]*toolPlans{tool: plans}
+	if known := *e.plans.Load(); len(known) < maxPlans {
+		maps.Copy(grown, known)
 	}
-	e.plans[tool] = plans
+	e.plans.Store(&grown)
 	return plans
 }
 
@@ -132,6 +138,7 @@ func (e *Engine) newPlan(kind predicate.Kinds, tool string, sets []bool) plan {
 			return len(a.Guards) > 0 && !slices.ContainsFunc(a.Guards, func(g predicate.Guard) bool { return !admits(g) }) ||
 				slices.ContainsFunc(a.Moves, admits)
 		})
+		t.plain = c.Audience.Keys == nil && c.Sides[library.Assumption].Formula == nil && !slices.ContainsFunc(c.Atoms, (*predicate.Atom).Local)
 		if t.about {
 			t.class = c.ClassOf(kind, tool)
 		}

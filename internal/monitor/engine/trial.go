@@ -117,7 +117,7 @@ func (s *Session) try(t *trial) {
 		case !target.Audience.Hears(t.agent):
 		case target.key != nil:
 			t.tryKeyed(r, target)
-		default:
+		case !target.plain || !t.stays(&r.base, target.class):
 			t.tryAll(r, target, false)
 		}
 	}
@@ -131,6 +131,22 @@ func (s *Session) try(t *trial) {
 	slices.SortFunc(t.moves[planned:], func(a, b move) int {
 		return cmp.Or(a.contract.index-b.contract.index, strings.Compare(a.key, b.key))
 	})
+}
+
+// stays is the short way for most events and contracts: it reports that the
+// event leaves a plain contract as it is, so that there is no move to commit.
+// If it does not, what it grounded is remembered for the long way.
+func (t *trial) stays(in *instance, class int) bool {
+	state := in.sides[library.Guarantee].state
+	b := state.On(class)
+	for b.Atom != 0 {
+		truth := in.contract.Atoms[b.Atom].Ground(t.Frame)
+		if truth == logic.Unknown {
+			return false
+		}
+		b = b.When(truth)
+	}
+	return b.Next == state && b.Dooms == logic.False && in.quiet
 }
 
 func (t *trial) newMove(in *instance, key string, about bool) *move {

@@ -185,7 +185,7 @@ func HasTwins(value any) bool {
 	case map[string]any:
 		var folded map[string]bool
 		for key, member := range container {
-			if lower := fold(key); lower != key && len(container) > 1 {
+			if lower, changed := fold(key); changed && len(container) > 1 {
 				if _, taken := container[lower]; taken || folded[lower] {
 					return true
 				}
@@ -194,19 +194,24 @@ func HasTwins(value any) bool {
 				}
 				folded[lower] = true
 			}
-			if _, isText := member.(string); !isText && HasTwins(member) {
-				return true
+			switch member.(type) {
+			case string, json.Number, bool:
+			default:
+				if HasTwins(member) {
+					return true
+				}
 			}
 		}
 	}
 	return false
 }
 
-func fold(key string) string {
+func fold(key string) (lower string, changed bool) {
 	for i := range len(key) {
 		if c := key[i]; c >= 0x80 || 'A' <= c && c <= 'Z' {
-			return strings.Map(func(r rune) rune { return unicode.ToLower(unicode.ToUpper(r)) }, key)
+			lower = strings.Map(func(r rune) rune { return unicode.ToLower(unicode.ToUpper(r)) }, key)
+			return lower, lower != key
 		}
 	}
-	return key
+	return key, false
 }

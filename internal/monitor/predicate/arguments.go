@@ -117,8 +117,10 @@ func pattern(t *formula.Term) (matches func(string) bool, quoted string) {
 	if bad := (*syntax.Error)(nil); errors.As(err, &bad) {
 		fail(t.Offset, "the pattern is not valid RE2: %s in `%s`; put a backslash before a character that is meant as itself", bad.Code, bad.Expr)
 	}
-	if quoted = `"` + source + `"`; regexp.QuoteMeta(source) == source {
-		return func(s string) bool { return strings.Contains(s, source) }, quoted
+	quoted = `"` + source + `"`
+	if tree, err := syntax.Parse(source, syntax.Perl); err == nil && tree.Op == syntax.OpLiteral && tree.Flags&syntax.FoldCase == 0 {
+		literal := string(tree.Rune)
+		return func(s string) bool { return strings.Contains(s, literal) }, quoted
 	}
 	return re.MatchString, quoted
 }

@@ -84,6 +84,8 @@ func (a *Atom) absorb(q *Quantity) {
 	a.local = a.local || q.record != nil
 }
 
+var unit = decimal.Int(1)
+
 func (l *Linear) test(f *Frame) logic.Truth {
 	total, endless := l.Constant, 0
 	for i := range l.Addends {
@@ -91,6 +93,8 @@ func (l *Linear) test(f *Frame) logic.Truth {
 		switch n, state := addend.Quantity.read(f); {
 		case state == unknown:
 			return logic.Unknown
+		case state == finite && addend.Factor == unit:
+			total = total.Add(n)
 		case state == finite:
 			total = total.Add(n.Mul(addend.Factor))
 		case endless*addend.Factor.Sign() < 0:

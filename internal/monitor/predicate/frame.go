@@ -72,7 +72,7 @@ func (f *Frame) unknown(format string, args ...any) logic.Truth {
 // Select returns the values of an argument, which are valid until the next
 // call. If whole is false, there may be others, and Missing says why.
 func (f *Frame) Select(path field.Path) (values []any, whole bool) {
-	f.selection = field.Selection{Values: f.selection.Values[:0]}
+	f.selection.Values, f.selection.Gap = f.selection.Values[:0], false
 	if f.Args == nil {
 		f.Missing = "the call's arguments were not captured"
 		return nil, false
@@ -108,7 +108,7 @@ func (f *Frame) some(path field.Path, test func(leaf any) logic.Truth) logic.Tru
 		f.leaves = field.Leaves(value, f.leaves)
 	}
 	for _, leaf := range f.leaves {
-		if leaf == (field.Unreadable{}) {
+		if _, unreadable := leaf.(field.Unreadable); unreadable {
 			found = f.unknown("%s cannot be read as JSON", describe(path))
 		} else if found = found.Or(test(leaf)); found == logic.True {
 			break
