@@ -52,8 +52,11 @@ func (s *Scope) Record(f *Frame, certain bool) {
 			q.record(f, t)
 			continue
 		}
+		if q.Window > 0 {
+			t.slide(f.Now, q.Window)
+		}
 		trial := CloneTallies(f.Tallies[q.slot:][:1])[0]
-		if q.record(f, &trial); !trial.Total.Equal(t.Total) || trial.At != t.At || trial.Held != t.Held || trial.Doubted {
+		if q.record(f, &trial); !trial.Total.Equal(t.Total) || trial.At != t.At || trial.Held != t.Held || trial.Doubted != t.Doubted {
 			t.Doubted, t.At = true, f.Now
 		}
 	}
@@ -153,7 +156,9 @@ func (t *Tally) slide(now, window int64) {
 	if t.First, t.Total = t.First+n, t.Total.Add(gone.Neg()); t.First > len(t.Entries)/2 {
 		t.Entries, t.First = slices.Delete(t.Entries, 0, t.First), 0
 	}
-	t.Doubted = t.Doubted && now-t.At < window
+	if t.Doubted && now-t.At >= window {
+		t.Doubted, t.At = false, 0
+	}
 }
 
 func nanoseconds(t *formula.Term) int64 {

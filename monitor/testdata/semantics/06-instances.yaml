@@ -47,3 +47,18 @@ contracts:
     guarantee: G(Cnt(pay) <= 1)
     tests:
       - trace: [{call: pay, agent: manager, times: 3}, {call: pay, agent: Intern-1}, {call: pay, agent: intern-2, expect: block}]
+
+  - id: window-for-each
+    for_each: {mail: to, look: to}
+    guarantee: G(Call(mail) -> Cnt(mail, 1m) <= 1)
+    tests:
+      - name: a call without its key puts in doubt only the counts that it could add to, and only for the window
+        observe: true
+        trace:
+          - {call: mail, args: {to: a}}
+          - {kind: call, tool: look, wait: 1m, expect: unknown}
+          - {call: mail, args: {to: a}}
+          - {kind: call, tool: mail, wait: 1m, expect: unknown}
+          - {call: mail, args: {to: a}, expect: unknown}
+          - {call: mail, args: {to: a}, wait: 1m}
+          - {call: mail, args: {to: a}, expect: fail}
