@@ -20,7 +20,7 @@ func (s *Session) inner() *engine.Session { return (*engine.Session)(s) }
 func (s *Session) Gate(ev *schemas.Event) schemas.Decision { return s.inner().Gate(ev, nil) }
 
 // GateApproved is Gate for an escalated call that a person has approved. The
-// contracts with these ids are waived for this call; all others still decide.
+// escalating contracts with these ids are waived for it; all others still decide.
 func (s *Session) GateApproved(ev *schemas.Event, waived []string) schemas.Decision {
 	return s.inner().Gate(ev, waived)
 }

@@ -59,6 +59,13 @@ func TestAnApprovalWaivesOneContractForOneCall(t *testing.T) {
 	}
 }
 
+func TestAnApprovalWaivesNoRedirect(t *testing.T) {
+	s := parse(t, `contracts: [{id: ask, guarantee: G !Call(a), on_violation: escalate}, {id: swap, guarantee: G !Call(a), on_violation: {redirect: b}}]`).NewSession("s")
+	if d := s.GateApproved(call("a"), s.Gate(call("a")).Contracts); d.Action != schemas.Redirect {
+		t.Errorf("got %+v", d)
+	}
+}
+
 func TestFindingsAndVerdictsSayWhy(t *testing.T) {
 	s := parse(t, `contracts: [{id: c, guarantee: 'G(Call(pay) -> Num(pay, n) <= 5 | O Ok(approve))'}]`).NewSession("s")
 	if got := fmt.Sprint(s.Gate(call("pay", "n", 9)).Findings[0].Because); got != "[{Call(pay) true} {Num(pay, n) <= 5 false} {O(Ok(approve)) false}]" {

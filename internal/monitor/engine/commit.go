@@ -28,7 +28,7 @@ func (s *Session) commit(t *trial, waived []string) {
 			if d := &m.instance.sides[j]; leaf.Dooms == logic.False && !m.doubtful {
 				d.state = leaf.Next
 			} else {
-				t.stumble(m, j, slices.Contains(waived, m.contract.ID))
+				t.stumble(m, j, m.contract.waivedBy(waived))
 			}
 		}
 		if m.missing != "" && !m.instance.certain() {

@@ -53,6 +53,12 @@ func (s *Session) Gate(ev *schemas.Event, waived []string) schemas.Decision {
 	return d
 }
 
+// waivedBy reports that an approval covers the contract. One that blocks or
+// redirects is not a person's to waive, even if it was named beside one that is.
+func (c *contract) waivedBy(approved []string) bool {
+	return c.Action == schemas.Escalate && slices.Contains(approved, c.ID)
+}
+
 func refused(d schemas.Decision, ev *schemas.Event, message string) schemas.Decision {
 	d.Action, d.Message = schemas.Block, message
 	if ev.Kind == schemas.Return || ev.Kind == schemas.Input || ev.Kind == schemas.Output {
@@ -121,7 +127,7 @@ func (t *trial) blamed(waived []string, observing bool, visit func(m *move, side
 	var buffer [8]*move
 	harmed := buffer[:0]
 	for i := range t.moves {
-		if m := &t.moves[i]; m.blame(!observing && !m.contract.Shadow) >= 0 && !slices.Contains(waived, m.contract.ID) {
+		if m := &t.moves[i]; m.blame(!observing && !m.contract.Shadow) >= 0 && !m.contract.waivedBy(waived) {
 			harmed = append(harmed, m)
 		}
 	}
