@@ -138,7 +138,7 @@ func (o *speedOptions) gateOverNATS(ctx context.Context, r *rig, t *traffic) (re
 		return nil, err
 	}
 	s, err := supervisor.New(ctx, conn, supervisor.Config{
-		Data: r.folder + "/supervisor", Library: o.library, Alone: true, Storage: storage.Config{Partitions: o.partitions},
+		Data: r.folder + "/supervisor", Library: o.library, Storage: storage.Config{Partitions: o.partitions},
 	})
 	if err != nil {
 		return nil, err

@@ -48,6 +48,8 @@ type Position struct {
 type Options struct {
 	// Cache is a block cache to share between stores.
 	Cache *pebble.Cache
+	// MemTableBytes is how much is written before a flush. Zero means 4 MiB.
+	MemTableBytes uint64
 	// FS replaces the operating system's files.
 	FS vfs.FS
 }
@@ -68,7 +70,7 @@ type Store struct {
 func Open(dir string, options Options) (*Store, error) {
 	s := &Store{dir: dir}
 	settings := &pebble.Options{
-		Cache: options.Cache, FS: options.FS, Logger: pebbleLog{},
+		Cache: options.Cache, FS: options.FS, MemTableSize: options.MemTableBytes, Logger: pebbleLog{},
 		// Pinned, so that a new Pebble does not make the files unreadable to the release before.
 		FormatMajorVersion: pebble.FormatColumnarBlocks,
 		EventListener: &pebble.EventListener{DataCorruption: func(info pebble.DataCorruptionInfo) {
@@ -178,9 +180,10 @@ func (s *Store) Checkpoint(position Position) error {
 	head := binary.LittleEndian.AppendUint64([]byte{Version}, position.Sequence)
 	s.Set(headKey, binary.LittleEndian.AppendUint64(head, uint64(position.Time)))
 	if s.Err() == nil {
-		s.Fail(s.batch.Commit(pebble.NoSync))
-		s.Fail(s.batch.Close())
-		s.batch, s.position = s.db.NewIndexedBatch(), position
+		// The next batch will be of a like size, and growing it costs more than filling it.
+		size := min(s.batch.Len()*5/4, 4<<20)
+		s.Fail(errors.Join(s.batch.Commit(pebble.NoSync), s.batch.Close()))
+		s.batch, s.position = s.db.NewIndexedBatchWithSize(size), position
 	}
 	return s.Err()
 }

@@ -272,8 +272,12 @@ func TestLibrariesAndReplay(t *testing.T) {
 	if d := a.expect(t, schemas.Pass, "s", call("send_email", `{}`)); !strings.HasPrefix(pushed, d.Library) || d.Library == p.Library.Digest() {
 		t.Errorf("pushed %s, and %s decided", pushed, d.Library)
 	}
-	if status, reply := a.do("POST", "/v1/libraries", `{"source":"contracts: [{id: x, guarantee: G(}]"}`); status != 400 {
-		t.Errorf("a broken library got %d %s", status, reply)
+	for contracts, want := range map[string]string{
+		"{id: x, guarantee: G(}": "source:1:", "{id: x, guarantee: F Call(a)}, {id: y, guarantee: G !Call(a)}": "conflict",
+	} {
+		if status, reply := a.do("POST", "/v1/libraries", `{"source":"contracts: [`+contracts+`]"}`); status != 400 || !strings.Contains(reply, want) {
+			t.Errorf("%s: %d %s", contracts, status, reply)
+		}
 	}
 	if shown, list := run("library", "show"), run("library", "list"); !strings.Contains(shown, "<= 1)") || strings.Count(list, "sha256:") != 2 {
 		t.Errorf("shown:\n%s\nlisted:\n%s", shown, list)

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/proviso-agents/proviso/internal/libraryfile"
 	"github.com/proviso-agents/proviso/internal/pipeline/catalog"
 	"github.com/proviso-agents/proviso/internal/pipeline/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/partition"
@@ -105,6 +106,9 @@ func (a *API) push(_ context.Context, r *http.Request) (any, error) {
 	library, err := parseLibrary(request.Source)
 	if err != nil {
 		return nil, err
+	}
+	if err := libraryfile.Conflict("source", library); err != nil {
+		return nil, journal.Reject(http.StatusBadRequest, "source", "%v", err)
 	}
 	// The fleet's time starts now: checking a library can be slow.
 	ctx, cancel := context.WithTimeout(r.Context(), 2*a.timeout)

@@ -39,8 +39,9 @@ type Publisher struct {
 	// wake says that there is a backlog, urgent that it fills a message, and drained that it has shrunk.
 	wake, urgent, drained chan struct{}
 
-	mu      sync.Mutex
-	backlog []byte
+	mu sync.Mutex
+	// backlog is the end of buffer.
+	buffer, backlog []byte
 	// movedAt is when the backlog last shrank, or began.
 	movedAt time.Time
 
@@ -53,7 +54,7 @@ type Publisher struct {
 
 // NewPublisher returns a publisher that starts with a backlog saved earlier.
 func NewPublisher(js jetstream.JetStream, partition int, backlog []byte) *Publisher {
-	p := &Publisher{js: js, partition: partition, backlog: backlog}
+	p := &Publisher{js: js, partition: partition, buffer: backlog, backlog: backlog}
 	p.wake, p.urgent, p.drained = make(chan struct{}, 1), make(chan struct{}, 1), make(chan struct{}, 1)
 	return p
 }
@@ -69,10 +70,11 @@ func (p *Publisher) Add(items []Item) {
 		p.movedAt = time.Now()
 		signal(p.wake)
 	}
+	gone := len(p.buffer) - len(p.backlog)
 	for i := range items {
-		p.backlog = items[i].Append(p.backlog)
+		p.buffer = items[i].Append(p.buffer)
 	}
-	if len(p.backlog) >= maxMessageBytes {
+	if p.backlog = p.buffer[gone:]; len(p.backlog) >= maxMessageBytes {
 		signal(p.urgent)
 	}
 }
@@ -187,10 +189,10 @@ func (p *Publisher) publishNext(ctx context.Context) (consumed int, err error) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if rest := p.backlog[consumed:]; len(rest) <= usualBacklogBytes {
-		p.backlog = p.backlog[:copy(p.backlog, rest)]
-	} else {
-		p.backlog = rest
+	// Moving the rest down is put off until it costs no more than what has gone.
+	if p.backlog = p.backlog[consumed:]; len(p.backlog) <= len(p.buffer)-len(p.backlog) {
+		p.buffer = p.buffer[:copy(p.buffer, p.backlog)]
+		p.backlog = p.buffer
 	}
 	p.movedAt = time.Now()
 	signal(p.drained)

@@ -120,13 +120,13 @@ func (m *Machine) Apply(msg journal.Message) (*Effects, error) {
 	m.standing.Now = max(m.standing.Now+1, msg.Time)
 	clear(m.effects.Outcomes)
 	m.effects = Effects{Answers: m.effects.Answers[:0], Outcomes: m.effects.Outcomes[:0]}
-	m.fireTimers()
 
 	var err error
 	if m.effects.ReplyTo, m.entries, err = journal.DecodeMessage(msg.Data, m.entries[:0]); err != nil {
 		m.setAside(&journal.Record{}, err)
 	}
 	m.effects.Records = len(m.entries)
+	m.fireTimers(timersPerRecord * len(m.entries))
 	for _, entry := range m.entries {
 		answer, err := m.applyEntry(entry.Record)
 		if err != nil {
@@ -189,6 +189,7 @@ func (m *Machine) applyRecord(record *journal.Record) ([]byte, error) {
 	case journal.Moved:
 		return nil, m.takeMoved(record)
 	case journal.Tick:
+		m.fireTimers(timersPerTick)
 		return nil, nil
 	case journal.Activate:
 		return m.activate(record)

@@ -8,8 +8,12 @@ import (
 	"github.com/proviso-agents/proviso/internal/pipeline/journal"
 )
 
-// timersPerMessage bounds how long a crowd of timers can hold up a decision.
-const timersPerMessage = 128
+// A crowd of timers must not hold up a decision, so each record fires only a
+// few. Ticks follow one another until the rest have fired.
+const (
+	timersPerRecord = 2
+	timersPerTick   = 64
+)
 
 const timerPrefix = 1 + 8
 
@@ -54,11 +58,11 @@ func (m *Machine) dueTimers(limit int) (keys [][]byte) {
 	return keys
 }
 
-func (m *Machine) fireTimers() {
+func (m *Machine) fireTimers(limit int) {
 	if m.nextDue > m.standing.Now {
 		return
 	}
-	for _, key := range m.dueTimers(timersPerMessage) {
+	for _, key := range m.dueTimers(limit) {
 		m.store.Delete(key)
 		if err := contain(func() error { return m.fire(key[timerPrefix:]) }); err != nil {
 			m.setAside(&journal.Record{}, err)

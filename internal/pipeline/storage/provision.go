@@ -44,7 +44,7 @@ func (c Config) WithDefaults() Config {
 	c.DefaultPartitions = cmp.Or(c.DefaultPartitions, 16)
 	c.LogMiB, c.OutputsMiB = cmp.Or(c.LogMiB, 4096), cmp.Or(c.OutputsMiB, 4096)
 	c.KeepLog, c.KeepOutputs = cmp.Or(c.KeepLog, 48*time.Hour), cmp.Or(c.KeepOutputs, 7*24*time.Hour)
-	c.SnapshotRecords = cmp.Or(c.SnapshotRecords, 20_000)
+	c.SnapshotRecords = cmp.Or(c.SnapshotRecords, 5000)
 	return c
 }
 

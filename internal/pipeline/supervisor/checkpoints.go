@@ -22,7 +22,9 @@ const (
 const (
 	snapshotEvery = 10 * time.Minute
 	// bytesPerRecord is how much snapshot each record pays for.
-	bytesPerRecord = 512
+	bytesPerRecord = 1024
+	// rarerAlone spaces out the snapshots that no other supervisor waits for.
+	rarerAlone = 64
 	// handOverRecords is the tail below which the next owner is quicker without a fresh snapshot.
 	handOverRecords = 1000
 )
@@ -114,7 +116,11 @@ func (k *keeper) tend(ctx context.Context) error {
 		}
 	}
 	// A larger state is shipped less often, so that the cost for each record stays the same.
-	due := k.unshipped.Load() >= int64(max(settings.SnapshotRecords, k.size/bytesPerRecord)) || time.Since(k.shippedAt) > min(snapshotEvery, settings.KeepLog)
+	records := int64(max(settings.SnapshotRecords, k.size/bytesPerRecord))
+	if k.config.Alone {
+		records *= rarerAlone
+	}
+	due := k.unshipped.Load() >= records || time.Since(k.shippedAt) > min(snapshotEvery, settings.KeepLog)
 	if storage.Crowded(info) && k.shipped <= info.State.FirstSeq {
 		due = true
 	}

@@ -23,11 +23,12 @@ func (o *owner) keepTime(ctx context.Context) {
 			continue
 		}
 		attempt, cancel := context.WithTimeout(ctx, storage.RequestTimeout)
+		before := o.applied.Load()
 		_, err := o.writer.AskPartition(attempt, o.index, record)
 		cancel()
 		// One message fires only so many timers, and the rest should not wait.
-		if _, more := o.overdue(0); more && err == nil {
-			wait = time.Millisecond
+		if _, more := o.overdue(0); more && err == nil && o.applied.Load() > before {
+			wait = 0
 		}
 	}
 }

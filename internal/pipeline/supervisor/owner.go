@@ -36,7 +36,7 @@ type owner struct {
 	skew    atomic.Int64
 	applied atomic.Uint64
 	lag     atomic.Uint64
-	// unshipped counts the records since the last snapshot.
+	// unshipped counts the records since the last snapshot, a large one as several.
 	unshipped atomic.Int64
 	// moving and heavy wake the chores that forward spans and that checkpoint.
 	moving, heavy chan struct{}
@@ -135,7 +135,7 @@ func (o *owner) apply(msg journal.Message) error {
 	}
 	o.applied.Store(msg.Sequence)
 	o.lag.Store(msg.Behind)
-	o.unshipped.Add(int64(effects.Records))
+	o.unshipped.Add(int64(max(effects.Records, len(msg.Data)/bytesPerRecord)))
 	if effects.Moving {
 		nudge(o.moving)
 	}

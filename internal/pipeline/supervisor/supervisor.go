@@ -30,7 +30,9 @@ import (
 
 const (
 	defaultCacheMiB = 192
-	blockCacheBytes = 128 << 20
+	// Pebble takes its memtables out of the block cache, and may have two for each partition.
+	memTableBytes   = 64 << 20
+	blockCacheBytes = 3 * memTableBytes
 	// handOverTimeout bounds the snapshot that a departing owner ships.
 	handOverTimeout = 10 * time.Second
 )
