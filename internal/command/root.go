@@ -27,7 +27,7 @@ func Root() *cobra.Command {
 
 	add("Gate an agent without changing it", mcpCommand(), hookCommand())
 
-	add("Operate", libraryCommand(), replayCommand(), approvalsCommand(), releaseCommand(), tokenCommand())
+	add("Operate", libraryCommand(), replayCommand(), approvalsCommand(), releaseCommand(), auditCommand(), tokenCommand())
 
 	return root
 }

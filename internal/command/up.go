@@ -1,8 +1,11 @@
 package command
 
 import (
+	"errors"
+
 	"github.com/spf13/cobra"
 
+	"github.com/proviso-agents/proviso/internal/pipeline/metrics"
 	"github.com/proviso-agents/proviso/internal/pipeline/standalone"
 	"github.com/proviso-agents/proviso/internal/service"
 )
@@ -11,6 +14,7 @@ func upCommand() *cobra.Command {
 	var (
 		config  standalone.Config
 		logging service.Logging
+		port    metrics.Port
 	)
 	cmd := &cobra.Command{
 		Use:     "up --library PATH",
@@ -19,7 +23,7 @@ func upCommand() *cobra.Command {
 		Example: "  proviso up --library contracts.yaml",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if err := logging.Install(); err != nil {
+			if err := errors.Join(logging.Install(), port.Open(cmd.Context())); err != nil {
 				return err
 			}
 			pipeline, err := standalone.Start(cmd.Context(), config)
@@ -28,6 +32,9 @@ func upCommand() *cobra.Command {
 			}
 			cmd.PrintErrf("Proviso is ready on %s\n  library  %s (contracts: %d, %.19s)\n  data     %s\n",
 				pipeline.URL, config.Library, len(pipeline.Library.Contracts()), pipeline.Library.Digest(), config.Data)
+			if config.Audit.File != "" {
+				cmd.PrintErrf("  audit    %s\n", config.Audit.File)
+			}
 			if pipeline.GRPCAddr != "" {
 				cmd.PrintErrf("  gRPC     %s\n", pipeline.GRPCAddr)
 			}
@@ -38,6 +45,7 @@ func upCommand() *cobra.Command {
 		},
 	}
 	config.AddFlags(cmd.Flags())
+	port.AddFlags(cmd.Flags())
 	logging.AddFlags(cmd.Flags())
 	return cmd
 }

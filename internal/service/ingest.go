@@ -10,6 +10,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
 	"github.com/proviso-agents/proviso/internal/pipeline/ingest"
+	"github.com/proviso-agents/proviso/internal/pipeline/metrics"
 )
 
 // Ingest returns the command of cmd/ingest.
@@ -17,6 +18,7 @@ func Ingest() *cobra.Command {
 	var (
 		bus     NATS
 		logging Logging
+		port    metrics.Port
 		config  ingest.Config
 	)
 	cmd := &cobra.Command{
@@ -26,7 +28,7 @@ func Ingest() *cobra.Command {
 			"Every flag also reads a PROVISO_* variable: --nats is PROVISO_NATS.",
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if err := logging.Install(); err != nil {
+			if err := errors.Join(logging.Install(), port.Open(cmd.Context())); err != nil {
 				return err
 			}
 			return runIngest(cmd.Context(), &bus, config)
@@ -34,6 +36,7 @@ func Ingest() *cobra.Command {
 	}
 	bus.AddFlags(cmd.Flags(), nats.DefaultURL)
 	config.AddFlags(cmd.Flags())
+	port.AddFlags(cmd.Flags())
 	logging.AddFlags(cmd.Flags())
 	return cmd
 }

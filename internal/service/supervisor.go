@@ -17,6 +17,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/libraryfile"
 	"github.com/proviso-agents/proviso/internal/pipeline/ingest"
 	"github.com/proviso-agents/proviso/internal/pipeline/lease"
+	"github.com/proviso-agents/proviso/internal/pipeline/metrics"
 	"github.com/proviso-agents/proviso/internal/pipeline/supervisor"
 )
 
@@ -44,7 +45,7 @@ func Supervisor() *cobra.Command {
 	p.bus.AddFlags(flags, nats.DefaultURL)
 	flags.StringVar(&p.library, "library", "", "the contract library at `PATH`; put in force unless the last supervisor started with the same")
 	flags.StringVar(&p.config.Data, "data", "proviso-supervisor", "keep checkpoints in `DIR`; if it is lost they are rebuilt from NATS")
-	flags.StringVar(&p.probes, "probe-listen", "", "serve /healthz and /readyz on `HOST:PORT`")
+	flags.StringVar(&p.probes, "probe-listen", "", "serve /healthz, /readyz and /metrics on `HOST:PORT`")
 	flags.IntVar(&p.config.Storage.Replicas, "replicas", 0, "copies of each stream, fixed at the first start (default 3 on a cluster, else 1)")
 	flags.DurationVar(&p.config.Lease, "lease", lease.DefaultTTL, "how long a dead supervisor's partitions wait for a new owner")
 	p.config.AddFlags(flags)
@@ -88,6 +89,7 @@ func (p *supervisorProgram) run(ctx context.Context) error {
 
 func (p *supervisorProgram) probeRoutes() *http.ServeMux {
 	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", metrics.Handler())
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { ingest.Reply(w, map[string]bool{"alive": true}, nil) })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
 		if s := p.running.Load(); s == nil || !s.Ready() {

@@ -16,6 +16,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/proviso-agents/proviso/internal/libraryfile"
+	"github.com/proviso-agents/proviso/internal/pipeline/audit"
 	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
 	"github.com/proviso-agents/proviso/internal/pipeline/ingest"
 	"github.com/proviso-agents/proviso/internal/pipeline/journal"
@@ -43,6 +44,7 @@ type Config struct {
 
 	Ingest     ingest.Config
 	Supervisor supervisor.Config
+	Audit      audit.Config
 }
 
 // AddFlags binds the configuration to flags.
@@ -52,6 +54,7 @@ func (c *Config) AddFlags(flags *pflag.FlagSet) {
 	c.Ingest.AddFlags(flags)
 	c.Supervisor.Storage.DefaultPartitions = defaultPartitions
 	c.Supervisor.AddFlags(flags)
+	c.Audit.AddFlags(flags)
 	flags.StringVar(&c.NATSListen, "nats-listen", "", "let other programs reach the embedded NATS on this loopback `HOST:PORT`")
 	flags.DurationVar(&c.SyncEvery, "sync-every", 0, "sync the log this often rather than at every write; a power cut can then lose answered events")
 }
@@ -104,6 +107,9 @@ func (p *Pipeline) start(ctx context.Context, config Config) (err error) {
 	}
 	p.URL, p.GRPCAddr = server.URL, server.GRPCAddr
 	if err = p.startLog(config); err == nil {
+		err = p.startAudit(config)
+	}
+	if err == nil {
 		err = p.startSupervisor(ctx, config)
 	}
 	if err != nil {
@@ -148,6 +154,21 @@ func (p *Pipeline) startLog(config Config) error {
 		p.later(p.Fleet.Close)
 	}
 	return err
+}
+
+// startAudit comes before the supervisor so that it stops after it, with every outcome delivered.
+func (p *Pipeline) startAudit(config Config) error {
+	if !config.Audit.HasSink() {
+		return nil
+	}
+	config.Audit.Rejected = cmp.Or(config.Audit.Rejected, filepath.Join(config.Data, audit.DefaultRejected))
+	forwarder, err := audit.New(config.Audit)
+	if err != nil {
+		return err
+	}
+	p.closers = append(p.closers, forwarder.Close)
+	p.Go(func(ctx context.Context) error { return forwarder.Run(ctx, p.Fleet.JS) })
+	return nil
 }
 
 func (p *Pipeline) startSupervisor(ctx context.Context, config Config) error {

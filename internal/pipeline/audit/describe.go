@@ -1,0 +1,189 @@
+package audit
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/proviso-agents/proviso/internal/mask"
+	"github.com/proviso-agents/proviso/schemas"
+)
+
+const maxMessageBytes = 2000
+
+var (
+	allowed, denied, observed = term{1, "Allowed"}, term{2, "Denied"}, term{3, "Observed"}
+	blocked, delayed          = term{2, "Blocked"}, term{14, "Delayed"}
+	detected, logged          = term{15, "Detected"}, term{17, "Logged"}
+	create, update            = term{1, "Create"}, term{3, "Update"}
+)
+
+// describe returns the record of an outcome, or nil if it gets none.
+func (c *Config) describe(o *schemas.Outcome, partition int) *document {
+	ending := o.Event != nil && o.Event.Kind == schemas.End // Its findings come again, with the verdict.
+	broke := slices.ContainsFunc(o.Findings, isFailure)
+	switch o.Type {
+	case schemas.OutcomeDecision:
+		switch {
+		case o.Action == schemas.Escalate:
+			return c.finding(o, "refusal", "Call held for approval", denied, delayed)
+		case o.Action != schemas.Pass:
+			return c.finding(o, "refusal", "Event refused", denied, blocked)
+		case broke && !ending:
+			return c.finding(o, "shadow", "Event would have been refused", allowed, detected)
+		}
+		return c.pass(o, allowed, allowed)
+	case schemas.OutcomeObserved:
+		return c.pass(o, observed, logged)
+	case schemas.OutcomeViolation:
+		return c.finding(o, "violation", "Contract broken", observed, detected)
+	case schemas.OutcomeBypass:
+		return c.finding(o, "bypass", "Gate bypassed", observed, detected)
+	case schemas.OutcomeVerdict:
+		if broke || o.Verdict != nil && o.Verdict.Agent == schemas.Fail {
+			return c.finding(o, "verdict", "Session failed", observed, detected)
+		}
+		return c.pass(o, observed, logged)
+	case schemas.OutcomeApproval:
+		return c.approval(o)
+	case schemas.OutcomeRelease:
+		return c.change(o, update, entity{Type: "Session", UID: o.Session}, "released", "The session's hold was lifted.")
+	case schemas.OutcomeLibrary:
+		return c.library(o, partition)
+	case schemas.OutcomeSetAside:
+		// The cause may quote the record, so it stays in the supervisor's log.
+		return c.start(o).trouble(string(o.Type), "A record of the log could not be read, and was skipped.")
+	}
+	return nil
+}
+
+func isFailure(f schemas.Finding) bool { return f.Value == schemas.Fail }
+
+func (c *Config) start(o *schemas.Outcome) *document {
+	d := newDocument(o.ID, o.Time)
+	d.Metadata.TenantUID, d.Metadata.CorrelationUID = o.Tenant, o.Session
+	d.Unmapped = details{
+		Type: string(o.Type), Action: string(o.Action), Reason: o.Reason, Tenant: o.Tenant, Session: o.Session, Agent: o.Agent,
+		Actor: o.Actor, Role: o.Role, Late: o.Late, Library: o.Library, Previous: o.Previous, Contracts: o.Contracts, Findings: o.Findings,
+	}
+	if e, u := o.Event, &d.Unmapped; e != nil {
+		u.Event, u.Kind, u.Tool, u.CallID, u.TraceID, u.SpanID = e.ID, e.Kind, e.Tool, e.CallID, e.TraceID, e.SpanID
+		u.Fields = listedFields(c.Fields, e)
+	}
+	return d
+}
+
+func (u *details) actor() actor {
+	return actor{User: entity{Name: u.Actor}, App: u.Agent, Session: entity{UID: u.Session}}
+}
+
+func (u *details) api() api {
+	return api{Operation: cmp.Or(u.Tool, string(u.Kind), string(schemas.End)), Request: entity{UID: u.Event}}
+}
+
+func (c *Config) finding(o *schemas.Outcome, kind, title string, action, disposition term) *document {
+	d := c.start(o)
+	u := &d.Unmapped
+	var severity term
+	var messages []string
+	u.Type, u.Contracts = kind, slices.Clone(o.Contracts)
+	involve := func(contract string) {
+		if !slices.Contains(u.Contracts, contract) {
+			u.Contracts = append(u.Contracts, contract)
+		}
+	}
+	for _, f := range o.Findings {
+		if isFailure(f) {
+			involve(f.Contract)
+		}
+		if slices.Contains(u.Contracts, f.Contract) {
+			if messages = append(messages, f.Message); severities[f.Severity].id > severity.id {
+				severity = severities[f.Severity]
+			}
+		}
+	}
+	if o.Verdict != nil {
+		for _, contract := range o.Verdict.Contracts {
+			if contract.Value != schemas.Fail {
+				continue
+			}
+			involve(contract.ID)
+			if last := len(contract.Violations) - 1; last >= 0 && u.Kind != schemas.End {
+				u.Event, u.Kind, u.Tool = contract.Violations[last].Event, contract.Violations[last].Kind, contract.Violations[last].Tool
+			}
+		}
+	}
+	if o.Type == schemas.OutcomeBypass && severity.id < severities["high"].id {
+		severity = severities["high"]
+	}
+	d.classify(detectionFinding, create, cmp.Or(severity, severities["medium"]))
+	d.control(action, disposition)
+	d.FindingInfo = findingInfo{UID: d.Metadata.UID, Title: title, Types: []string{kind}}
+	if len(u.Contracts) > 0 {
+		d.FindingInfo.Title = mask.Cut(title+": "+strings.Join(u.Contracts, ", "), 256)
+		d.FindingInfo.Analytic = entity{UID: u.Contracts[0], Name: u.Contracts[0], Type: "Rule", TypeID: 1}
+	}
+	d.Message = mask.Cut(cmp.Or(o.Message, strings.Join(messages, " "), d.FindingInfo.Title), maxMessageBytes)
+	d.StatusID, d.IsAlert, d.Evidences = 1, true, []evidence{{Actor: u.actor(), API: u.api()}}
+	return d
+}
+
+func (c *Config) pass(o *schemas.Outcome, action, disposition term) *document {
+	if !c.Passes {
+		return nil
+	}
+	d := c.start(o)
+	u := &d.Unmapped
+	kind := cmp.Or(string(u.Kind), string(o.Type))
+	d.classify(apiActivity, term{99, kind}, severities["info"])
+	d.control(action, disposition)
+	u.Type, d.Message = "pass", "The "+kind+" broke no contract."
+	d.Actor, d.API, d.Source = u.actor(), u.api(), entity{Name: cmp.Or(o.Agent, o.Session)}
+	return d
+}
+
+// change records what a person, or the passing of time, did.
+func (c *Config) change(o *schemas.Outcome, activity term, changed entity, action, message string) *document {
+	d := c.start(o)
+	d.classify(entityManagement, activity, severities["info"])
+	changed.TypeID = 99
+	d.Entity, d.StatusID, d.Message, d.Unmapped.Action = changed, 1, message, action
+	if d.Actor = (actor{User: entity{Name: o.Actor}}); o.Actor == "" {
+		d.Actor.App = proviso.Name
+	}
+	return d
+}
+
+func (c *Config) approval(o *schemas.Outcome) *document {
+	a := cmp.Or(o.Approval, &schemas.Approval{ID: o.ID, Status: "changed"}) // An outcome that is too large goes without it.
+	activity := update
+	if a.Status == schemas.ApprovalPending {
+		activity = create
+	}
+	d := c.change(o, activity, entity{Type: "Approval", UID: a.ID}, string(a.Status), fmt.Sprintf("Approval %s is %s.", a.ID, a.Status))
+	u := &d.Unmapped
+	u.Approval, u.Event, u.Kind, u.Tool, d.Comment = a.ID, a.Event, schemas.Call, a.Tool, mask.Text(a.Note)
+	if len(c.Fields) > 0 {
+		decoded, _ := schemas.DecodeValue(a.Args) // Arguments that were not captured give no fields.
+		args, _ := decoded.(map[string]any)
+		u.Fields = listedFields(c.Fields, &schemas.Event{Args: args})
+	}
+	return d
+}
+
+// library records a change once, though every partition reports it, and each failure to follow it.
+func (c *Config) library(o *schemas.Outcome, partition int) *document {
+	library := entity{Type: "Library", UID: o.Library, Version: strconv.FormatUint(o.Revision, 10)}
+	if o.Reason == "rejected" {
+		d := c.change(o, update, library, o.Reason, mask.Cut(fmt.Sprintf("Partition %d keeps its library: %s", partition, o.Message), maxMessageBytes))
+		d.classify(entityManagement, update, severities["high"])
+		d.StatusID = 2
+		return d
+	}
+	if partition != 0 {
+		return nil
+	}
+	return c.change(o, update, library, "activated", fmt.Sprintf("Library %s is in force, as revision %d.", o.Library, o.Revision))
+}

@@ -1,0 +1,143 @@
+package audit
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+)
+
+// drainTime is how long a forwarder that stops waits for its working sinks to catch up.
+const drainTime = 3 * time.Second
+
+// Forwarder records a fleet's outcomes and feeds the sinks.
+type Forwarder struct {
+	config    Config
+	key       []byte
+	trail     *trail
+	recorders []*recorder
+	couriers  []*courier
+	// gaps counts the times that outcomes expired unread, and unrecorded the batches of them that wait.
+	gaps, unrecorded atomic.Int64
+}
+
+// New checks the configuration and opens the audit file. It contacts no server.
+func New(config Config) (*Forwarder, error) {
+	if err := config.settle(); err != nil {
+		return nil, err
+	}
+	key, err := ReadKey(config.KeyFile)
+	if err != nil {
+		return nil, err
+	}
+	sinks, err := config.sinks()
+	if err != nil {
+		return nil, err
+	}
+	f := &Forwarder{config: config, key: key}
+	for _, name := range slices.Sorted(maps.Keys(sinks)) {
+		f.couriers = append(f.couriers, &courier{Forwarder: f, name: name, sink: sinks[name]})
+	}
+	return f, nil
+}
+
+// Close releases the audit file, once [Forwarder.Run] has returned.
+func (f *Forwarder) Close() error {
+	for _, c := range f.couriers {
+		if file, ok := c.sink.(*file); ok {
+			return file.close()
+		}
+	}
+	return nil
+}
+
+// Run forwards until ctx ends. It outlasts failures of NATS and of the sinks.
+func (f *Forwarder) Run(ctx context.Context, js jetstream.JetStream) error {
+	if err := f.open(ctx, js); f.trail == nil {
+		return err
+	}
+	working, stop := context.WithCancel(context.WithoutCancel(ctx))
+	var parts sync.WaitGroup
+	for p := range f.trail.partitions {
+		r := &recorder{Forwarder: f, partition: p}
+		f.recorders = append(f.recorders, r)
+		parts.Go(func() {
+			persist(working, r.run, func(err error) {
+				slog.Warn("cannot add to the audit trail; still trying", "partition", p, "error", err)
+			})
+		})
+	}
+	for _, c := range f.couriers {
+		parts.Go(func() { persist(working, c.run, c.report) })
+	}
+	defer f.measure()()
+	for pause := 4 * gathering; sleep(ctx, pause); pause = surveyEvery {
+		f.survey(ctx, false)
+	}
+	last, cancel := context.WithTimeout(working, drainTime)
+	defer cancel()
+	for !f.caughtUp(last) && sleep(last, gathering/2) {
+	}
+	stop()
+	parts.Wait()
+	f.survey(context.WithoutCancel(ctx), true)
+	return nil
+}
+
+// open waits for the log to exist. Only a lack of room is beyond waiting for.
+func (f *Forwarder) open(ctx context.Context, js jetstream.JetStream) error {
+	const noRoom = 10047
+	for tries := 1; ; tries++ {
+		t, err := openTrail(ctx, js, &f.config)
+		if err == nil {
+			f.trail = t
+			return nil
+		}
+		if refusal, ok := errors.AsType[*jetstream.APIError](err); ok && refusal.ErrorCode == noRoom {
+			return err
+		}
+		if tries%100 == 30 {
+			slog.Warn("cannot open the audit trail; still trying", "error", err)
+		}
+		if !sleep(ctx, time.Duration(min(tries, 10))*20*time.Millisecond) {
+			return nil
+		}
+	}
+}
+
+func persist(ctx context.Context, run func(context.Context) error, report func(error)) {
+	for pause := firstPause; ; pause = min(2*pause, lastPause) {
+		start := time.Now()
+		err := run(ctx)
+		if ctx.Err() != nil {
+			return
+		}
+		if report(err); time.Since(start) > lastPause {
+			pause = firstPause
+		}
+		sleep(ctx, pause)
+	}
+}
+
+// caughtUp reports whether every sink that works has all that the fleet has concluded.
+func (f *Forwarder) caughtUp(ctx context.Context) bool {
+	for _, r := range f.recorders {
+		if behind, err := r.behind(ctx); err != nil || behind > 0 {
+			return false
+		}
+	}
+	_, info, err := journal.Inspect(ctx, f.trail.js, f.trail.stream())
+	return err == nil && !slices.ContainsFunc(f.couriers, func(c *courier) bool {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		return c.failure == "" && c.done.Sequence < info.State.LastSeq
+	})
+}
