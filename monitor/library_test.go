@@ -27,6 +27,8 @@ func TestAMistakeNamesItsPlaceAndTheFix(t *testing.T) {
 		{"contracts:\n  - id: c\n    garantee: true", "3:5", `did you mean "guarantee"?`},
 		{"contracts:\n  - id: c", "2:5", "has no guarantee"},
 		{"contracts:\n  - guarantee: true", "2:5", "has no id"},
+		{"```yaml\n" + guarantee("true") + "```", "1:1", "Markdown fence"},
+		{"version:\u00a01\n" + guarantee("true"), "2:", "no-break space"},
 		{"contracts:\n\t- id: c", "2:1", "spaces, not tabs"},
 		{guarantee("true") + "    guarantee: false", "4:5", "also on line 3"},
 		{guarantee("true") + "  - {id: c, guarantee: true}", "4:5", "also used at test.yaml:2:5"},

@@ -136,8 +136,8 @@ func (a *analyzer) related(r *rule) []*rule {
 }
 
 func share(c, d *library.Contract) bool {
-	for _, set := range c.Alphabet.Sets {
-		for _, other := range d.Alphabet.Sets {
+	for _, set := range c.ToolSets {
+		for _, other := range d.ToolSets {
 			if set == other || overlap(set, other) || overlap(other, set) {
 				return true
 			}

@@ -81,7 +81,7 @@ func (m *model) letters(a *analyzer, extra *toolset.Set) (letters []letter, open
 		tools = append(tools, extra)
 	}
 	for _, r := range m.rules {
-		for _, set := range r.Alphabet.Sets {
+		for _, set := range r.ToolSets {
 			if !slices.Contains(tools, set) {
 				tools = append(tools, set)
 			}

@@ -34,8 +34,6 @@ func (s sum) plus(factor decimal.Number, t sum) sum {
 	return s
 }
 
-func (s sum) negated() sum { return sum{}.plus(one.Neg(), s) }
-
 // inequality says that a sum is at most 0 or, if strict, below it.
 type inequality struct {
 	sum

@@ -123,7 +123,7 @@ func guardAdvice(atom *predicate.Atom) string {
 
 // unknownNames finds the tools and fields of a contract that do not exist.
 func (a *analyzer) unknownNames(r *rule, tools toolschema.Catalog) {
-	sets := r.Alphabet.Sets
+	sets := r.ToolSets
 	if r.Redirect != "" {
 		sets = append(slices.Clone(sets), toolset.New(r.Redirect))
 	}

@@ -123,7 +123,7 @@ func (a *analyzer) exercise(r *rule) finding {
 func (a *analyzer) uncallable() {
 	seen := map[string]bool{}
 	for _, r := range a.rules {
-		for _, set := range r.Alphabet.Sets {
+		for _, set := range r.ToolSets {
 			for _, written := range set.Written {
 				if name := toolset.Normalize(written); !seen[name] && !toolset.IsGlob(name) {
 					seen[name] = true

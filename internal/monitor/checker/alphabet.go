@@ -18,9 +18,9 @@ type Alphabet struct {
 	// Classes starts with those that can occur; Examples has an event for each of those.
 	Classes  []logic.Class
 	Examples []Example
-	// Tools has a name for each way that a tool can belong to the Sets.
-	Tools []string
-	Sets  []*toolset.Set
+	// Tools has a name for each way that a tool can belong to the ToolSets.
+	Tools    []string
+	ToolSets []*toolset.Set
 	// OtherCall and OtherEvent are the classes of events that no guard selects.
 	OtherCall, OtherEvent int
 
@@ -47,7 +47,7 @@ func NewAlphabet(atoms []*predicate.Atom, extra ...*toolset.Set) (*Alphabet, err
 		a.addSet(set)
 	}
 	var err error
-	if a.Tools, err = toolset.Witnesses(a.Sets); err != nil {
+	if a.Tools, err = toolset.Witnesses(a.ToolSets); err != nil {
 		return nil, err
 	}
 	examples := []Example{{Kind: predicate.AtInput}, {Kind: predicate.AtOutput}}
@@ -67,8 +67,8 @@ func NewAlphabet(atoms []*predicate.Atom, extra ...*toolset.Set) (*Alphabet, err
 }
 
 func (a *Alphabet) addSet(set *toolset.Set) {
-	if set != nil && !slices.Contains(a.Sets, set) {
-		a.Sets = append(a.Sets, set)
+	if set != nil && !slices.Contains(a.ToolSets, set) {
+		a.ToolSets = append(a.ToolSets, set)
 	}
 }
 
@@ -120,7 +120,7 @@ func (a *Alphabet) Compile(f *formula.Formula) (*logic.Automaton, error) {
 // Written returns the name or glob, as the library spells it, that a tool of
 // the alphabet stands for, or "" if it stands for all the others.
 func (a *Alphabet) Written(tool string) (name string) {
-	for _, set := range a.Sets {
+	for _, set := range a.ToolSets {
 		for _, written := range set.Written {
 			if written = strings.TrimSpace(written); toolset.Normalize(written) == tool {
 				return written

@@ -73,6 +73,10 @@ func (f *file) failSyntax(err error) {
 		switch value = strings.TrimSpace(value); {
 		case strings.HasPrefix(strings.TrimLeft(text, " "), "\t"):
 			advice = "indent with spaces, not tabs"
+		case strings.HasPrefix(text, "```"):
+			advice = "remove the Markdown fence around the library"
+		case strings.ContainsRune(text+f.line(line-1), '\u00a0'):
+			advice = "this line or the one before has a no-break space; replace it with a plain one"
 		case strings.HasPrefix(value, "!") || strings.Contains(text, "guarantee: !") || strings.Contains(text, "assume: !"):
 			advice = "YAML reads a leading ! as a tag, so quote the formula: " + quoteIt
 		case strings.Contains(text, "guarantee:") || strings.Contains(text, "assume:"):

@@ -29,7 +29,7 @@ var celEnvironment = sync.OnceValues(func() (*cel.Env, error) {
 	return cel.NewEnv(
 		cel.Variable("kind", cel.StringType), cel.Variable("tool", cel.StringType), cel.Variable("text", cel.StringType),
 		cel.Variable("args", object), cel.Variable("call", object), cel.Variable("ctx", object), cel.Variable("result", cel.DynType),
-		cel.CrossTypeNumericComparisons(true), cel.OptionalTypes(),
+		cel.CrossTypeNumericComparisons(true), mixedArithmetic, cel.OptionalTypes(),
 		ext.Strings(), ext.Lists(), ext.Math(), ext.Sets(), ext.Bindings(), ext.TwoVarComprehensions(), ext.Regex(),
 		cel.Function("decode", cel.Overload("decode_dyn", []*cel.Type{cel.DynType}, cel.DynType, cel.UnaryBinding(decodeText))),
 	)

@@ -36,7 +36,7 @@ func Witnesses(sets []*Set) ([]string, error) {
 		if err != nil {
 			return nil, err
 		}
-		candidates = append(candidates, found...)
+		candidates = append(append(candidates, found...), "") // A return may name no tool.
 	}
 	seen := map[string]bool{}
 	return slices.DeleteFunc(candidates, func(name string) bool {

@@ -106,6 +106,18 @@ contracts:
           - {call: book, args: {seats: [], price: 1, PRICE: 900}, expect: block}
           - {call: other}
 
+  - id: expr-numbers
+    guarantee: G(Call(pay) -> Expr("args.amount * 2 + args.fee - 0.5 <= 100 && args.id != 1234567890123456789 && 'a' + args.note != 'ab'"))
+    tests:
+      - name: integers and doubles mix, and long ids stay exact
+        trace:
+          - {call: pay, args: {amount: 50.0, fee: 0, id: 1234567890123456788, note: a}}
+          - {call: pay, args: {amount: 50, fee: 0.5, id: 1, note: a}}
+          - {call: pay, args: {amount: 50, fee: 0.6, id: 1, note: a}, expect: block}
+          - {call: pay, args: {amount: 1, fee: 0, id: 1234567890123456789, note: a}, expect: block}
+          - {call: pay, args: {amount: 1, fee: 0, id: 1, note: b}, expect: block}
+          - {call: pay, args: {amount: true, fee: 0, id: 1, note: a}, expect: block, says: no such overload}
+
   - id: expr-tool-names
     guarantee: G !Expr("tool == 'Wipe'")
     tests:
