@@ -43,11 +43,11 @@ func IsGlob(pattern string) bool { return strings.ContainsAny(pattern, "*?") }
 func (s *Set) Key() string { return strings.Join(s.Patterns, "\x00") }
 
 // Matches reports whether the set holds a normalised name. The name
-// mcp__server__tool also answers to tool.
+// mcp__server__tool also answers to tool, though no server can so pose as another.
 func (s *Set) Matches(name string) bool {
 	short := Short(name)
 	for _, pattern := range s.Patterns {
-		if Glob(pattern, name) || len(short) < len(name) && Glob(pattern, short) {
+		if Glob(pattern, name) || len(short) < len(name) && !strings.HasPrefix(pattern, mcpPrefix) && Glob(pattern, short) {
 			return true
 		}
 	}

@@ -21,7 +21,7 @@ func spell(random *rand.Rand, parts ...string) (name string) {
 func TestEveryNameIsLikeSomeWitness(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	parts := []string{"a", "b", "x", "é", "_", "__", " ", "mcp__", "mcp__s__"}
-	for round := range 600 {
+	for round := range 1000 {
 		var sets []*toolset.Set
 		for range 1 + random.IntN(3) {
 			alphabet := append(slices.Clone(parts), []string{"*", "*", "?"}[:round%2*3]...)

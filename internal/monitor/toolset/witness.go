@@ -31,7 +31,7 @@ func Witnesses(sets []*Set) ([]string, error) {
 		other += "_"
 	}
 	candidates = append(candidates, other)
-	if globs || slices.ContainsFunc(candidates, func(name string) bool { return Short(Short(name)) != Short(name) }) {
+	if globs {
 		found, err := search(sets)
 		if err != nil {
 			return nil, err
@@ -50,9 +50,10 @@ func Witnesses(sets []*Set) ([]string, error) {
 // machine runs all the patterns at once. A place is an index into their text,
 // which has a 0 after each pattern.
 type machine struct {
-	text   []rune
-	set    []int // for each place
-	starts []int
+	text []rune
+	set  []int // for each place
+	// starts holds the first places for a name, and restarts those for the tool within an MCP name.
+	starts, restarts []int
 	// certain holds, for each set, the place of an extra pattern "*", which
 	// stands in for all the set's patterns once any name from here on matches.
 	certain []int
@@ -70,7 +71,10 @@ func newMachine(sets []*Set) *machine {
 	for i, set := range sets {
 		m.certain = append(m.certain, add(i, "*"))
 		for _, pattern := range set.Patterns {
-			m.starts = append(m.starts, add(i, pattern))
+			start := add(i, pattern)
+			if m.starts = append(m.starts, start); !strings.HasPrefix(pattern, mcpPrefix) {
+				m.restarts = append(m.restarts, start)
+			}
 		}
 	}
 	m.starts = m.close(m.starts)
@@ -146,7 +150,7 @@ func search(sets []*Set) ([]string, error) {
 		for _, r := range letters {
 			to := state{from.name + string(r), m.step(from.places, r)}
 			if Short(to.name) == "" {
-				to.places = m.close(append(to.places, m.starts...))
+				to.places = m.close(append(to.places, m.restarts...))
 			}
 			key := []byte{byte(phase(to.name))}
 			for _, p := range to.places {

@@ -11,6 +11,11 @@ contracts:
           - {call: drop_tables}
           - {call: my__drop_table}
 
+  - id: one-servers-tools
+    guarantee: G(Call(*) -> Call(mcp__files__*))
+    tests:
+      - trace: [{call: mcp__files__read}, {call: read, expect: block}, {call: mcp__other__mcp__files__read, expect: block}]
+
   - id: arg-has
     guarantee: G !ArgHas(order, items[*].sku, "^X\d+$")
     tests:
