@@ -31,6 +31,8 @@ func (m *miner) distinguish(marks func([]call, func(mark)), harmless func(mark) 
 		template, with := "never", map[string][]string{"tool": one(found.tool)}
 		if found.after != "" {
 			template, with["after"] = "never_after", one(found.after)
+		} else if found.pattern != "" && found.path == "" {
+			template, with["pattern"] = "never_after_result", one(found.pattern)
 		} else if found.pattern != "" {
 			template, with["field"], with["pattern"] = "never_matches", one(found.path), one(found.pattern)
 		}

@@ -19,6 +19,7 @@ type call struct {
 	at, succeeded int
 	id            string
 	answered      bool
+	result        any
 }
 
 // plainName matches a tool or a key that needs no quoting, and cannot be read as a glob or a set.
@@ -42,7 +43,7 @@ func callsOf(s Session) (calls []call) {
 				return !c.answered && (tool == "" || c.tool == tool) && (ev.CallID == "" || c.id == "" || c.id == ev.CallID)
 			})
 			if i >= 0 {
-				if calls[i].answered = true; ev.Error == "" {
+				if calls[i].answered, calls[i].result = true, ev.Result; ev.Error == "" {
 					calls[i].succeeded = at
 				}
 			}

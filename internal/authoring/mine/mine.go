@@ -22,7 +22,7 @@ type Session struct {
 }
 
 // Kinds names the sorts of rule. The first four come from good sessions, and the rest from bad ones.
-var Kinds = []string{"orderings", "counts", "ranges", "values", "targets", "actions"}
+var Kinds = []string{"orderings", "counts", "ranges", "values", "targets", "actions", "phrases"}
 
 // Options says what to look for.
 type Options struct {
@@ -92,7 +92,7 @@ func Mine(sessions []Session, options Options) (result Result, err error) {
 			m.good = append(m.good, callsOf(s))
 		}
 	}
-	for i, learn := range []func(){m.orderings, m.counts, m.ranges, m.values, m.targets, m.actions} {
+	for i, learn := range []func(){m.orderings, m.counts, m.ranges, m.values, m.targets, m.actions, m.phrases} {
 		if options.Kinds == nil || slices.Contains(options.Kinds, Kinds[i]) {
 			learn()
 		}

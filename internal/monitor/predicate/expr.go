@@ -32,6 +32,8 @@ var celEnvironment = sync.OnceValues(func() (*cel.Env, error) {
 		cel.CrossTypeNumericComparisons(true), mixedArithmetic, cel.OptionalTypes(),
 		ext.Strings(), ext.Lists(), ext.Math(), ext.Sets(), ext.Bindings(), ext.TwoVarComprehensions(), ext.Regex(),
 		cel.Function("decode", cel.Overload("decode_dyn", []*cel.Type{cel.DynType}, cel.DynType, cel.UnaryBinding(decodeText))),
+		cel.Function("date", cel.Overload("date_string", []*cel.Type{cel.StringType}, cel.TimestampType, cel.UnaryBinding(readDate))),
+		cel.Function("sum", cel.Overload("sum_list", []*cel.Type{cel.ListType(cel.DynType)}, cel.DoubleType, cel.UnaryBinding(sumList))),
 	)
 })
 

@@ -52,6 +52,7 @@ func define(name, required, optional, formula, summary string) Template {
 var All = []Template{
 	define("only_after", "tool after", "same", "G(Call({tool}) -> O Ok({after}))", "tool is called only after `after` has succeeded"),
 	define("never_after", "tool after", "same", "G(Call({tool}) -> !Y O Call({after}))", "tool is never called once `after` has been called"),
+	define("never_after_result", "tool pattern", "", "G(Call({tool}) -> H !OutHas(*, {pattern}))", "tool is never called once a result has matched an RE2 pattern"),
 	define("followed_by", "tool by", "same", "G(Call({tool}) -> X F Call({by}))", "each call of tool is followed, before the session ends, by a call of `by`"),
 	define("at_most", "tool calls", "per same", "G(Call({tool}) -> Cnt({tool}{,per}) <= {calls})", "tool is called at most `calls` times, in the session or `per` some time"),
 	define("cool_down", "tool wait", "same", "G(Call({tool}) -> Cnt({tool}, {wait}) <= 1)", "calls of tool are at least `wait` apart"),

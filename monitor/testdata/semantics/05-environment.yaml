@@ -97,3 +97,23 @@ contracts:
           - {call: lookup, args: {id: 2}, call_id: y}
           - {return: lookup, call_id: y, result: {id: 2}}
           - {return: lookup, call_id: x, result: {id: 2}, expect: suppress}
+
+  - id: dates
+    guarantee: G(Call(book) -> Expr("date(args.day) - date('2024-10-01') == duration('48h')"))
+    tests:
+      - trace:
+          - {call: book, args: {day: "2024-10-03"}}
+          - {call: book, args: {day: "2024-10-03 00:00"}}
+          - {call: book, args: {day: "2024-10-03T02:00:00+02:00"}}
+          - {call: book, args: {day: "October 3rd, 2024"}}
+          - {call: book, args: {day: "2024-10-03T00:00:01"}, expect: block}
+          - {call: book, args: {day: 03/10/2024}, expect: block, says: wrong type or form}
+
+  - id: sums
+    guarantee: G(Call(pay) -> Expr("sum(args.items.map(i, i.price)) <= 1.3"))
+    tests:
+      - trace:
+          - {call: pay, args: {items: [{price: 0.1}, {price: 0.2}, {price: 1}]}}
+          - {call: pay, args: {items: []}}
+          - {call: pay, args: {items: [{price: 1}, {price: 0.31}]}, expect: block}
+          - {call: pay, args: {items: [{price: free}]}, expect: block, says: wrong type or form}

@@ -13,6 +13,10 @@ contracts:
     template: never_after
     with: {tool: close, after: close}
     tests: [{trace: [{call: close}, {call: other}, {call: close, expect: block}]}]
+  - id: never-after-result
+    template: never_after_result
+    with: {tool: send, pattern: "(?i)top secret"}
+    tests: [{trace: [{call: read}, {call: send}, {return: read, result: TOP SECRET plans}, {call: read}, {call: send, expect: block}]}]
   - id: followed-by
     template: followed_by
     with: {tool: open, by: close}
