@@ -115,10 +115,11 @@ func New(ctx context.Context, conn *nats.Conn, config Config) (*Supervisor, erro
 	return s, nil
 }
 
-// awaitJetStream outlasts a cluster that is starting at the same moment.
+// awaitJetStream outlasts a cluster that is starting at the same moment. That
+// ignores requests until it has elected leaders, so the first attempts are short.
 func (s *Supervisor) awaitJetStream(ctx context.Context) error {
 	for attempt := 1; ; attempt++ {
-		err := s.prepare(ctx, time.Duration(min(attempt, 10))*storage.RequestTimeout)
+		err := s.prepare(ctx, time.Duration(min(1+attempt/4, 20))*time.Second)
 		if err == nil || errors.Is(err, storage.ErrMismatch) || s.js.Conn().IsClosed() {
 			return err
 		}
