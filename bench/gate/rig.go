@@ -11,6 +11,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
@@ -39,11 +40,11 @@ func (r *rig) close() {
 // background runs a part until the rig closes. One that fails shows as requests that fail.
 func (r *rig) background(run func(context.Context) error) {
 	ctx, cancel := context.WithCancel(context.Background())
-	done := make(chan error, 1)
-	go func() { done <- run(ctx) }()
+	var running sync.WaitGroup
+	running.Go(func() { _ = run(ctx) })
 	r.later(func() {
 		cancel()
-		<-done
+		running.Wait()
 	})
 }
 

@@ -148,7 +148,7 @@ func TestGate(t *testing.T) {
 func (a api) stream(t *testing.T, session, lastID string) func() schemas.Outcome {
 	request, _ := http.NewRequestWithContext(t.Context(), "GET", a.url+sessionPath(session)+"/events", nil)
 	request.Header.Set("Last-Event-ID", lastID)
-	response, err := httpClient.Do(request) //nolint:bodyclose // closed at the end of the test
+	response, err := httpClient.Do(request)
 	must(t, err)
 	t.Cleanup(func() { _ = response.Body.Close() })
 	lines := bufio.NewScanner(response.Body)

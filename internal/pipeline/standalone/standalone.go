@@ -71,12 +71,12 @@ type Pipeline struct {
 	// closers undo the start, last first.
 	closers []func() error
 	close   func() error
-	failed  chan error
+	failed  chan struct{}
 }
 
 // Start returns once a decision can be made. ctx bounds only the start.
 func Start(ctx context.Context, config Config) (*Pipeline, error) {
-	p := &Pipeline{Library: config.Source, failed: make(chan error, 1)}
+	p := &Pipeline{Library: config.Source, failed: make(chan struct{}, 1)}
 	p.close = sync.OnceValue(func() (err error) {
 		for _, closer := range slices.Backward(p.closers) {
 			err = errors.Join(err, closer())
@@ -213,7 +213,7 @@ func (p *Pipeline) Go(run func(context.Context) error) {
 		err := run(ctx)
 		if err != nil && ctx.Err() == nil {
 			select {
-			case p.failed <- err:
+			case p.failed <- struct{}{}:
 			default:
 			}
 		}
