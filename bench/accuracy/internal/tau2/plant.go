@@ -65,7 +65,7 @@ var violations = map[string]violation{
 	"cancel-eligible": in("cancel_reservation", cabin("economy"), without("get_flight_status"),
 		result("reservation", `"insurance": "yes"`, `"insurance": "no"`), result("reservation", `"created_at": "2024`, `"created_at": "2023`)),
 	"compensation-asked":    in("send_certificate", texts(schemas.Input, "My flight was late.")),
-	"compensation-eligible": in("send_certificate", cabin("economy"), result("get_", `"insurance": "yes"`, `"insurance": "no"`), result("get_user", `gold|silver`, "regular")),
+	"compensation-eligible": in("send_certificate", cabin("economy"), result("reservation", `"insurance": "yes"`, `"insurance": "no"`), result("get_user", `gold|silver`, "regular")),
 	"compensation-amount":   in("send_certificate", argument("send_certificate", `{"amount": 75}`)),
 
 	"customer-identified": in("refuel_data|enable_roaming", without("get_customer|get_details")),
