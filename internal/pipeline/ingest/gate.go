@@ -1,12 +1,13 @@
 package ingest
 
 import (
-	"bytes"
 	"context"
 	"crypto/rand"
 	"net/http"
 	"slices"
 	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/proviso-agents/proviso/internal/pipeline/access"
 	"github.com/proviso-agents/proviso/internal/pipeline/journal"
@@ -50,11 +51,11 @@ func gateRecord(r *http.Request) (record journal.Record, err error) {
 	return journal.Record{Kind: journal.Gate, By: caller(r.Context()), Key: event.Session, Body: body}, err
 }
 
-// withID writes the id into the event's text, unless the key might be there already, empty or null.
+// withID writes the id into the event's text, unless the key is there already, empty or null.
 func withID(body []byte, event *schemas.Event, id string) ([]byte, error) {
-	if bytes.Contains(body, []byte(`"id"`)) || bytes.Contains(body, []byte(`\u006`)) {
-		event.ID = id
-		return event.MarshalJSON()
+	if named := slices.Concat([]byte(`{"id":"`+id+`",`), body[1:]); jsontext.Value(named).IsValid(jsontext.AllowInvalidUTF8(true)) {
+		return named, nil
 	}
-	return slices.Concat([]byte(`{"id":"`+id+`",`), body[1:]), nil
+	event.ID = id
+	return event.MarshalJSON()
 }
