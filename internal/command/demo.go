@@ -4,15 +4,29 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/proviso-agents/proviso/internal/demo"
+	"github.com/proviso-agents/proviso/internal/pipeline/ingest"
 )
 
 func demoCommand() *cobra.Command {
-	return &cobra.Command{
+	var (
+		serve  bool
+		listen string
+	)
+	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "Watch scripted agents run against the real pipeline",
 		Long: "Start the real pipeline on a free port and in a temporary folder, and print its answers\n" +
-			"to three scripted agents: two are gated, and one only exports OpenTelemetry spans.",
+			"to three scripted agents: two are gated, and one only exports OpenTelemetry spans.\n" +
+			"With --serve it keeps running, with a fleet of them to watch in the console.",
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return demo.Run(cmd.Context(), cmd.OutOrStdout()) },
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if serve {
+				return demo.Serve(cmd.Context(), listen, cmd.OutOrStdout())
+			}
+			return demo.Run(cmd.Context(), cmd.OutOrStdout())
+		},
 	}
+	cmd.Flags().BoolVar(&serve, "serve", false, "keep running, with live traffic and the console")
+	cmd.Flags().StringVar(&listen, "listen", ingest.DefaultListen, "with --serve, listen on `HOST:PORT`")
+	return cmd
 }

@@ -27,6 +27,8 @@ func Root() *cobra.Command {
 
 	add("Gate an agent without changing it", mcpCommand(), hookCommand())
 
+	add("Watch", statusCommand(), sessionsCommand(), tailCommand())
+
 	add("Operate", libraryCommand(), replayCommand(), approvalsCommand(), releaseCommand(), auditCommand(), tokenCommand())
 
 	return root

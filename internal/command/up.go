@@ -32,6 +32,7 @@ func upCommand() *cobra.Command {
 			}
 			cmd.PrintErrf("Proviso is ready on %s\n  library  %s (contracts: %d, %.19s)\n  data     %s\n",
 				pipeline.URL, config.Library, len(pipeline.Library.Contracts()), pipeline.Library.Digest(), config.Data)
+			cmd.PrintErrf("  console  %s/console/\n", pipeline.URL)
 			if config.Audit.File != "" {
 				cmd.PrintErrf("  audit    %s\n", config.Audit.File)
 			}

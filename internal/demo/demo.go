@@ -4,7 +4,7 @@ package demo
 
 import (
 	"context"
-	_ "embed"
+	"embed"
 	"errors"
 	"io"
 	"os"
@@ -15,12 +15,16 @@ import (
 	"github.com/proviso-agents/proviso/monitor"
 )
 
-//go:embed library.yaml
-var source []byte
+//go:embed *.yaml
+var libraries embed.FS
 
 // Run starts a pipeline on a free port and in a temporary folder, plays the agents once, and cleans up.
-func Run(ctx context.Context, out io.Writer) (err error) {
-	library, err := monitor.Parse("library.yaml", source)
+func Run(ctx context.Context, out io.Writer) error {
+	return withPipeline(ctx, "library.yaml", func(*standalone.Config) {}, func(server string) error { return play(ctx, server, out) })
+}
+
+func withPipeline(ctx context.Context, name string, adjust func(*standalone.Config), use func(server string) error) (err error) {
+	library, err := monitor.Load(name, libraries.ReadFile)
 	if err != nil {
 		return err
 	}
@@ -29,14 +33,16 @@ func Run(ctx context.Context, out io.Writer) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(data)) }()
-	pipeline, err := standalone.Start(ctx, standalone.Config{
+	config := standalone.Config{
 		Source: library, Data: data, Listen: "127.0.0.1:0", Settings: partition.Settings{ReorderWindow: 200 * time.Millisecond},
-	})
+	}
+	adjust(&config)
+	pipeline, err := standalone.Start(ctx, config)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, pipeline.Close()) }()
-	return play(ctx, pipeline.URL, out)
+	return use(pipeline.URL)
 }
 
 // play runs each agent in a session named after it.
@@ -52,7 +58,7 @@ func play(ctx context.Context, server string, out io.Writer) error {
 		{"coder", (*agent).editCode},
 		{"billing", (*agent).refundUnasked},
 	} {
-		agent, err := newAgent(server, script.name, timeline)
+		agent, err := newAgent(server, script.name, script.name, timeline)
 		if err != nil {
 			return err
 		}

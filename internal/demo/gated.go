@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"net/http"
 	"slices"
 	"strings"
@@ -16,19 +17,21 @@ import (
 
 // agent stands in for a model: it chooses each step from the answer to the last.
 type agent struct {
-	server   string
-	session  *client.Session
-	timeline *timeline
+	server, name string
+	session      *client.Session
+	timeline     *timeline
+	// thinking is about how long it waits before each call.
+	thinking time.Duration
 	// err holds what went wrong with the pipeline. A refusal is not an error.
 	err error
 }
 
-func newAgent(server, name string, timeline *timeline) (*agent, error) {
+func newAgent(server, name, session string, timeline *timeline) (*agent, error) {
 	gate, err := client.New(client.Options{Server: server, Agent: name, Timeout: 30 * time.Second})
 	if err != nil {
 		return nil, err
 	}
-	return &agent{server: server, session: gate.Session(name), timeline: timeline}, nil
+	return &agent{server: server, name: name, session: gate.Session(session), timeline: timeline}, nil
 }
 
 func (a *agent) ok(err error) bool {
@@ -62,6 +65,7 @@ func (a *agent) editCode(ctx context.Context) {
 
 // call gates a tool that would return result.
 func (a *agent) call(ctx context.Context, tool, args, result string) schemas.Decision {
+	pause(ctx, time.Duration(2*rand.Float64()*float64(a.thinking)))
 	outcome := client.Run(ctx, a.session, client.Call{Tool: tool, Args: json.RawMessage(args)},
 		func(context.Context) (string, error) { return result, nil })
 	decision := outcome.Decision

@@ -49,7 +49,7 @@ func (a *agent) exportSpans(ctx context.Context) error {
 	tracer := provider.Tracer("demo")
 	running, root := tracer.Start(ctx, "invoke_agent", trace.WithAttributes(
 		attribute.String("gen_ai.operation.name", "invoke_agent"),
-		attribute.String("gen_ai.agent.name", a.session.ID()),
+		attribute.String("gen_ai.agent.name", a.name),
 		attribute.String("gen_ai.conversation.id", a.session.ID()),
 	))
 	for _, call := range []struct{ tool, args, result string }{

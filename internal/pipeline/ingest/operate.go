@@ -41,13 +41,6 @@ func (a *API) ready(ctx context.Context, _ *http.Request) (any, error) {
 	return map[string]bool{"ready": true}, nil
 }
 
-func (a *API) status(ctx context.Context, _ *http.Request) (any, error) {
-	ctx, cancel := context.WithTimeout(ctx, time.Second)
-	defer cancel()
-	statuses, err := a.fleet.Status(ctx)
-	return map[string]any{"partitions": statuses}, err
-}
-
 // Libraries is the reply of GET /v1/libraries: the activations, latest first.
 type Libraries struct {
 	Libraries []catalog.Entry `json:"libraries"`

@@ -13,8 +13,10 @@ import (
 	"go.opentelemetry.io/otel/metric"
 
 	"github.com/proviso-agents/proviso/internal/pipeline/access"
+	"github.com/proviso-agents/proviso/internal/pipeline/activity"
 	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
 	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/internal/pipeline/metrics"
 	"github.com/proviso-agents/proviso/internal/pipeline/otlp"
 	"github.com/proviso-agents/proviso/internal/pipeline/spanlog"
 	"github.com/proviso-agents/proviso/internal/pipeline/spans"
@@ -32,6 +34,7 @@ type Route struct {
 type API struct {
 	fleet  *fleet.Client
 	reader *spans.Reader
+	view   *activity.View
 	// timeout bounds the wait for the fleet in one request.
 	timeout time.Duration
 	// stopping ends when the server begins to stop, and with it every request that would wait on.
@@ -46,7 +49,7 @@ func NewAPI(stopping context.Context, client *fleet.Client, reader *spans.Reader
 	latency, err := otel.Meter("github.com/proviso-agents/proviso/ingest").Float64Histogram("proviso.decision.duration",
 		metric.WithUnit("s"), metric.WithDescription("Time from a gated event's arrival to its decision."),
 		metric.WithExplicitBucketBoundaries(.0001, .00025, .0005, .001, .0025, .005, .01, .025, .1, .25, 1, 5))
-	return &API{fleet: client, reader: reader, timeout: timeout, stopping: stopping, latency: latency}, err
+	return &API{fleet: client, reader: reader, view: activity.NewView(stopping, client), timeout: timeout, stopping: stopping, latency: latency}, err
 }
 
 // Routes lists the whole API.
@@ -75,6 +78,11 @@ func (a *API) Routes() []Route {
 		{post, "/v1/approvals/{id}/approve", approvers, a.replying(a.resolve(true))},
 		{post, "/v1/approvals/{id}/deny", approvers, a.replying(a.resolve(false))},
 		{get, "/v1/status", people, a.replying(a.status)},
+		{get, "/v1/activity", people, a.replying(a.overview)},
+		{get, "/v1/feed", people, http.HandlerFunc(a.feed)},
+		{get, "/v1/timeline", people, a.replying(a.timeline)},
+		{get, "/v1/contracts", people, a.replying(a.contracts)},
+		{get, "/metrics", operators, fleetWide(metrics.Handler())},
 		{get, "/v1/libraries", people, a.replying(a.libraries)},
 		{get, "/v1/libraries/{id}", people, a.replying(a.library)},
 		{post, "/v1/libraries", operators, fleetWide(a.replying(a.push))},

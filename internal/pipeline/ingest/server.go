@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/proviso-agents/proviso/internal/pipeline/access"
+	"github.com/proviso-agents/proviso/internal/pipeline/console"
 	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
 	"github.com/proviso-agents/proviso/internal/pipeline/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/spans"
@@ -146,6 +147,7 @@ func (s *Server) handler(routes []Route) http.Handler {
 			mux.Handle(route.Method+" /v1/sessions/{id...}", handler) // Many encoders leave a slash as it is.
 		}
 	}
+	console.Register(mux)
 	mux.Handle("/", unknownRoute(methods))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.RawPath != "" {

@@ -3,6 +3,7 @@ package otlp
 import (
 	"bytes"
 	"compress/gzip"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -98,6 +99,8 @@ func refuse(w http.ResponseWriter, media string, httpStatus int, err error) {
 	code := codes.InvalidArgument
 	if httpStatus == http.StatusServiceUnavailable {
 		code = codes.Unavailable
+	} else {
+		undecodable.Add(context.Background(), 1)
 	}
 	encode := proto.Marshal
 	if media != protoType {

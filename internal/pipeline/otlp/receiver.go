@@ -10,6 +10,8 @@ import (
 
 	"go.opentelemetry.io/collector/pdata/ptrace"
 	"go.opentelemetry.io/collector/pdata/ptrace/ptraceotlp"
+	"go.opentelemetry.io/otel"
+	"go.opentelemetry.io/otel/metric"
 
 	"github.com/proviso-agents/proviso/internal/pipeline/spans"
 )
@@ -21,6 +23,14 @@ const (
 	retryAfter = time.Second
 	// publishTimeout is below the 10 s after which exporters give up, so that they hear to retry.
 	publishTimeout = 8 * time.Second
+)
+
+// Only a malformed name could make these fail.
+var (
+	meter          = otel.Meter("github.com/proviso-agents/proviso/otlp")
+	received, _    = meter.Int64Counter("proviso.spans", metric.WithDescription("Spans that were taken, agents' or not."))
+	unreadable, _  = meter.Int64Counter("proviso.unreadable.spans", metric.WithDescription("Spans that were rejected for want of a trace id or span id."))
+	undecodable, _ = meter.Int64Counter("proviso.unreadable.exports", metric.WithDescription("OTLP/HTTP requests that were refused for good."))
 )
 
 // Publish stores batches, and returns once they are durable. After an error the
@@ -44,6 +54,8 @@ func (r Receiver) accept(ctx context.Context, traces ptrace.Traces) (ptraceotlp.
 			return response, fmt.Errorf("the spans were not stored; send them again: %w", err)
 		}
 	}
+	received.Add(ctx, int64(traces.SpanCount()-rejected))
+	unreadable.Add(ctx, int64(rejected))
 	if rejected > 0 {
 		response.PartialSuccess().SetRejectedSpans(int64(rejected))
 		response.PartialSuccess().SetErrorMessage("a span needs a trace id and a span id that are not zero")

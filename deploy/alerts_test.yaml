@@ -1,0 +1,44 @@
+# promtool test rules deploy/alerts_test.yaml
+rule_files: [alerts.yaml]
+tests:
+  - name: a healthy fleet raises nothing
+    input_series:
+      - {series: 'up{job="proviso"}', values: 1x90}
+      - {series: 'proviso_decisions_total{action="pass"}', values: 0+100x90}
+      - {series: 'proviso_decisions_total{action="block"}', values: 0+1x90}
+      - {series: 'proviso_violations_total{contract="a"}', values: 3x90}
+      - {series: 'proviso_bypasses_total{reason="refused"}', values: 0x90}
+      - {series: 'proviso_audit_gaps_total{trail="default"}', values: 1x90}
+    promql_expr_test:
+      - {expr: ALERTS, eval_time: 80m, exp_samples: []}
+
+  - name: a first violation, bypass or gap is not missed
+    input_series:
+      - {series: 'proviso_violations_total{contract="a"}', values: _x20 1x10}
+      - {series: 'proviso_bypasses_total{reason="refused"}', values: 0x20 1x10}
+      - {series: 'proviso_audit_gaps_total{trail="default"}', values: _x20 1x10}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 23m
+        exp_samples:
+          - {labels: '{alertname="ProvisoContractBroken"}', value: 1}
+          - {labels: '{alertname="ProvisoGateBypassed"}', value: 1}
+          - {labels: '{alertname="ProvisoAuditRecordsLost"}', value: 1}
+
+  - name: every fault of the pipeline raises its alert
+    input_series:
+      - {series: 'up{job="proviso-ingest"}', values: 0x40}
+      - {series: proviso_unanswered_total, values: 0+1x40}
+      - {series: 'proviso_decision_duration_seconds_bucket{le="1"}', values: 0+9x40}
+      - {series: 'proviso_decision_duration_seconds_bucket{le="+Inf"}', values: 0+9x40}
+      - {series: 'proviso_partition_lag{partition="0"}', values: 5000x40}
+      - {series: proviso_set_aside_records_total, values: 0+1x40}
+      - {series: proviso_unreadable_exports_total, values: 0+1x40}
+      - {series: proviso_late_events_total, values: 0+1x40}
+      - {series: proviso_observed_events_total, values: 0+9x40}
+      - {series: 'proviso_decisions_total{action="block"}', values: 0+1x40}
+      - {series: 'proviso_audit_sink_lag_seconds{sink="splunk"}', values: 0+60x40}
+      - {series: proviso_audit_unrecorded, values: 5000x40}
+      - {series: 'proviso_audit_records_total{result="rejected"}', values: 0+1x40}
+    promql_expr_test:
+      - {expr: 'count(ALERTS{alertstate="firing"})', eval_time: 35m, exp_samples: [{labels: "{}", value: 11}]}
