@@ -2,6 +2,7 @@
 rule_files: [alerts.yaml]
 tests:
   - name: a healthy fleet raises nothing
+    interval: 1m
     input_series:
       - {series: 'up{job="proviso"}', values: 1x90}
       - {series: 'proviso_decisions_total{action="pass"}', values: 0+100x90}
@@ -13,6 +14,7 @@ tests:
       - {expr: ALERTS, eval_time: 80m, exp_samples: []}
 
   - name: a first violation, bypass or gap is not missed
+    interval: 1m
     input_series:
       - {series: 'proviso_violations_total{contract="a"}', values: _x20 1x10}
       - {series: 'proviso_bypasses_total{reason="refused"}', values: 0x20 1x10}
@@ -26,6 +28,7 @@ tests:
           - {labels: '{alertname="ProvisoAuditRecordsLost"}', value: 1}
 
   - name: every fault of the pipeline raises its alert
+    interval: 1m
     input_series:
       - {series: 'up{job="proviso-ingest"}', values: 0x40}
       - {series: proviso_unanswered_total, values: 0+1x40}

@@ -10,10 +10,12 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
 	"github.com/proviso-agents/proviso/internal/pipeline/access"
+	"github.com/proviso-agents/proviso/internal/pipeline/audit"
 	"github.com/proviso-agents/proviso/internal/pipeline/ingest"
 	"github.com/proviso-agents/proviso/internal/pipeline/standalone"
 	"github.com/proviso-agents/proviso/monitor"
@@ -82,7 +84,7 @@ func startAPI(t *testing.T) api {
 	tokens[stranger] = must(access.CreateToken(path, access.Principal{Name: "stranger", Role: access.Operator, Tenant: "other"}, 0))
 	server := must(standalone.Start(t.Context(), standalone.Config{
 		Source: must(monitor.Parse("library", []byte(library))), Data: t.TempDir(), Listen: "127.0.0.1:0",
-		Ingest: ingest.Config{Access: access.Config{Tokens: path}},
+		Ingest: ingest.Config{Access: access.Config{Tokens: path}}, Audit: audit.Config{File: filepath.Join(t.TempDir(), "audit.jsonl")},
 	}))
 	t.Cleanup(func() { must(0, server.Close()) })
 	return api{t, server.URL, tokens, map[string]bool{}}
@@ -92,7 +94,11 @@ func startAPI(t *testing.T) api {
 func (a api) expect(status int, role access.Role, route, id, body string) (reply map[string]any) {
 	a.Helper()
 	method, pattern, _ := strings.Cut(route, " ")
-	request := must(http.NewRequest(method, a.url+strings.Replace(pattern, "{id}", id, 1), strings.NewReader(body)))
+	path := strings.Replace(pattern, "{id}", id, 1)
+	if strings.HasPrefix(id, "?") {
+		path += id
+	}
+	request := must(http.NewRequest(method, a.url+path, strings.NewReader(body)))
 	request.Header.Set("Content-Type", "application/json")
 	request.Header.Set("Authorization", "Bearer "+a.tokens[role])
 	response := must(http.DefaultClient.Do(request))
@@ -100,7 +106,8 @@ func (a api) expect(status int, role access.Role, route, id, body string) (reply
 	if response.StatusCode != status {
 		a.Fatalf("%s as %s: got %s %s, want %d", route, role, response.Status, must(io.ReadAll(response.Body)), status)
 	}
-	location, mediaType := "openapi.json#/components/schemas/Error", response.Header.Get("Content-Type")
+	location := "openapi.json#/components/schemas/Error"
+	mediaType, _, _ := strings.Cut(response.Header.Get("Content-Type"), ";")
 	if status == http.StatusOK {
 		a.served[route] = true
 		escape := strings.NewReplacer("/", "~1", "{", "%7B", "}", "%7D").Replace
@@ -113,7 +120,7 @@ func (a api) expect(status int, role access.Role, route, id, body string) (reply
 			a.check(route, schemas.Compile(a, "outcome.schema.json"), line)
 			break
 		}
-		if mediaType != "text/event-stream" {
+		if !strings.HasPrefix(mediaType, "text/") {
 			reply = a.check(route, schema, line)
 		}
 	}
@@ -174,9 +181,22 @@ func TestOpenAPIDescribesTheReplies(t *testing.T) {
 		{"GET /v1/libraries"},
 		{"GET /v1/libraries/{id}", digest},
 		{"POST /v1/libraries/rollback"},
+		{"GET /v1/contracts"},
+		{"GET /metrics"},
 	} {
 		a.expect(200, access.Operator, request[0], request[1], request[2])
 	}
+	// These replies are empty until outcomes are published and the sink has reported.
+	for _, request := range [][3]string{
+		{"GET /v1/timeline", "?session=s", "steps"}, {"GET /v1/activity", "", "feed"}, {"GET /v1/status", "", "sinks"},
+	} {
+		for deadline := time.Now().Add(time.Minute); len(a.expect(200, access.Operator, request[0], request[1], "")[request[2]].([]any)) == 0; {
+			if time.Sleep(20 * time.Millisecond); time.Now().After(deadline) {
+				t.Fatalf("%s has no %s", request[0], request[2])
+			}
+		}
+	}
+	a.expect(200, access.Operator, "GET /v1/feed", "?since=1h", "")
 	for route, operation := range operations() {
 		if !a.served[route] {
 			t.Errorf("%s was not exercised", route)

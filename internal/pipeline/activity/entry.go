@@ -25,9 +25,9 @@ import (
 const (
 	pass     = string(schemas.Pass)
 	observed = string(schemas.OutcomeObserved)
-	// shadow: the event passed, and broke a shadow contract.
+	// shadow: only shadow contracts were broken.
 	shadow = "shadow"
-	// closed and failed are verdicts.
+	// closed and failed are verdicts. One is failed if the end itself broke a contract, so that nothing counts twice.
 	closed, failed = "closed", "failed"
 )
 
@@ -73,25 +73,26 @@ func (o *outline) entry() Entry {
 			return e
 		}
 	}
+	var reasons []string
 	for _, f := range o.Findings {
-		if f.Value == schemas.Fail {
-			e.involve(f.Contract)
-			e.Message = cmp.Or(e.Message, f.Message)
+		if f.Value == schemas.Fail && !slices.Contains(e.Contracts, f.Contract) {
+			e.Contracts = append(e.Contracts, f.Contract)
+		}
+		if slices.Contains(e.Contracts, f.Contract) {
+			reasons = append(reasons, f.Message)
 		}
 	}
+	if len(reasons) > 0 && o.Type != schemas.OutcomeBypass {
+		e.Message = strings.Join(reasons, " ") // The gate's own message is for the model, and repeats the action and the contracts.
+	}
+	onlyShadows := len(o.Contracts) == 0 && len(e.Contracts) > 0
 	switch {
-	case e.Action == pass && len(e.Contracts) > 0:
+	case onlyShadows && (e.Action == pass || o.Type == schemas.OutcomeViolation || o.Verdict != nil):
 		e.Action = shadow
+	case o.Verdict != nil && len(e.Contracts) > 0:
+		e.Action = failed
 	case o.Verdict != nil:
-		for _, contract := range o.Verdict.Contracts {
-			if contract.Value == schemas.Fail {
-				e.involve(contract.ID)
-			}
-		}
-		if e.Action = closed; len(e.Contracts) > 0 {
-			e.Action = failed
-		}
-		e.Message = cmp.Or(e.Message, fmt.Sprintf("The session closed (%s) with the verdict %s.", o.Reason, o.Verdict.Agent))
+		e.Action, e.Message = closed, fmt.Sprintf("The session closed (%s) with the verdict %s.", o.Reason, o.Verdict.Agent)
 	case o.Approval != nil:
 		e.Event, e.Tool, e.Message = o.Approval.Event, o.Approval.Tool, fmt.Sprintf("Approval %s is %s.", o.Approval.ID, o.Approval.Status)
 		if status := o.Approval.Status; status == schemas.ApprovalApproved || status == schemas.ApprovalDenied {
@@ -108,16 +109,10 @@ func (o *outline) entry() Entry {
 	return e
 }
 
-func (e *Entry) involve(contract string) {
-	if !slices.Contains(e.Contracts, contract) {
-		e.Contracts = append(e.Contracts, contract)
-	}
-}
-
 // Filter selects entries. A field that is empty selects all.
 type Filter struct{ Tenant, Session, Agent, Contract, Action string }
 
-// AllActions as a filter's action also lists the routine entries: passes, and sessions that closed well.
+// AllActions as a filter's action also lists the routine entries: passes, and the closing of sessions.
 const AllActions = "all"
 
 func (f Filter) counts(agent, action string, contracts []string) bool {

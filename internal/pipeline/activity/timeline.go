@@ -100,6 +100,9 @@ func (t *Timeline) add(tenant string, raw []byte) {
 	if event := whole.Event; event != nil {
 		step.Content, step.TraceID, step.SpanID = contentOf(event), event.TraceID, event.SpanID
 	}
+	if o.Action == schemas.Suppress {
+		step.Content = "(withheld)"
+	}
 	switch {
 	case o.Verdict != nil:
 		for _, contract := range o.Verdict.Contracts {

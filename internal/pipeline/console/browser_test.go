@@ -23,7 +23,7 @@ func TestConsole(t *testing.T) {
 	r := start(t)
 	r.browse()
 	r.do(chromedp.Navigate(r.URL))
-	r.see("main", "No events in this range", "All quiet", "2 of 2 up")
+	r.see("main", "No events in this range", "is in force", "2 of 2 up")
 	for page, text := range map[string]string{"sessions": "No sessions yet", "approvals": "No call is waiting", "session?id=x": "No such session"} {
 		r.visit("/" + page)
 		r.see("main", text)
@@ -69,6 +69,8 @@ func (r *rig) showsTheFleet() {
 	if feed := r.text(".feed .badge"); feed != "block | block" {
 		r.Errorf("the filtered feed has %s", feed)
 	}
+	r.visit("/?action=bypass")
+	r.see("main", "Nothing matches", "All quiet")
 	r.do(chromedp.Focus(chromedp.CSS("main")), chromedp.KeyEvent("gc"))
 	r.see(".contract-card", "Nothing is <b>dropped</b>.", `G !Call("drop*") 2 refused 0 violations`, r.Library.Contracts()[2].English, "0 refused 1 violations")
 }

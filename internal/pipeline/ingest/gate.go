@@ -26,6 +26,7 @@ func (a *API) gate(w http.ResponseWriter, r *http.Request) {
 	answer, err := a.fleet.Log.Ask(ctx, record)
 	a.latency.Record(ctx, time.Since(start).Seconds())
 	if err != nil {
+		a.unanswered.Add(ctx, 1)
 		Fail(w, err)
 		return
 	}

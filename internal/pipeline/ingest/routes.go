@@ -38,18 +38,28 @@ type API struct {
 	// timeout bounds the wait for the fleet in one request.
 	timeout time.Duration
 	// stopping ends when the server begins to stop, and with it every request that would wait on.
-	stopping  context.Context
-	latency   metric.Float64Histogram
-	wasReady  atomic.Bool
-	replaying atomic.Bool
+	stopping   context.Context
+	latency    metric.Float64Histogram
+	unanswered metric.Int64Counter
+	wasReady   atomic.Bool
+	replaying  atomic.Bool
 }
 
 // NewAPI returns the handlers for a fleet.
 func NewAPI(stopping context.Context, client *fleet.Client, reader *spans.Reader, timeout time.Duration) (*API, error) {
-	latency, err := otel.Meter("github.com/proviso-agents/proviso/ingest").Float64Histogram("proviso.decision.duration",
+	meter := otel.Meter("github.com/proviso-agents/proviso/ingest")
+	unanswered, err := meter.Int64Counter("proviso.unanswered", metric.WithDescription("Gated events that got an error in place of a decision."))
+	if err != nil {
+		return nil, err
+	}
+	unanswered.Add(stopping, 0)
+	latency, err := meter.Float64Histogram("proviso.decision.duration",
 		metric.WithUnit("s"), metric.WithDescription("Time from a gated event's arrival to its decision."),
 		metric.WithExplicitBucketBoundaries(.0001, .00025, .0005, .001, .0025, .005, .01, .025, .1, .25, 1, 5))
-	return &API{fleet: client, reader: reader, view: activity.NewView(stopping, client), timeout: timeout, stopping: stopping, latency: latency}, err
+	return &API{
+		fleet: client, reader: reader, view: activity.NewView(stopping, client), timeout: timeout, stopping: stopping,
+		latency: latency, unanswered: unanswered,
+	}, err
 }
 
 // Routes lists the whole API.

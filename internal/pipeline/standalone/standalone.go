@@ -20,6 +20,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
 	"github.com/proviso-agents/proviso/internal/pipeline/ingest"
 	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/internal/pipeline/metrics"
 	"github.com/proviso-agents/proviso/internal/pipeline/partition"
 	"github.com/proviso-agents/proviso/internal/pipeline/supervisor"
 	"github.com/proviso-agents/proviso/monitor"
@@ -90,6 +91,7 @@ func Start(ctx context.Context, config Config) (*Pipeline, error) {
 }
 
 func (p *Pipeline) start(ctx context.Context, config Config) (err error) {
+	metrics.Handler() // Counting starts here, before there is anything to count.
 	var file *libraryfile.Watch
 	if config.Library != "" {
 		file = libraryfile.NewWatch(config.Library)

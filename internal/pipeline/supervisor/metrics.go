@@ -42,6 +42,13 @@ func newMetrics(s *Supervisor) *metrics {
 		late:       counter("proviso.late.events", "Events from spans that came after the reorder window."),
 		setAside:   counter("proviso.set_aside.records", "Log records that could not be read."),
 	}
+	// An alert sees the first rise only of a series that was there before it.
+	for _, counter := range []metric.Int64Counter{m.observed, m.late, m.setAside} {
+		counter.Add(context.Background(), 0)
+	}
+	for _, reason := range []string{"refused", "unasked"} {
+		m.bypasses.Add(context.Background(), 0, metric.WithAttributes(attribute.String("reason", reason)))
+	}
 	lag, err := meter.Int64ObservableGauge("proviso.partition.lag", metric.WithDescription("Log messages that a partition's owner has yet to apply."))
 	failures = append(failures, err)
 	m.lag, err = meter.RegisterCallback(func(_ context.Context, observer metric.Observer) error {

@@ -29,8 +29,9 @@ function approvalCard(approval, mayDecide) {
     : h("span.muted", "Deciding needs a token with the role approver."));
   const element = h("article.card.approval", { "aria-label": `Approval ${approval.id}` },
     h("div.heading", h("h2", approval.tool), h("span.muted", approval.agent && `by ${approval.agent} `, "in"), sessionLink(approval.session), age),
-    h("p", approval.contracts.map(contractLink), approval.message),
+    h("p", approval.message),
     h("pre", approval.args ?? "The arguments were not captured."),
+    h("small", h("span.muted", "Approving waives "), approval.contracts.map(contractLink)),
     footer);
 
   function update(waiting) {

@@ -1,5 +1,5 @@
 import { get } from "./api.js";
-import { chart, charted, sum } from "./chart.js";
+import { chart, charted, findings, sum } from "./chart.js";
 import { badge, card, contractLink, count, duration, empty, fill, h, link, number, sessionLink, table, time } from "./dom.js";
 
 export const refusals = ["block", "escalate", "redirect", "suppress"];
@@ -37,7 +37,7 @@ function ranking(tallies, query, name) {
   if (!top.length) return empty("None", "Nothing was refused or broken in this range.");
   return h("ol.ranking", top.map((tally) => h("li", h("a", { href: tally.name ? link("", { ...query, [name]: tally.name }) : false },
     h("span.name", tally.name || "(no name)"),
-    h("span.meter", charted.slice(2).filter((action) => tally.counts[action]).map((action) =>
+    h("span.meter", findings.filter((action) => tally.counts[action]).map((action) =>
       h("i", { "data-tone": action, "--share": tally.counts[action] / top[0].findings, title: `${action}: ${number(tally.counts[action])}` }))),
     h("b", number(tally.findings))))));
 }
