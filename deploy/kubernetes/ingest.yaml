@@ -23,12 +23,12 @@ spec:
       containers:
         - name: ingest
           image: proviso
-          command: [ingest, --listen, "0.0.0.0:4318", --otlp-grpc, "0.0.0.0:4317", --tokens, /etc/proviso/tokens.json, --log-format, json]
+          command: [ingest, --listen, "0.0.0.0:4318", --otlp-grpc, "0.0.0.0:4317", --tokens, /etc/proviso/tokens.json, --metrics-listen, "0.0.0.0:8080", --log-format, json]
           env:
             - {name: PASSWORD, valueFrom: {secretKeyRef: {name: nats, key: password}}}
             - name: PROVISO_NATS
               value: nats://proviso:$(PASSWORD)@nats-0.nats:4222,nats://proviso:$(PASSWORD)@nats-1.nats:4222,nats://proviso:$(PASSWORD)@nats-2.nats:4222
-          ports: [{name: http, containerPort: 4318}, {name: grpc, containerPort: 4317}]
+          ports: [{name: http, containerPort: 4318}, {name: grpc, containerPort: 4317}, {name: metrics, containerPort: 8080}]
           readinessProbe: {httpGet: {path: /readyz, port: http}, periodSeconds: 5, timeoutSeconds: 2}
           livenessProbe: {httpGet: {path: /healthz, port: http}}
           # Serves on while the Service stops sending to it.

@@ -65,8 +65,11 @@ func (a *agent) editCode(ctx context.Context) {
 
 // call gates a tool that would return result.
 func (a *agent) call(ctx context.Context, tool, args, result string) schemas.Decision {
-	pause(ctx, time.Duration(2*rand.Float64()*float64(a.thinking)))
-	outcome := client.Run(ctx, a.session, client.Call{Tool: tool, Args: json.RawMessage(args)},
+	if pause(ctx, time.Duration(2*rand.Float64()*float64(a.thinking))); !a.ok(ctx.Err()) {
+		return schemas.Decision{}
+	}
+	// A call under way is finished, or the client would warn of it as the demo stops.
+	outcome := client.Run(context.WithoutCancel(ctx), a.session, client.Call{Tool: tool, Args: json.RawMessage(args)},
 		func(context.Context) (string, error) { return result, nil })
 	decision := outcome.Decision
 	if decision.Library == "" { // the client's own refusal
@@ -91,7 +94,10 @@ func (a *agent) approve(ctx context.Context, id string) {
 }
 
 func (a *agent) end(ctx context.Context) {
-	verdict, err := a.session.End(ctx)
+	if !a.ok(ctx.Err()) {
+		return
+	}
+	verdict, err := a.session.End(context.WithoutCancel(ctx))
 	if !a.ok(err) {
 		return
 	}

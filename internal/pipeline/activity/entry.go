@@ -147,11 +147,11 @@ func read(ctx context.Context, js jetstream.JetStream, partition int, after, thr
 
 // eachEntry skips what it cannot read, which the audit reports.
 func eachEntry(partition int, msg journal.Message, visit func(tenant string, e Entry)) {
-	all, _ := outputs.Raw(msg.Data)
+	all, _ := outputs.Split(msg.Data)
 	for _, raw := range all {
 		var o outline
 		// Every partition reports a change of library.
-		if json.Unmarshal(raw, &o) == nil && (o.Type != schemas.OutcomeLibrary || partition == 0 || o.Reason != "") {
+		if json.Unmarshal(raw.JSON, &o) == nil && (o.Type != schemas.OutcomeLibrary || partition == 0 || o.Reason != "") {
 			visit(o.Tenant, o.entry())
 		}
 	}

@@ -74,10 +74,10 @@ func ReadTimeline(ctx context.Context, client *fleet.Client, tenant, session str
 	t.Next = max(start, after)
 	hint, deadline, beyond := []byte(`"session":"`+verbatim.FindString(session)), time.Now().Add(pageTime), 0
 	err = read(ctx, client.JS, p, t.Next, end, func(msg journal.Message) bool {
-		all, _ := outputs.Raw(msg.Data) // The audit reports what cannot be read.
+		all, _ := outputs.Split(msg.Data) // The audit reports what cannot be read.
 		for _, raw := range all {
-			if bytes.Contains(raw, hint) {
-				t.add(tenant, raw)
+			if bytes.Contains(raw.JSON, hint) {
+				t.add(tenant, raw.JSON)
 			}
 		}
 		if t.Next = msg.Sequence; time.Unix(0, msg.Time).After(t.Session.Last.Add(slack)) {

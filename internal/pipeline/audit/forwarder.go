@@ -25,7 +25,7 @@ type Forwarder struct {
 	trail     *trail
 	recorders []*recorder
 	couriers  []*courier
-	// gaps counts the times that outcomes expired unread, and unrecorded the batches of them that wait.
+	// gaps counts the times that outcomes were missed, and unrecorded the batches of them that wait.
 	gaps, unrecorded atomic.Int64
 }
 

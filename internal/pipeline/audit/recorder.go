@@ -2,10 +2,9 @@ package audit
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"log/slog"
-	"strconv"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -30,17 +29,12 @@ type recorder struct {
 	saved   head
 }
 
-func markOf(o *schemas.Outcome) outputs.Mark {
-	index, _ := strconv.ParseUint(o.ID[strings.LastIndexByte(o.ID, '-')+1:], 10, 64) // Every id ends in it.
-	return outputs.Mark{Time: o.Time.UnixNano(), Index: index}
-}
-
 // run starts from what the trail holds, so it may simply be called again after a failure.
 func (r *recorder) run(ctx context.Context) error {
 	if err := r.resume(ctx); err != nil {
 		return err
 	}
-	return outputs.Follow(ctx, r.trail.js, r.partition, r.head.Sequence, func(batch outputs.Batch) error { return r.record(ctx, batch) })
+	return journal.Tail(ctx, r.trail.js, outputs.Stream(r.partition), r.head.Sequence, func(msg journal.Message) error { return r.record(ctx, msg) })
 }
 
 func (r *recorder) resume(ctx context.Context) (err error) {
@@ -66,7 +60,7 @@ func (r *recorder) resume(ctx context.Context) (err error) {
 		if err != nil {
 			return err
 		}
-		if outcomes, _ := outputs.Decode(msg.Data); len(outcomes) > 0 && markOf(&outcomes[len(outcomes)-1]).After(r.head.Mark) {
+		if outcomes, _ := outputs.Split(msg.Data); len(outcomes) > 0 && outcomes[len(outcomes)-1].Mark.After(r.head.Mark) {
 			r.head.Sequence = expired
 		}
 	case at < expired:
@@ -98,22 +92,26 @@ func (r *recorder) add(d *document) {
 	r.pending = append(append(r.pending, '\n'), sealed.line...)
 }
 
-func (r *recorder) record(ctx context.Context, batch outputs.Batch) error {
-	if batch.Sequence > r.head.Sequence+1 {
-		var until time.Time
-		if len(batch.Outcomes) > 0 {
-			until = batch.Outcomes[0].Time
-		}
-		r.lose(batch.Sequence-1, until)
+func (r *recorder) record(ctx context.Context, msg journal.Message) error {
+	if msg.Sequence > r.head.Sequence+1 {
+		r.lose(msg.Sequence-1, time.Unix(0, msg.Time))
 	}
-	for i := range batch.Outcomes {
-		outcome := &batch.Outcomes[i]
-		mark := markOf(outcome)
-		if !mark.After(r.head.Mark) {
+	outcomes, err := outputs.Split(msg.Data)
+	if err != nil {
+		r.unreadable(fmt.Sprintf("%d-%d", r.partition, msg.Sequence), msg.Time, err)
+		outcomes = nil
+	}
+	for _, raw := range outcomes {
+		if !raw.Mark.After(r.head.Mark) {
 			continue
 		}
-		r.head.Mark = mark
-		if d := r.config.describe(outcome, r.partition); d != nil {
+		if r.head.Mark = raw.Mark; !r.config.Passes && raw.Plain() {
+			continue
+		}
+		var outcome schemas.Outcome
+		if err := json.Unmarshal(raw.JSON, &outcome); err != nil {
+			r.unreadable(fmt.Sprintf("%d-%d-%d", r.partition, msg.Sequence, raw.Mark.Index), raw.Mark.Time, err)
+		} else if d := r.config.describe(&outcome, r.partition); d != nil {
 			r.add(d)
 		}
 		if len(r.pending) >= maxPendingBytes {
@@ -122,8 +120,14 @@ func (r *recorder) record(ctx context.Context, batch outputs.Batch) error {
 			}
 		}
 	}
-	r.head.Sequence = batch.Sequence
+	r.head.Sequence = msg.Sequence
 	return r.flush(ctx)
+}
+
+func (r *recorder) unreadable(place string, at int64, cause error) {
+	slog.Error("outcomes cannot be read, and go unaudited", "at", place, "error", cause)
+	r.gaps.Add(1)
+	r.add(newDocument("unreadable-"+place, time.Unix(0, at)).trouble("lost", "Outcomes could not be read, and were not audited."))
 }
 
 func (r *recorder) flush(ctx context.Context) (err error) {

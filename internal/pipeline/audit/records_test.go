@@ -5,6 +5,7 @@ import (
 	"context"
 	"flag"
 	"fmt"
+	"io"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -130,6 +131,34 @@ func TestListedFieldsAndHostileText(t *testing.T) {
 	}
 	if problems := problemsOf(path, audit.Checks{}); problems != "[]" {
 		t.Error(problems)
+	}
+}
+
+func TestNoContentHidesARefusal(t *testing.T) {
+	r := start(t)
+	path := r.path("audit.jsonl")
+	r.forward(audit.Config{File: path, Fields: []string{"args"}})
+	disguise := `{"type":"observed","x":{"type":"decision","action":"pass"}}`
+	contents := []string{
+		disguise, `{"a":"` + strings.Repeat("x", 1<<20) + `"}`, `{"a":"` + strings.Repeat(`\u0001`, 10_000) + `"}`, `{"a":1e999999}`,
+		`{"a":` + strings.Repeat("[", schemas.MaxNesting-2) + strings.Repeat("]", schemas.MaxNesting-2) + `}`, `{"a":"\ud800"}`, "{\"a\":\"\xff\"}", "{\n}", `null`,
+	}
+	want := 1
+	for i, args := range contents {
+		for tool, records := range map[string]int{"drop": 1, "pay": 2} {
+			response := must(http.Post(r.URL+"/v1/events", "application/json",
+				strings.NewReader(fmt.Sprintf(`{"session":"s%d","kind":"call","tool":%q,"args":%s}`, i, tool, args))))
+			if body := must(io.ReadAll(response.Body)); bytes.Contains(body, []byte(`"approval"`)) {
+				want += records
+			} else if response.StatusCode == http.StatusOK {
+				want++
+			}
+			response.Body.Close()
+		}
+	}
+	records := awaitRecords(t, path, want)
+	if len(records) != want || want < 2*len(contents) || slices.ContainsFunc(records, func(o object) bool { return o.at("class_uid") == "6008" }) {
+		t.Errorf("%d records, want %d: %.2000v", len(records), want, records)
 	}
 }
 

@@ -21,7 +21,7 @@ const (
 	surveyEvery = 5 * time.Second
 	// A sink that has not been reported for silentAfter is stopped, and after forgottenAfter no longer listed.
 	silentAfter    = 6 * surveyEvery
-	forgottenAfter = 7 * 24 * time.Hour
+	forgottenAfter = 24 * time.Hour
 )
 
 // The states of a sink.
@@ -123,7 +123,7 @@ func (f *Forwarder) measure() (stop func()) {
 	lag, err1 := meter.Float64ObservableGauge("proviso.audit.sink.lag", metric.WithUnit("s"), describe("Age of the oldest record that a sink has yet to take."))
 	waiting, err2 := meter.Int64ObservableGauge("proviso.audit.sink.waiting", describe("Records that a sink has yet to take."))
 	records, err3 := meter.Int64ObservableCounter("proviso.audit.records", describe("Records by sink and result: delivered, rejected or lost."))
-	gaps, err4 := meter.Int64ObservableCounter("proviso.audit.gaps", describe("Times that outcomes expired before they were audited."))
+	gaps, err4 := meter.Int64ObservableCounter("proviso.audit.gaps", describe("Times that outcomes expired, or could not be read, before they were audited."))
 	unrecorded, err5 := meter.Int64ObservableGauge("proviso.audit.unrecorded", describe("Batches of outcomes that have yet to enter the audit trail."))
 	registration, err := meter.RegisterCallback(func(_ context.Context, o metric.Observer) error {
 		trail := attribute.String("trail", f.trail.name)

@@ -76,7 +76,7 @@ func (r *rig) showsTheFleet() {
 }
 
 func (r *rig) explainsASession() {
-	r.do(chromedp.KeyEvent("/"))
+	r.do(chromedp.Focus(chromedp.CSS(`nav a[href="#/sessions"]`)), chromedp.KeyEvent(kb.Enter))
 	r.see("table", "s1 coder fail ended 3 1")
 	r.do(chromedp.KeyEvent("s"))
 	r.eventually(func() bool { return r.text("tbody a") == "s1" }, func() string { return r.text("tbody") })

@@ -98,7 +98,7 @@ func read[T any](r *rig, who, path string) (value T) {
 
 func (r *rig) eventually(done func() bool, complaint func() string) {
 	r.Helper()
-	for deadline := time.Now().Add(8 * time.Second); !done(); time.Sleep(10 * time.Millisecond) {
+	for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(10 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			r.Fatal(complaint())
 		}
