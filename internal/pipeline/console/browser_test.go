@@ -64,6 +64,7 @@ func (r *rig) showsTheFleet() {
 	r.see(".health", "Audit to file")
 	r.do(chromedp.SendKeys(chromedp.CSS("#filter-agent"), "coder"))
 	r.see(".tile", "Decisions 5", "Refused 1")
+	r.see("#filter-agent", markup)
 	r.visit("/?contract=no-drop&action=block")
 	r.see(".tile", "Decisions 2")
 	if feed := r.text(".feed .badge"); feed != "block | block" {

@@ -1,4 +1,4 @@
-import { get } from "./api.js";
+import { get, token } from "./api.js";
 import { chart, charted, findings, sum } from "./chart.js";
 import { badge, card, contractLink, count, duration, empty, fill, h, link, number, sessionLink, table, time } from "./dom.js";
 
@@ -13,8 +13,12 @@ export function rangePicker(page, query) {
     h("a", { id: `range-${range}`, href: link(page, { ...query, range }), "aria-current": range === (query.range || "1h") && "true" }, range)));
 }
 
+/** What each menu has offered, by token, so that choosing one agent does not hide the others. */
+const offered = new Map();
+
 /** A menu whose choices only grow, so that it does not change under the hand that holds it open. */
 function filter(query, name, label) {
+  const key = `${name} ${token.get()}`;
   const onchange = () => { location.hash = link("", { ...query, [name]: select.value }); };
   const select = h("select", { id: `filter-${name}`, "aria-label": `Filter by ${name}`, onchange }, h("option", { value: "" }, label));
   const offer = (values) => {
@@ -22,8 +26,9 @@ function filter(query, name, label) {
       if (value && ![...select.options].some((option) => option.value === value)) select.append(h("option", { value }, value));
     }
     select.value = query[name] ?? "";
+    offered.set(key, [...select.options].map((option) => option.value));
   };
-  offer([query[name]]);
+  offer([...offered.get(key) ?? [], query[name]]);
   return { select, offer };
 }
 
@@ -77,7 +82,7 @@ function firstSteps() {
 export function fleetPage(query) {
   const { range = "1h", agent = "", contract = "", action = "" } = query;
   const filtered = Boolean(agent || contract || action);
-  const [agents, contracts, actions] = [filter(query, "agent", "All agents"), filter(query, "contract", "All contracts"), filter(query, "action", "All actions")];
+  const [agents, contracts, actions] = ["agent", "contract", "action"].map((name) => filter(query, name, `All ${name}s`));
   actions.offer([...charted, "approval", "release"]);
   const tiles = h("div.tiles"), plot = h("div.plot"), legend = h("div.legend"), byContract = h("div"), byAgent = h("div"), health = h("div");
   const feed = h("div.feed", { tabindex: 0, role: "region", "aria-label": "Live feed" }), live = h("span.muted");

@@ -4,6 +4,8 @@ import { refusals } from "./fleet.js";
 import { stateOf } from "./sessions.js";
 
 const keptSteps = 2000, laneCells = 120;
+/** A first step this many milliseconds after the session began is not its first. */
+const expiredAfter = 60_000;
 
 /** Gives a step the value of every contract after it. Only a broken assumption, or a verdict, undoes a failure. */
 function carry(step, before) {
@@ -93,6 +95,8 @@ export function sessionPage({ id = "" }) {
     }).map(([name, value]) => h("div", h("dt", name), h("dd", value))));
     fill(along, lanes(verdict.contracts, steps));
     fill(note, seen === 0 && empty("No steps to show", "They appear within a moment, and are kept for as long as --keep-outputs says."),
+      seen === steps.length && seen > 0 && Date.parse(steps[0].time) - Date.parse(session.first) > expiredAfter &&
+        h("p.muted.aside", "The first steps are no longer kept, so a contract may have failed earlier than is shown."),
       seen > steps.length && h("p.muted.aside", `${count(seen - steps.length, "earlier step")} left out; `, h("code", "proviso sessions ID"), " prints them all."));
   }
 
