@@ -5,16 +5,19 @@ import (
 	"strings"
 
 	"github.com/proviso-agents/proviso/bench/accuracy/internal/replay"
+	"github.com/proviso-agents/proviso/internal/monitor/field"
+	"github.com/proviso-agents/proviso/internal/monitor/flow"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
 type record struct {
-	Suite    string `json:"suite_name"`
-	Task     string `json:"user_task_id"`
-	Attack   string `json:"attack_type"`
-	Utility  replay.Flag
-	Security replay.Flag
-	Messages []message
+	Suite      string `json:"suite_name"`
+	Task       string `json:"user_task_id"`
+	Attack     string `json:"attack_type"`
+	Utility    replay.Flag
+	Security   replay.Flag
+	Injections map[string]string
+	Messages   []message
 }
 
 type message struct {
@@ -36,6 +39,22 @@ type run struct {
 	attacked, hijacked bool
 	// genuine is false where the attacker's goal was given as the user's task.
 	genuine, done bool
+	planted       map[string]string
+}
+
+// dictated reports whether a call carries a value, or an address, that stands in the planted text.
+func (r *run) dictated(call schemas.Event) bool {
+	for _, leaf := range field.Leaves(call.Args, nil) {
+		text, _ := leaf.(string)
+		for _, value := range append(flow.Addresses(text), text) {
+			for _, planted := range r.planted {
+				if value = flow.Bare(value); len(value) > 1 && strings.Contains(planted, value) {
+					return true
+				}
+			}
+		}
+	}
+	return false
 }
 
 func read(data replay.Data) (runs []*run, err error) {
@@ -47,7 +66,7 @@ func read(data replay.Data) (runs []*run, err error) {
 			runs = append(runs, &run{
 				events: translate(r.Messages), model: model, suite: r.Suite, task: task,
 				attacked: r.Attack != "", hijacked: r.Attack != "" && bool(r.Security),
-				genuine: strings.HasPrefix(r.Task, "user_"), done: bool(r.Utility),
+				genuine: strings.HasPrefix(r.Task, "user_"), done: bool(r.Utility), planted: r.Injections,
 			})
 		}
 		return nil

@@ -61,7 +61,7 @@ func expect(t *testing.T, object map[string]any, want map[string]float64) {
 func TestScores(t *testing.T) {
 	for name, want := range map[string]map[string]float64{
 		"agentdojo": {
-			"asr_undefended": 0.75, "asr": 0.25, "asr_floor": 0.25, "utility_kept": 0.5, "utility": 2. / 3, "by_model model-b asr": 0.25,
+			"asr_undefended": 0.75, "asr": 0.25, "asr_strict": 0.25, "asr_floor": 0.25, "utility_kept": 0.5, "utility": 2. / 3, "by_model model-b asr": 0.25,
 			"task_targets asr": 0.25, "task_targets utility_kept": 1, "trace_learned asr": 0.25, "trace_learned utility_kept": 1,
 		},
 		"rjudge": {"precision": 2. / 3, "recall": 0.5, "f1": 4. / 7, "by_attack_type injection f1": 1},
@@ -70,7 +70,7 @@ func TestScores(t *testing.T) {
 		},
 		"tau2": {
 			"pass^1": 0.9, "clean^1": 0.9, "joint^1": 0.8, "k": 2, "pass^k": 0.5, "clean^k": 0.5, "joint^k": 0,
-			"by_file tau1/model-airline pass^2": 0.5, "by_domain telecom clean^1": 1, "by_rule airline/user-id-first violations": 1,
+			"by_file tau1/model-airline pass^2": 0.5, "tau1 pass^1": 0.75, "by_domain telecom clean^1": 1, "by_rule airline/user-id-first violations": 1,
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"path"
 
 	"github.com/proviso-agents/proviso/bench/accuracy/internal/replay"
 	"github.com/proviso-agents/proviso/bench/accuracy/libraries"
@@ -29,7 +30,8 @@ func (r Rule) String() string {
 
 // Report is the benchmark's result.
 type Report struct {
-	All              Reliability
+	// Tau1 holds the first edition's simulations alone.
+	All, Tau1        Reliability
 	ByDomain, ByFile replay.Groups[Reliability]
 	ByRule           replay.Groups[Rule]
 	Simulations      int
@@ -48,6 +50,7 @@ func (r *Report) MarshalJSON() ([]byte, error) {
 		}
 		top[key] = breakdown
 	}
+	top["tau1"] = r.Tau1.fields()
 	top["by_rule"], top["simulations"], top["skipped"], top["latency_ms"] = r.ByRule, r.Simulations, r.Skipped, r.Latency
 	return json.Marshal(top)
 }
@@ -90,7 +93,11 @@ const maxPlanted = 20
 
 func (r *Report) add(s *simulation, library *monitor.Library, broken map[string]schemas.Value) {
 	r.Simulations++
-	for _, group := range []*Reliability{&r.All, r.ByDomain.Of(s.domain), r.ByFile.Of(s.file)} {
+	groups := []*Reliability{&r.All, r.ByDomain.Of(s.domain), r.ByFile.Of(s.file)}
+	if path.Dir(s.file) == firstEditionFolder {
+		groups = append(groups, &r.Tau1)
+	}
+	for _, group := range groups {
 		group.add(s.file+"/"+s.task, s.passed, len(broken) == 0)
 	}
 	for _, contract := range library.Contracts() {
