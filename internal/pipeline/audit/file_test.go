@@ -84,6 +84,16 @@ func TestFileHoldsEachRecordOnceAcrossKills(t *testing.T) {
 	}
 }
 
+func TestAStopDeliversWhatWasDecided(t *testing.T) {
+	t.Parallel()
+	path := filepath.Join(t.TempDir(), "audit.jsonl")
+	r := &rig{T: t, Pipeline: must(standalone.Start(t.Context(), pipelineIn(t.TempDir(), audit.Config{File: path})))}
+	r.refuse("s", 3)
+	if must(0, r.Close()); len(linesOf(path)) != 4 {
+		t.Errorf("the file holds %s", linesOf(path))
+	}
+}
+
 func TestFileIsRepairedAndFollowsRotation(t *testing.T) {
 	r := start(t)
 	path := r.path("audit.jsonl")

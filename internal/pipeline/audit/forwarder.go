@@ -96,7 +96,9 @@ func (f *Forwarder) Run(ctx context.Context, js jetstream.JetStream) error {
 func (f *Forwarder) open(ctx context.Context, js jetstream.JetStream) error {
 	const noRoom = 10047
 	for tries := 1; ; tries++ {
-		t, err := openTrail(ctx, js, &f.config)
+		// Even a forwarder that is stopped at once gets one more try, to deliver what there is.
+		stopping := ctx.Err() != nil
+		t, err := openTrail(context.WithoutCancel(ctx), js, &f.config)
 		if err == nil {
 			f.trail = t
 			return nil
@@ -107,9 +109,10 @@ func (f *Forwarder) open(ctx context.Context, js jetstream.JetStream) error {
 		if tries%100 == 30 {
 			slog.Warn("cannot open the audit trail; still trying", "error", err)
 		}
-		if !sleep(ctx, time.Duration(min(tries, 10))*20*time.Millisecond) {
+		if stopping {
 			return nil
 		}
+		sleep(ctx, time.Duration(min(tries, 10))*20*time.Millisecond)
 	}
 }
 

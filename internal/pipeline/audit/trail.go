@@ -45,6 +45,9 @@ type head struct {
 }
 
 func openTrail(ctx context.Context, js jetstream.JetStream, config *Config) (*trail, error) {
+	if !js.Conn().IsConnected() {
+		return nil, errors.New("not connected to NATS")
+	}
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	layout, err := journal.ReadLayout(ctx, js)

@@ -117,6 +117,9 @@ func (p *Pipeline) start(ctx context.Context, config Config) (err error) {
 	if err != nil {
 		return errors.Join(err, server.Close())
 	}
+	if config.Audit.HasSink() {
+		p.later(p.awaitLog)
+	}
 	if file != nil {
 		p.Go(func(ctx context.Context) error { return p.reload(ctx, file) })
 	}
@@ -171,6 +174,14 @@ func (p *Pipeline) startAudit(config Config) error {
 	p.closers = append(p.closers, forwarder.Close)
 	p.Go(func(ctx context.Context) error { return forwarder.Run(ctx, p.Fleet.JS) })
 	return nil
+}
+
+// awaitLog lets the supervisor reach the end of the log before it stops, so that
+// the audit is whole even just after a recovery. Any question waits for that.
+func (p *Pipeline) awaitLog() {
+	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+	defer cancel()
+	_, _ = p.Fleet.Approvals(ctx, "", 1) // What is left is audited at the next start.
 }
 
 func (p *Pipeline) startSupervisor(ctx context.Context, config Config) error {
