@@ -76,6 +76,21 @@ func waitUntil(due time.Time, interval time.Duration) {
 	}
 }
 
+// backToBack returns the median of requests sent one after another. No core has
+// time to fall asleep, so it shows the work alone, without the cost of waking.
+func backToBack(ctx context.Context, do request, length time.Duration) (time.Duration, error) {
+	var took []time.Duration
+	for done := after(length); len(took) == 0 || !done(); {
+		start := time.Now()
+		if err := do(ctx); err != nil {
+			return 0, err
+		}
+		took = append(took, time.Since(start))
+	}
+	slices.Sort(took)
+	return took[len(took)/2], nil
+}
+
 // saturate keeps a number of requests in flight until done says so, and returns how many were answered a second.
 func saturate(ctx context.Context, do request, inFlight int, done func() bool) (float64, error) {
 	group, ctx := errgroup.WithContext(ctx)

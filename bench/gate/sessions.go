@@ -41,8 +41,8 @@ func measureSessions(ctx context.Context, folder string, count int) (err error) 
 	if _, err := c.restart(ctx); err != nil {
 		return err
 	}
-	fmt.Println("| Open sessions | Opened a second | Peak memory, MiB | Cold decision p50, µs | Restart after kill -9, s | Takeover with an empty disk, s |")
-	fmt.Println("|--:|--:|--:|--:|--:|--:|")
+	fmt.Println("| Open sessions | Opened a second | Peak memory, MiB | Cold decision p50, µs | Restart after kill -9 under load, s | With no tail, s | Takeover with an empty disk, s |")
+	fmt.Println("|--:|--:|--:|--:|--:|--:|--:|")
 	for _, size := range []int{count / 100, count / 10, count} {
 		if err := c.grow(ctx, size); err != nil {
 			return err
@@ -90,9 +90,15 @@ func (c *crowd) grow(ctx context.Context, size int) error {
 	if err != nil {
 		return err
 	}
+	time.Sleep(3 * time.Second) // Time for a checkpoint at the end of the log.
+	c.kill()
+	rested, err := c.restart(ctx)
+	if err != nil {
+		return err
+	}
 	takeover, err := c.takeOver(ctx)
 	if err == nil {
-		fmt.Printf("| %d | %.0f | %d | %d | %.2f | %.2f |\n", size, rate, peak, cold.p50.Microseconds(), restart.Seconds(), takeover.Seconds())
+		fmt.Printf("| %d | %.0f | %d | %d | %.2f | %.2f | %.2f |\n", size, rate, peak, cold.p50.Microseconds(), restart.Seconds(), rested.Seconds(), takeover.Seconds())
 	}
 	return err
 }

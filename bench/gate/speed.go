@@ -39,6 +39,7 @@ type setup struct {
 
 type figures struct {
 	low, high latencies
+	lone      time.Duration
 	perSecond float64
 	// cpu is what the whole process spends on each request at that rate, NATS and the callers included.
 	cpu time.Duration
@@ -50,8 +51,8 @@ func (o *speedOptions) run(ctx context.Context, folder string) (err error) {
 	}
 	fmt.Printf("%d contracts, %d sessions, %d partitions, %d CPUs. Latency in µs from the scheduled start.\n\n",
 		len(o.library.Contracts()), liveSessions, o.partitions, runtime.NumCPU())
-	fmt.Printf("| JetStream | Path | p50 at %d/s | p99 | p50 at %d/s | p99 | A second, %d in flight | CPU for each | p50 ÷ bare | Rate ÷ bare |\n", lowRate, highRate, inFlight)
-	fmt.Println("|---|---|--:|--:|--:|--:|--:|--:|--:|--:|")
+	fmt.Printf("| JetStream | Path | p50 back to back | p50 at %d/s | p99 | p50 at %d/s | p99 | A second, %d in flight | CPU for each | p50 ÷ bare | Rate ÷ bare |\n", lowRate, highRate, inFlight)
+	fmt.Println("|---|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|")
 	for _, s := range []setup{{"periodic fsync", 1, false}, {"fsync every write", 1, true}, {"three replicas", 3, false}} {
 		r := &rig{replicas: s.replicas}
 		if r.folder, err = os.MkdirTemp(folder, ""); err == nil {
@@ -102,8 +103,8 @@ func (o *speedOptions) measureSetup(ctx context.Context, r *rig, s setup) error 
 		} else if bare.perSecond > 0 {
 			ratios = fmt.Sprintf("%.2f | %.2f", float64(f.low.p50)/float64(bare.low.p50), f.perSecond/bare.perSecond)
 		}
-		fmt.Printf("| %s | %s | %s | %s | %.0f | %.1f | %s |\n", s.name, path.name,
-			f.low, f.high, f.perSecond, f.cpu.Seconds()*1e6, ratios)
+		fmt.Printf("| %s | %s | %d | %s | %s | %.0f | %.1f | %s |\n", s.name, path.name,
+			f.lone.Microseconds(), f.low, f.high, f.perSecond, f.cpu.Seconds()*1e6, ratios)
 	}
 	if sent, refused := t.sent.Load(), t.refused.Load(); sent > 10*liveSessions && (refused == 0 || refused > sent/5) {
 		return fmt.Errorf("%d of %d events were refused, so this is not the workload that was meant", refused, sent)
@@ -118,6 +119,9 @@ func (o *speedOptions) measure(ctx context.Context, do request) (f figures, err 
 	ctx, cancel := context.WithTimeout(ctx, time.Minute+20*o.each)
 	defer cancel()
 	if _, err = saturate(ctx, do, inFlight, after(o.each/3)); err != nil {
+		return f, err
+	}
+	if f.lone, err = backToBack(ctx, do, o.each/3); err != nil {
 		return f, err
 	}
 	if f.low, err = openLoop(ctx, do, lowRate, o.each); err != nil {

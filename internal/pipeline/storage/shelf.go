@@ -90,7 +90,7 @@ func (s Shelf) Ship(ctx context.Context, snapshot *state.Snapshot) (int, error) 
 	reader, writer := io.Pipe()
 	exported := make(chan int)
 	go func() {
-		size, err := snapshot.Export(writer)
+		size, err := snapshot.Export(paced{writer})
 		writer.CloseWithError(err)
 		exported <- size
 	}()
@@ -109,6 +109,15 @@ func (s Shelf) Ship(ctx context.Context, snapshot *state.Snapshot) (int, error) 
 		return true, nil
 	})
 	return size, err
+}
+
+// paced writes at about 50 MB/s. Decisions share the connection, and the routes between NATS's nodes.
+type paced struct{ io.Writer }
+
+func (p paced) Write(data []byte) (int, error) {
+	const perByte = 20 * time.Nanosecond
+	time.Sleep(time.Duration(len(data)) * perByte)
+	return p.Writer.Write(data)
 }
 
 // Restore replaces the folder at path with the state at a position: a

@@ -54,7 +54,7 @@ func (s *Supervisor) recover(ctx context.Context, index int, damage error) (*sta
 }
 
 func (s *Supervisor) open(path string) (*state.Store, error) {
-	const least, most = 4 << 20, 32 << 20
+	const least, most = 2 << 20, 16 << 20
 	return state.Open(path, state.Options{Cache: s.blocks, MemTableBytes: uint64(max(least, min(most, memTableBytes/s.config.Storage.Partitions)))})
 }
 

@@ -29,10 +29,10 @@ import (
 )
 
 const (
-	defaultCacheMiB = 192
+	defaultCacheMiB = 128
 	// Pebble takes its memtables out of the block cache, and may have two for each partition.
-	memTableBytes   = 64 << 20
-	blockCacheBytes = 3 * memTableBytes
+	memTableBytes   = 32 << 20
+	blockCacheBytes = 4 * memTableBytes
 	// handOverTimeout bounds the snapshot that a departing owner ships.
 	handOverTimeout = 10 * time.Second
 )
