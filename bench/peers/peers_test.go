@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -164,6 +165,9 @@ func BenchmarkPeers(b *testing.B) {
 	}
 	for b.Loop() {
 		for i, passes := range engines {
+			// No engine pays for the garbage of the one before, or for the caches that it emptied.
+			runtime.GC()
+			decideAll(b, names[i], passes, questions)
 			start := time.Now()
 			decideAll(b, names[i], passes, questions)
 			times[i] = append(times[i], float64(time.Since(start))/float64(len(questions)))

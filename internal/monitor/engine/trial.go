@@ -128,9 +128,9 @@ func (s *Session) try(t *trial) {
 		}
 	}
 	// The order in which instances became restless is not stored, so nothing may depend on it.
-	slices.SortFunc(t.moves[planned:], func(a, b move) int {
-		return cmp.Or(a.contract.index-b.contract.index, strings.Compare(a.key, b.key))
-	})
+	if woken := t.moves[planned:]; len(woken) > 1 {
+		slices.SortFunc(woken, func(a, b move) int { return cmp.Or(a.contract.index-b.contract.index, strings.Compare(a.key, b.key)) })
+	}
 }
 
 // stays is the short way for most events and contracts: it reports that the
