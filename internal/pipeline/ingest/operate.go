@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/libraryfile"
@@ -171,7 +172,8 @@ func (a *API) replay(w http.ResponseWriter, r *http.Request) {
 		Fail(w, journal.Reject(http.StatusTooManyRequests, "", "this server is already running a replay"))
 		return
 	}
-	defer a.replaying.Store(false)
+	release := sync.OnceFunc(func() { a.replaying.Store(false) })
+	defer release()
 	ctx, done := a.untilStopping(r)
 	defer done()
 	w.Header().Set("Content-Type", "application/x-ndjson")
@@ -183,6 +185,7 @@ func (a *API) replay(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	summary, err := replay.Run(ctx, a.fleet, options, func(change replay.Change) error { return sendLine(ReplayLine{Change: &change}) })
+	release() // Before the last line, since the caller may ask again as soon as it has that.
 	last := ReplayLine{Summary: &summary}
 	if err != nil {
 		last = ReplayLine{Error: err.Error()}
