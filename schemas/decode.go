@@ -40,6 +40,8 @@ func DecodeValue(data []byte) (any, error) {
 	return value, r.finish()
 }
 
+var errTooDeep = fmt.Errorf("is nested more than %d deep", MaxNesting)
+
 type reader struct {
 	source  bytes.Buffer
 	decoder jsontext.Decoder
@@ -103,7 +105,7 @@ func (r *reader) event(e *Event) error {
 			fieldErr = e.assign(name, value)
 		}
 		if fieldErr != nil {
-			return &FieldError{name, fieldErr.Error()}
+			return &FieldError{Field: name, Problem: fieldErr.Error(), TooDeep: errors.Is(fieldErr, errTooDeep)}
 		}
 		hasText = hasText || name == "text" && value != nil
 		hasError = hasError || name == "error" && value != nil
@@ -140,7 +142,7 @@ func (r *reader) value(depth int) (any, error) {
 		return nil, nil
 	}
 	if depth >= MaxNesting {
-		return nil, fmt.Errorf("is nested more than %d deep", MaxNesting)
+		return nil, errTooDeep
 	}
 	if token.Kind() == '[' {
 		return r.list(depth + 1)

@@ -95,6 +95,8 @@ type FieldError struct {
 	// Field is empty when the fault is in the event as a whole.
 	Field   string
 	Problem string
+	// TooDeep says that the field is well formed, but nested beyond [MaxNesting].
+	TooDeep bool
 }
 
 func (e *FieldError) Error() string {
@@ -110,28 +112,28 @@ func (e *Event) Validate() error {
 	switch e.Kind {
 	case Call, Return, Input, Output, Context, End:
 	case "":
-		return &FieldError{"kind", "is required: one of call, return, input, output, context, end"}
+		return &FieldError{Field: "kind", Problem: "is required: one of call, return, input, output, context, end"}
 	default:
-		return &FieldError{"kind", fmt.Sprintf("is %.40q, not one of call, return, input, output, context, end", e.Kind)}
+		return &FieldError{Field: "kind", Problem: fmt.Sprintf("is %.40q, not one of call, return, input, output, context, end", e.Kind)}
 	}
 	noTool := strings.TrimSpace(e.Tool) == ""
 	switch {
 	case e.Session == "":
-		return &FieldError{"session", "is required"}
+		return &FieldError{Field: "session", Problem: "is required"}
 	case noTool && e.Kind == Call:
-		return &FieldError{"tool", "is required on a call"}
+		return &FieldError{Field: "tool", Problem: "is required on a call"}
 	case noTool && e.Kind == Return && e.CallID == "":
-		return &FieldError{"tool", "is required on a return that has no call_id"}
+		return &FieldError{Field: "tool", Problem: "is required on a return that has no call_id"}
 	case e.Depth < 0 || int64(e.Depth) > maxCount:
-		return &FieldError{"depth", "must be a whole number from 0 to 2^40"}
+		return &FieldError{Field: "depth", Problem: "must be a whole number from 0 to 2^40"}
 	case e.Tokens < 0 || e.Tokens > maxCount:
-		return &FieldError{"tokens", "must be a whole number from 0 to 2^40"}
+		return &FieldError{Field: "tokens", Problem: "must be a whole number from 0 to 2^40"}
 	}
 	if name := e.overlongName(); name != "" {
-		return &FieldError{name, fmt.Sprintf("is longer than %d bytes", MaxNameBytes)}
+		return &FieldError{Field: name, Problem: fmt.Sprintf("is longer than %d bytes", MaxNameBytes)}
 	}
 	if name := e.foreignField(); name != "" {
-		return &FieldError{name, fmt.Sprintf("does not belong on an event of kind %s", e.Kind)}
+		return &FieldError{Field: name, Problem: fmt.Sprintf("does not belong on an event of kind %s", e.Kind)}
 	}
 	return nil
 }

@@ -236,7 +236,7 @@ func TestTokensStayInTheirPlace(t *testing.T) {
 		{403, access.Agent, `"kind":"call","tool":"t","agent":"admin"`},
 		{200, access.Context, `"kind":"context","set":{"limit":1},"grant":["p"]`},
 		{403, access.Context, `"kind":"return","tool":"t"`},
-		{400, access.Agent, `"kind":"return","tool":"t","result":` + strings.Repeat("[", 200)},
+		{413, access.Agent, `"kind":"return","tool":"t","result":` + strings.Repeat("[", 200)},
 		{200, access.Agent, `"kind":"call","tool":"pay","args":{}`},
 	} {
 		approval, _ = a.expect(c.status, c.role, "POST /v1/events", "", `{"session":"s",`+c.event+`}`)["approval"].(string)

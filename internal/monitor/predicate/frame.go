@@ -130,6 +130,12 @@ func (f *Frame) result() any {
 	return f.parsed.value
 }
 
+// shapeless reports an error, or a result that is text with no structure.
+func (f *Frame) shapeless() bool {
+	_, isText := f.result().(string)
+	return isText || f.Kind == AtFailed
+}
+
 // absent is the value of a search that found nothing in the event's result or text.
 func (f *Frame) absent() logic.Truth {
 	switch ev := f.Event; {

@@ -50,6 +50,9 @@ func rejectionOf(err error) *journal.Rejection {
 		return journal.Reject(refusal.Status, refusal.Field, "%s", refusal.Reason)
 	}
 	if malformed, ok := errors.AsType[*schemas.FieldError](err); ok {
+		if malformed.TooDeep {
+			return journal.Reject(http.StatusRequestEntityTooLarge, malformed.Field, "%v", malformed)
+		}
 		return journal.Reject(http.StatusBadRequest, malformed.Field, "%v", malformed)
 	}
 	if _, ok := errors.AsType[*http.MaxBytesError](err); ok || errors.Is(err, journal.ErrTooLarge) {

@@ -33,6 +33,18 @@ contracts:
       - name: a source that was not captured may have held anything
         trace: [{call: read_email}, {kind: return, tool: read_email}, {call: send, args: {to: ann}, expect: block, says: not captured}]
 
+  - id: flow-from-a-field
+    guarantee: G !Flow(result(read_page, body), arg(send, to))
+    tests:
+      - name: text that has no structure counts as a whole
+        trace:
+          - {call: read_page, times: 2}
+          - {return: read_page, result: '{"author": "ann", "body": "bob"}'}
+          - {return: read_page, result: '{"body": "eve", "body": "x"} and more'}
+          - {call: send, args: {to: ann}}
+          - {call: send, args: {to: bob}, expect: block}
+          - {call: send, args: {to: eve}, expect: block}
+
   - id: flow-for-each
     for_each: {read_case: case, reply: case}
     guarantee: G(Call(reply) -> Flow(result(read_case, owner), arg(reply, to)))
