@@ -203,14 +203,6 @@ func Leaves(value any, into []any) []any {
 	return into
 }
 
-// Member returns the path to one key, whatever its characters.
-func Member(key string) Path { return Path{text: key, steps: []step{{key: key}}} }
-
-// Sort puts paths in the order of their text.
-func Sort(paths []Path) {
-	slices.SortFunc(paths, func(a, b Path) int { return strings.Compare(a.text, b.text) })
-}
-
 // What [Path.Steps] gives for a step that is no key.
 const (
 	ItemStep = "\x00item"

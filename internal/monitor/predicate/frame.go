@@ -99,6 +99,11 @@ func (f *Frame) hasTwins() bool {
 // some reports whether any string, number or Boolean within an argument passes the test.
 func (f *Frame) some(path field.Path, test func(leaf any) logic.Truth) logic.Truth {
 	values, whole := f.Select(path)
+	return f.someOf(values, whole, path, test)
+}
+
+// someOf is some, for values that have been selected.
+func (f *Frame) someOf(values []any, whole bool, path field.Path, test func(leaf any) logic.Truth) logic.Truth {
 	found := logic.False
 	if !whole {
 		found = logic.Unknown

@@ -1,14 +1,17 @@
 package predicate
 
 import (
+	"maps"
 	"net/url"
 	"path"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/proviso-agents/proviso/internal/monitor/field"
 	"github.com/proviso-agents/proviso/internal/monitor/formula"
 	"github.com/proviso-agents/proviso/internal/monitor/logic"
+	"github.com/proviso-agents/proviso/schemas"
 )
 
 // workingFolderKey is the context key that relative paths are resolved against.
@@ -17,8 +20,10 @@ const workingFolderKey = "cwd"
 var (
 	// pathArgument matches the names that tools give their file arguments.
 	pathArgument = regexp.MustCompile(`(?i)^(?:.*(?:path|dir|directory|folder|file|file_?name)s?|directories|src|dst|dest|source|destination|target|cwd)$`)
-	notAPath     = regexp.MustCompile(`(?i)(?:profiles?|xpath|jsonpath|json_path)$`)
-	windowsRoot  = regexp.MustCompile(`^(?:[A-Za-z]:|\\\\)`)
+	// nestedPath is narrower, as an argument may be a document with a source or a target of its own.
+	nestedPath  = regexp.MustCompile(`(?i)(?:path|file_?name)s?$`)
+	notAPath    = regexp.MustCompile(`(?i)(?:profiles?|xpath|jsonpath|json_path)$`)
+	windowsRoot = regexp.MustCompile(`^(?:[A-Za-z]:|\\\\)`)
 )
 
 func (s *Scope) path(args []*formula.Term) *Atom {
@@ -40,28 +45,28 @@ func (s *Scope) onPaths(args []*formula.Term, sense func(logic.Truth) logic.Trut
 	}
 	atom := &Atom{Guards: []Guard{{AtCall, tools}}}
 	subject := "the paths given to " + Names(tools)
-	var named []field.Path
-	if len(args) == 3 {
-		named = []field.Path{s.fieldPath(args[1])}
-		atom.Reads, subject = []Reference{{tools, named[0]}}, "the paths in "+argumentOf(tools, named[0])
+	var named field.Path
+	usual := len(args) == 2
+	if !usual {
+		named = s.fieldPath(args[1])
+		atom.Reads, subject = []Reference{{tools, named}}, "the paths in "+argumentOf(tools, named)
 	}
 	atom.test = func(f *Frame) logic.Truth {
-		fields, found, seen := named, logic.False, false
-		if named == nil {
-			fields, found = f.pathArguments()
+		values, whole := f.Select(named)
+		if usual && len(values) > 0 {
+			values = usualPaths(values[0], pathArgument, schemas.MaxNesting, nil)
 		}
-		for _, argument := range fields {
-			found = found.Or(f.some(argument, func(leaf any) logic.Truth {
-				file, ok := leaf.(string)
-				if !ok && named == nil {
-					return logic.False // an option such as is_dir: true
-				}
-				if seen = true; !ok {
-					return f.unknown("%s is not a path", argument)
-				}
-				return sense(f.within(file, folders))
-			}))
-		}
+		seen := false
+		found := f.someOf(values, whole, named, func(leaf any) logic.Truth {
+			file, ok := leaf.(string)
+			if !ok && usual {
+				return logic.False // an option such as is_dir: true
+			}
+			if seen = true; !ok {
+				return f.unknown("%s is not a path", named)
+			}
+			return sense(f.within(file, folders))
+		})
 		if !seen && found == logic.False {
 			return f.unknown("the call names no path")
 		}
@@ -70,18 +75,28 @@ func (s *Scope) onPaths(args []*formula.Term, sense func(logic.Truth) logic.Trut
 	return atom.phrased(phrase, subject, Series(folders, "or"))
 }
 
-// pathArguments returns the call's usual path arguments, and Unknown if it may have more.
-func (f *Frame) pathArguments() (paths []field.Path, more logic.Truth) {
-	if _, whole := f.Select(field.Path{}); !whole {
-		more = logic.Unknown
+// usualPaths appends the members of a value that have such names, and those further down that have a nestedPath's.
+func usualPaths(value any, names *regexp.Regexp, depth int, paths []any) []any {
+	if depth < 0 {
+		return append(paths, field.Unreadable{})
 	}
-	for key := range f.Args {
-		if pathArgument.MatchString(key) && !notAPath.MatchString(key) {
-			paths = append(paths, field.Member(key))
+	switch value := field.Plain(value).(type) {
+	case field.Unreadable:
+		return append(paths, value)
+	case []any:
+		for _, item := range value {
+			paths = usualPaths(item, nestedPath, depth-1, paths)
+		}
+	case map[string]any:
+		for _, key := range slices.Sorted(maps.Keys(value)) {
+			if names.MatchString(key) && !notAPath.MatchString(key) {
+				paths = append(paths, value[key])
+			} else {
+				paths = usualPaths(value[key], nestedPath, depth-1, paths)
+			}
 		}
 	}
-	field.Sort(paths)
-	return paths, more
+	return paths
 }
 
 // within reports whether a file lies in one of the folders.

@@ -56,6 +56,7 @@ contracts:
           - {call: write, args: {file_path: /srv/tmp/.././data//a.txt}}
           - {call: write, args: {path: 'c:\Work\a.txt'}}
           - {call: write, args: {path: "file:///srv/data/a"}}
+          - {call: write, args: {edits: [{file_path: /srv/data/a, content: {source: web}}]}}
       - name: outside
         observe: true
         trace:
@@ -67,6 +68,9 @@ contracts:
           - {call: write, args: {path: "file:///srv/data/%2e%2e/a"}, expect: fail}
           - {call: write, args: {path: /srv/data/a, destination: /etc/a}, expect: fail}
           - {call: write, args: {paths: [/srv/data/a, /etc/a]}, expect: fail}
+          - {call: write, args: {path: /srv/data/a, PATH: /etc/a}, expect: fail}
+          - {call: write, args: {path: /srv/data/a, edits: [{file_path: /etc/a}]}, expect: fail}
+          - {call: write, args: {path: /srv/data/a, options: {backup: {fileName: /etc/a}}}, expect: fail}
       - name: where it leads is not known
         trace:
           - {call: write, args: {path: a.txt}, expect: block, says: cwd}
