@@ -46,7 +46,8 @@ output "The policy agent says A1 is eligible." 220`,
 }
 
 var frameworks = []string{
-	"google-adk", "langchain-openinference", "langchain-traceloop", "openai-agents-openinference", "strands", "vercel-genai", "vercel-v6",
+	"google-adk", "langchain-openinference", "langchain-traceloop", "mastra", "openai-agents-openinference",
+	"strands", "strands-latest", "vercel-genai", "vercel-legacy", "vercel-v6",
 }
 
 // deliveries are ways in which the same spans can arrive.
@@ -112,7 +113,7 @@ func TestCaptures(t *testing.T) {
 					if session == "s-parallel" {
 						story = withParallelOrderIgnored(story)
 					}
-					if session == "s-parallel" && framework == "strands" {
+					if session == "s-parallel" && strings.HasPrefix(framework, "strands") {
 						// Strands kept only the last of the two calls in the model's reply, and ran that.
 						want = regexp.MustCompile(`.*("A1"|true)}\n`).ReplaceAllString(want, "")
 					}
@@ -122,6 +123,48 @@ func TestCaptures(t *testing.T) {
 				}
 			})
 		}
+	}
+}
+
+func TestMastraSubAgentStaysInItsCallersSession(t *testing.T) {
+	r := replay(t, "mastra.agents")
+	want := strings.NewReplacer(`policy_agent {"*":"policy for A1"}`, `agent-policy_agent {"prompt":"policy for A1",*}`,
+		`policy_agent "A1 is eligible."`, `agent-policy_agent {*"text":"A1 is eligible."}`).Replace(truth["s-delegate"])
+	if story := r.story("s-delegate"); len(r.released) != 1 || !matches(story, want) {
+		t.Errorf("%d sessions; the caller's:\n%s", len(r.released), story)
+	}
+}
+
+func TestMastraThreadThatOnlyLooksMadeUpIsKept(t *testing.T) {
+	const thread = "chat-c4c9a8ca-bacf-4289-aa73-1a9e186c1b17"
+	in := []any{conversation, thread, "mastra.metadata.threadId", thread, "mastra.metadata.resourceId", "user-1"}
+	newRig(t, Config{}).send(requests("@mastra/otel-exporter",
+		made{3, 2, 10, 20, "execute_tool a", tool("a", append(in, args, `{}`, result, `1`)...)},
+		made{2, 1, 1, 30, "agent_step r", attrs{conversation: thread, "mastra.metadata.threadId": thread, "mastra.metadata.resourceId": "user-1"}},
+	)...).wait(10*time.Second).expect(thread, `
+		call a {}
+		return a 1`)
+}
+
+func TestMastraStoredMessagesAreInput(t *testing.T) {
+	stored := `[{"role":"user","content":{"format":2,"parts":[{"type":"text","text":"go"}]}}]`
+	run := made{1, 0, 0, 9, "invoke_agent r", agent("r", conversation, "s", "mastra.agent_run.input", stored)}
+	newRig(t, Config{}).send(requests("@mastra/otel-exporter", run)...).settle().expect("s", `input "go"`)
+}
+
+func TestInspectionListsTiedSpansAsTheyHappened(t *testing.T) {
+	inspection := newRig(t, Config{}).reader.Inspect()
+	for _, request := range capture(t, "strands") {
+		inspection.Add(request)
+	}
+	var kinds []string
+	for _, report := range inspection.Reports() {
+		if report.Session == "s-bad" && report.Events != nil {
+			kinds = append(kinds, string(report.Events[0].Kind))
+		}
+	}
+	if want := []string{"input", "output", "call", "output"}; !slices.Equal(kinds, want) {
+		t.Errorf("%v, want %v", kinds, want)
 	}
 }
 

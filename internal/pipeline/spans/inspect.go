@@ -62,23 +62,27 @@ func (in *Inspection) Reports() []Report {
 		}
 	}
 	events, nodes := map[string][]schemas.Event{}, map[spanKey]*node{}
+	// Starts tie often, and then the order of the events decides.
+	firstEvent := map[string]int{}
 	for _, a := range assemblers {
 		for _, t := range a.traces {
 			for _, n := range t.nodes {
 				nodes[spanKey{t.id, n.Span}] = n
 			}
 		}
-		for _, r := range a.Flush() {
+		for i, r := range a.Flush() {
+			firstEvent[r.TraceID+r.SpanID] = cmp.Or(firstEvent[r.TraceID+r.SpanID], i+1)
 			events[r.TraceID+r.SpanID] = append(events[r.TraceID+r.SpanID], r.Event)
 		}
 	}
 	slices.SortStableFunc(in.readings, func(a, b reading) int {
 		return cmp.Or(cmp.Compare(rank[sessionOf[a.key()]], rank[sessionOf[b.key()]]),
-			cmp.Compare(a.Start, b.Start), cmp.Compare(b.End, a.End), cmp.Compare(a.Span, b.Span))
+			cmp.Compare(a.Start, b.Start), cmp.Compare(firstEvent[a.key().String()], firstEvent[b.key().String()]),
+			cmp.Compare(b.End, a.End), cmp.Compare(a.Span, b.Span))
 	})
 	var reports []Report
 	for _, r := range slices.CompactFunc(in.readings, func(a, b reading) bool { return a.key() == b.key() }) {
-		reports = append(reports, r.report(sessionOf[r.key()], events[r.trace.String()+r.Span.String()], nodes[r.key()]))
+		reports = append(reports, r.report(sessionOf[r.key()], events[r.key().String()], nodes[r.key()]))
 	}
 	return reports
 }

@@ -67,6 +67,10 @@ func (m *message) addBlock(block map[string]any) {
 		m.hints = append(m.hints, adkAnswer(answer))
 		return
 	}
+	if parts, wrapped := block["parts"].([]any); wrapped {
+		m.addPart(parts) // Mastra's stored messages have content: {format, parts}.
+		return
+	}
 	switch textField(block, "type") {
 	case "tool_call", "tool-call", "toolUse", "tool_use":
 		m.hints = append(m.hints, askedHint(block))

@@ -19,6 +19,9 @@ type dialect struct {
 	setting string
 	// sessionSetting tells how to make it name the session.
 	sessionSetting string
+	// madeUp, if set, reports a session name that the emitter may have invented
+	// for a sub-agent. Such a span takes its ancestors' session.
+	madeUp func(s *span, session string) bool
 }
 
 // builtIn is in order of trial: emitters that bend the GenAI conventions come before them.
@@ -132,7 +135,9 @@ func (r *Reader) understand(s *span, into *reading) {
 	s.operation = s.text("gen_ai.operation.name")
 	for _, d := range r.dialects {
 		if d.read(s, f) {
-			into.dialect = d
+			if into.dialect = d; d.madeUp != nil && f.Parent != 0 && d.madeUp(s, into.session) {
+				into.session = ""
+			}
 			break
 		}
 	}
@@ -169,6 +174,8 @@ type spanKey struct {
 	trace TraceID
 	span  SpanID
 }
+
+func (k spanKey) String() string { return k.trace.String() + k.span.String() }
 
 // maxAncestors ends a walk up a trace whose parents form a cycle.
 const maxAncestors = 512
