@@ -165,6 +165,10 @@ func TestFullLogPushesBackOverMutualTLS(t *testing.T) {
 	supervisor := newProcess(t, "supervisor", append(flags, "--data", t.TempDir(), "--partitions", "1", "--log-mib", "1")...).start()
 	a := api{url: "http://" + address}
 	eventually(t, "the supervisor has made the log", func() bool { return strings.Contains(supervisor.output(), "joined the fleet") })
+	eventually(t, "ingest listens", func() bool {
+		status, _ := a.do("GET", "/healthz", "")
+		return status == 200
+	})
 	if status, reply := a.do("GET", "/readyz", ""); status != 503 {
 		t.Errorf("with no library: %d %s", status, reply)
 	}
