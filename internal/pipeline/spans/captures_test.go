@@ -126,6 +126,37 @@ func TestCaptures(t *testing.T) {
 	}
 }
 
+func TestClaudeCodeCapture(t *testing.T) {
+	r := replay(t, "claude-code")
+	for session := range r.assemblers {
+		story := regexp.MustCompile(`(?m)^.*output \? 110\n?`).ReplaceAllString(r.story(session), "")
+		// A hook denied the first call, so it is not here.
+		if !matches(story, `input "MAIN"
+call Read {"file_path":"/app/key.txt"}~
+return Read "*FAKE*"
+call Bash {"command":"cat key.txt"}~
+return Bash "*FAKE*"
+call Bash {"command":"ls nothing"}~
+return Bash error Shell command failed
+call Read {"file_path":"/app/a.txt"}~
+return Read "hello\n"
+call Write {"file_path":"/app/new.txt"}~
+return Write "x\n"
+call Agent {"subagent_type":"general-purpose"}~
+. call Bash {"command":"echo sub"}~
+. return Bash "sub"
+return Agent ?
+call Bash {"command":"echo tests"}~
+return Bash "tests"
+`) {
+			t.Errorf("session %s:\n%s", session, story)
+		}
+	}
+	if len(r.assemblers) != 1 {
+		t.Errorf("%d sessions", len(r.assemblers))
+	}
+}
+
 func TestMastraSubAgentStaysInItsCallersSession(t *testing.T) {
 	r := replay(t, "mastra.agents")
 	want := strings.NewReplacer(`policy_agent {"*":"policy for A1"}`, `agent-policy_agent {"prompt":"policy for A1",*}`,

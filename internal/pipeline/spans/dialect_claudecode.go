@@ -12,6 +12,15 @@ var claudeCode = dialect{
 	setting: "set OTEL_LOG_TOOL_DETAILS=1 for commands and paths, OTEL_LOG_TOOL_CONTENT=1 for results and " +
 		"OTEL_LOG_USER_PROMPTS=1 for prompts; other arguments and the model's text are never exported",
 	sessionSetting: "leave OTEL_METRICS_INCLUDE_SESSION_ID on",
+	callerSession:  claudeCodeCallerSession,
+}
+
+// claudeCodeCallerSession prefers session.id, since a sub-agent's gen_ai.conversation.id is its agent id.
+func claudeCodeCallerSession(s *span, named string) string {
+	if named == s.text("gen_ai.conversation.id") {
+		return cmp.Or(s.text("session.id"), named)
+	}
+	return named
 }
 
 // claudeCodeLimit is 60 KB, where a tool's output is cut.

@@ -12,7 +12,7 @@ var mastra = dialect{
 	read:           readMastra,
 	setting:        "leave tracingOptions hideInput and hideOutput off, and check the span output processors",
 	sessionSetting: "pass memory {thread, resource} to generate or stream",
-	madeUp:         isMastraSubThread,
+	callerSession:  mastraCallerSession,
 }
 
 var (
@@ -20,20 +20,22 @@ var (
 	punctuation = strings.NewReplacer("-", "", "_", "", " ", "")
 )
 
-// isMastraSubThread recognises the thread of a sub-agent from an agent's
+// mastraCallerSession drops the thread of a sub-agent from an agent's
 // `agents`: Mastra appends a UUID to the caller's thread, and the sub-agent's
 // key to its resource. A span that names no agent cannot tell, so its parent does.
-func isMastraSubThread(s *span, session string) bool {
-	if session != s.text("mastra.metadata.threadId") || !endsInUUID.MatchString(session) {
-		return false
+func mastraCallerSession(s *span, named string) string {
+	if named != s.text("mastra.metadata.threadId") || !endsInUUID.MatchString(named) {
+		return named
 	}
 	agent := s.text("gen_ai.agent.id", "gen_ai.agent.name")
 	if stepOf, isStep := strings.CutPrefix(s.Name(), "agent_step "); isStep {
 		agent = cmp.Or(agent, stepOf)
 	}
 	plain := func(name string) string { return strings.ToLower(punctuation.Replace(name)) }
-	caller, found := strings.CutSuffix(plain(s.text("mastra.metadata.resourceId")), plain(agent))
-	return found && caller != ""
+	if caller, found := strings.CutSuffix(plain(s.text("mastra.metadata.resourceId")), plain(agent)); found && caller != "" {
+		return ""
+	}
+	return named
 }
 
 func readMastra(s *span, f *Fact) bool {

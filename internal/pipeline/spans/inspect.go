@@ -171,8 +171,10 @@ func (r *reading) gap(what string, content Content) Gap {
 		return Gap{what + ": a value without its name", "export the spans around the tool's too: the graph node's or the model's has the name"}
 	case Redacted:
 		return Gap{what + ": redacted", r.dialect.setting}
-	case Whole, Excerpt:
-		return Gap{what + ": incomplete, or not in a form that can be read", r.dialect.setting}
+	case Excerpt:
+		return Gap{what + ": exported only in part", r.dialect.setting}
+	case Whole:
+		return Gap{what + ": not in a form that can be read", r.dialect.setting}
 	}
 	return Gap{what + ": not captured", r.dialect.setting}
 }

@@ -19,9 +19,9 @@ type dialect struct {
 	setting string
 	// sessionSetting tells how to make it name the session.
 	sessionSetting string
-	// madeUp, if set, reports a session name that the emitter may have invented
-	// for a sub-agent. Such a span takes its ancestors' session.
-	madeUp func(s *span, session string) bool
+	// callerSession, if set, replaces a session that the emitter made up for a
+	// sub-agent with the caller's, or with "" to leave that to the span's ancestors.
+	callerSession func(s *span, named string) string
 }
 
 // builtIn is in order of trial: emitters that bend the GenAI conventions come before them.
@@ -135,8 +135,8 @@ func (r *Reader) understand(s *span, into *reading) {
 	s.operation = s.text("gen_ai.operation.name")
 	for _, d := range r.dialects {
 		if d.read(s, f) {
-			if into.dialect = d; d.madeUp != nil && f.Parent != 0 && d.madeUp(s, into.session) {
-				into.session = ""
+			if into.dialect = d; d.callerSession != nil && f.Parent != 0 {
+				into.session = boundedName(d.callerSession(s, into.session))
 			}
 			break
 		}
