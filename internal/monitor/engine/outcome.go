@@ -146,7 +146,10 @@ func (c *contract) unknown(side int, leaf *logic.Branch, missing string) schemas
 
 // advice says which comparison went wrong, and what to do first if that would help.
 func (c *contract) advice(side int, leaf *logic.Branch, call bool) string {
-	if side == library.Assumption {
+	switch {
+	case side == library.Assumption && c.Description == "":
+		return "This event breaks that assumption."
+	case side == library.Assumption:
 		return "This event breaks its assumption that " + c.Sentence(c.Sides[side].Formula) + "."
 	}
 	var advice []string

@@ -85,7 +85,11 @@ func (c *Contract) Fingerprint() [8]byte {
 func (c *Contract) InEnglish() string {
 	text := c.Sentence(c.Sides[Guarantee].Formula)
 	if assumption := c.Sides[Assumption].Formula; assumption != nil {
-		text = fmt.Sprintf("%s; provided that %s", text, c.Sentence(assumption))
+		if assumed := c.Sentence(assumption); c.Sides[Guarantee].Formula.Op == formula.True {
+			text = "it is assumed that " + assumed
+		} else {
+			text += "; assuming that " + assumed
+		}
 	}
 	if c.Audience.Keys != nil {
 		text = fmt.Sprintf("for each %s, %s", c.KeyName(), text)
