@@ -80,7 +80,8 @@ contracts:
 
 var (
 	traceIDs = regexp.MustCompile(`"traceId":"....`)
-	sessions = regexp.MustCompile(`"s-(good|bad|parallel|delegate)"`)
+	// The last is the session of the Claude Code capture.
+	sessions = regexp.MustCompile(`"(s-good|s-bad|s-parallel|s-delegate|9d70d2b4-[^"]*)"`)
 )
 
 func TestCapturesGiveTheSameVerdictsLiveAsInEval(t *testing.T) {
@@ -117,7 +118,7 @@ func TestCapturesGiveTheSameVerdictsLiveAsInEval(t *testing.T) {
 			}
 		}
 	}
-	if len(want) != 3*(10*3+7) {
+	if len(want) != 3*(13*3+12) {
 		t.Fatalf("%d sessions in %d captures", len(want), len(files))
 	}
 	for _, offline := range want {
