@@ -22,10 +22,16 @@ func Literal(text string) (any, bool) {
 	return python(text)
 }
 
+// maxYAMLItems bounds the lines and commas of YAML, whose parser takes about a kilobyte for each item.
+const maxYAMLItems = 200_000
+
 // Structured is [Literal], and also reads a YAML list or mapping.
 func Structured(text string) (any, bool) {
 	if value, ok := Literal(text); ok {
 		return value, true
+	}
+	if strings.Count(text, ",")+strings.Count(text, "\n") > maxYAMLItems {
+		return nil, false
 	}
 	var document yaml.Node
 	if yaml.Unmarshal([]byte(text), &document) != nil || len(document.Content) != 1 || document.Content[0].Kind == yaml.ScalarNode {
@@ -38,20 +44,22 @@ func Structured(text string) (any, bool) {
 // nesting or aliases that would make the value too large.
 func FromYAML(node *yaml.Node) (any, bool) {
 	budget := 1_000_000
-	return fromYAML(node, schemas.MaxNesting, &budget)
+	return fromYAML(node, schemas.MaxNesting, &budget, false)
 }
 
-func fromYAML(node *yaml.Node, depth int, budget *int) (value any, ok bool) {
+func fromYAML(node *yaml.Node, depth int, budget *int, aliased bool) (value any, ok bool) {
+	if aliased {
+		*budget -= len(node.Value)
+	}
 	if *budget--; depth < 0 || *budget < 0 {
 		return nil, false
 	}
 	if node.Kind == yaml.AliasNode {
-		*budget -= len(node.Alias.Value)
-		return fromYAML(node.Alias, depth-1, budget)
+		return fromYAML(node.Alias, depth-1, budget, true)
 	}
 	items := make([]any, len(node.Content))
 	for i, child := range node.Content {
-		if items[i], ok = fromYAML(child, depth-1, budget); !ok {
+		if items[i], ok = fromYAML(child, depth-1, budget, aliased); !ok {
 			return nil, false
 		}
 	}

@@ -18,10 +18,12 @@ func TestStructured(t *testing.T) {
 		`{"a": 1, "a": 2}`:                                   "",
 		`{'a': 1, 'a': 2}`:                                   "",
 		"a: &a [*a]":                                         "",
-		"(-)":                                                "",
-		"(f(1),)":                                            "",
-		strings.Repeat("(", 1<<20):                           "",
-		"(" + strings.Repeat("-", 1<<20) + "1)":              "",
+		"[" + strings.Repeat("a,", 300_000) + "]":            "",
+		"a: &a [" + strings.Repeat("x", 600_000) + "]\nb: [*a, *a]": "",
+		"(-)":                                   "",
+		"(f(1),)":                               "",
+		strings.Repeat("(", 1<<20):              "",
+		"(" + strings.Repeat("-", 1<<20) + "1)": "",
 	} {
 		value, ok := content.Structured(text)
 		if got, _ := json.Marshal(value); ok != (want != "") || ok && string(got) != want {

@@ -36,12 +36,17 @@ func python(text string) (any, bool) {
 }
 
 // tooDeep keeps the parser's recursion, which is not limited, off hostile
-// text: it counts the brackets that are open and the operators since the last
-// comma, outside strings.
+// text: it counts the brackets that are open and, within each, the operators
+// since its last comma, outside strings.
 func tooDeep(text string) bool {
+	const maxRun = 1000
 	var quote byte
-	depth, run := 0, 0
-	for i := 0; i < len(text) && depth <= schemas.MaxNesting && run <= 1000; i++ {
+	runs := []int{0}
+	for i := 0; i < len(text); i++ {
+		run := &runs[len(runs)-1]
+		if *run > maxRun || len(runs) > schemas.MaxNesting+1 {
+			return true
+		}
 		switch c := text[i]; {
 		case quote != 0 && c == '\\':
 			i++
@@ -53,16 +58,19 @@ func tooDeep(text string) bool {
 		case c == '"' || c == '\'':
 			quote = c
 		case c == '(' || c == '[' || c == '{':
-			depth++
+			*run++
+			runs = append(runs, 0)
 		case c == ')' || c == ']' || c == '}':
-			depth--
+			if runs = runs[:len(runs)-1]; len(runs) == 0 {
+				return true
+			}
 		case c == ',':
-			run = 0
+			*run = 0
 		case c > ' ':
-			run++
+			*run++
 		}
 	}
-	return depth != 0 || run > 1000
+	return len(runs) != 1
 }
 
 func fromPython(expr syntax.Expr) (any, bool) {

@@ -17,6 +17,12 @@ import (
 // workingFolderKey is the context key that relative paths are resolved against.
 const workingFolderKey = "cwd"
 
+// Each of a call's paths is joined to the working folder, so both are bounded.
+const (
+	maxPaths         = 10_000
+	maxWorkingFolder = 4096
+)
+
 var (
 	// pathArgument matches the names that tools give their file arguments.
 	pathArgument = regexp.MustCompile(`(?i)^(?:.*(?:path|dir|directory|folder|file|file_?name)s?|directories|src|dst|dest|source|destination|target|cwd)$`)
@@ -56,18 +62,21 @@ func (s *Scope) onPaths(args []*formula.Term, sense func(logic.Truth) logic.Trut
 		if usual && len(values) > 0 {
 			values = usualPaths(values[0], pathArgument, schemas.MaxNesting, nil)
 		}
-		seen := false
+		seen := 0
 		found := f.someOf(values, whole, named, func(leaf any) logic.Truth {
 			file, ok := leaf.(string)
 			if !ok && usual {
 				return logic.False // an option such as is_dir: true
 			}
-			if seen = true; !ok {
+			switch seen++; {
+			case !ok:
 				return f.unknown("%s is not a path", named)
+			case seen > maxPaths:
+				return f.unknown("the call names too many paths")
 			}
 			return sense(f.within(file, folders))
 		})
-		if !seen && found == logic.False {
+		if seen == 0 && found == logic.False {
 			return f.unknown("the call names no path")
 		}
 		return sense(found)
@@ -112,6 +121,9 @@ func (f *Frame) within(file string, folders []string) logic.Truth {
 		return f.unknown("a path is empty or holds a NUL")
 	}
 	cwd, _ := f.Memory.Context[workingFolderKey].(string)
+	if len(cwd) > maxWorkingFolder {
+		return f.unknown("the context key %s is too long for a folder", workingFolderKey)
+	}
 	found := logic.False
 	for _, folder := range folders {
 		found = found.Or(f.inside(resolve(file, cwd, true), resolve(folder, cwd, true)))

@@ -73,18 +73,18 @@ func (f *Frame) script(value any) *shell.Script {
 		}
 		return shell.FromArgv(argv)
 	}
-	return &shell.Script{Opaque: "it is neither text nor a list"}
+	return &shell.Script{Opaque: "the command is neither text nor a list"}
 }
 
 func (r shellRule) within(f *Frame, script *shell.Script) logic.Truth {
 	found := logic.False
 	if script.Opaque != "" {
-		found = f.unknown("the command cannot be checked: %s", script.Opaque)
+		found = f.unknown("%s", script.Opaque)
 	}
 	for _, command := range script.Commands {
 		matched := r.matches(command)
 		if matched == logic.Unknown {
-			f.unknown("the command cannot be checked: an argument is known only when it runs; write it out")
+			f.unknown("an argument of the command is known only when it runs; write it out")
 		}
 		found = found.Or(matched)
 	}
@@ -118,7 +118,11 @@ func subcommand(words []string, args []shell.Word) logic.Truth {
 		return logic.True
 	}
 	found := logic.False
-	for _, at := range shell.Operands(args, 0) {
+	places, all := shell.Operands(args, 0)
+	if !all {
+		found = logic.Unknown
+	}
+	for _, at := range places {
 		if args[at].Dynamic {
 			found = found.Or(logic.Unknown)
 		} else if toolset.Glob(words[0], strings.ToLower(args[at].Text)) {

@@ -2,6 +2,7 @@ package predicate
 
 import (
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -149,6 +150,9 @@ func (b *Binder) store(sources []*Source, audience Audience, exact bool) *Store 
 	return b.Stores[len(b.Stores)-1]
 }
 
+// maxCopiedBytes bounds the text of one event that is indexed again for each further key.
+const maxCopiedBytes = 16 << 20
+
 // Feed indexes what the frame's event adds to the store. Key is the argument
 // that says which instances see the event, or nil if all do.
 func (s *Store) Feed(f *Frame, key *field.Path) {
@@ -163,6 +167,7 @@ func (s *Store) Feed(f *Frame, key *field.Path) {
 			salts = append(salts, flow.Salt(key))
 		}
 	}
+	room := maxCopiedBytes
 	for _, source := range s.Sources {
 		if !f.Admits(source.Guard) || s.exact && f.Kind == AtFailed {
 			continue
@@ -170,6 +175,10 @@ func (s *Store) Feed(f *Frame, key *field.Path) {
 		texts, whole := s.texts(f, source)
 		index.Incomplete = index.Incomplete || !whole
 		for _, text := range texts {
+			if room -= len(text) * (len(salts) - 1); room < 0 {
+				index.Incomplete = true
+				return
+			}
 			for _, salt := range salts {
 				s.add(index, text, salt)
 			}
@@ -186,6 +195,8 @@ func (s *Store) texts(f *Frame, source *Source) (texts []string, whole bool) {
 	} else {
 		values, whole = source.values(f)
 	}
+	// A path with ** may select an object, and also each object within it.
+	visited := map[any]bool{}
 	var collect func(value any)
 	collect = func(value any) {
 		switch value := field.Plain(value).(type) {
@@ -197,6 +208,12 @@ func (s *Store) texts(f *Frame, source *Source) (texts []string, whole bool) {
 				collect(item)
 			}
 		case map[string]any:
+			if identity := reflect.ValueOf(value).UnsafePointer(); len(values) > 1 && !source.Path.Single() {
+				if visited[identity] {
+					return
+				}
+				visited[identity] = true
+			}
 			for key, member := range value {
 				texts = append(texts, key)
 				collect(member)

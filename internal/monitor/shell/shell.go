@@ -2,6 +2,7 @@
 package shell
 
 import (
+	"errors"
 	"path"
 	"strings"
 
@@ -16,6 +17,12 @@ const (
 	maxDepth    = 16
 	maxCommands = 10_000
 	maxBraces   = 8
+	// A wrapper's arguments are read again for each thing that they may mean, and
+	// so on below it. These bound the bytes read, against the script's and in all.
+	maxRereading = 64
+	maxRead      = 8 * MaxBytes
+
+	tooComplex = "the command is nested too deeply or has too many commands or options"
 )
 
 // Word is one argument after quotes and braces are resolved.
@@ -39,47 +46,66 @@ type Script struct {
 	// Opaque says why it may run commands that are not listed, or is "".
 	Opaque string
 
-	depth int
+	// budget is the number of bytes that may still be read.
+	depth, budget int
+}
+
+func newScript(size int) *Script { return &Script{budget: min(maxRereading*size, maxRead)} }
+
+// afford takes the words from the budget, and reports false if it does not cover them.
+func (s *Script) afford(words ...Word) bool {
+	for i := 0; i < len(words) && s.budget >= 0; i++ {
+		s.budget -= len(words[i].Text) + 1
+	}
+	if s.budget < 0 {
+		s.Opaque = tooComplex
+	}
+	return s.budget >= 0
 }
 
 // Parse reads a command line as Bash does.
 func Parse(text string) *Script {
-	s := &Script{}
+	s := newScript(len(text) + 1)
 	s.parse(Word{Text: text})
 	return s
 }
 
 // FromArgv reads a command that is given as a list of arguments.
 func FromArgv(argv []string) *Script {
-	words := make([]Word, len(argv))
+	words, size := make([]Word, len(argv)), 0
 	for i, arg := range argv {
-		words[i].Text = arg
+		words[i].Text, size = arg, size+len(arg)+1
 	}
-	s := &Script{}
+	s := newScript(size)
 	s.run(words, nil)
 	return s
 }
 
 func (s *Script) parse(code Word) {
 	if code.Dynamic {
-		s.Opaque = "it runs text that is known only when it runs"
+		s.Opaque = "the command runs text that is known only when it runs"
 		return
 	}
 	if len(code.Text) > MaxBytes {
-		s.Opaque = "it is too long to read"
+		s.Opaque = "the command is too long to read"
 		return
 	}
-	file, err := syntax.NewParser().Parse(strings.NewReader(code.Text), "")
-	if err != nil {
-		s.Opaque = "it is not valid shell syntax"
+	if !s.afford(code) {
 		return
 	}
-	syntax.Walk(file, func(node syntax.Node) bool {
-		if statement, ok := node.(*syntax.Stmt); ok {
-			s.statement(statement)
-		}
-		return true
-	})
+	switch file, err := syntaxTree(code.Text); {
+	case errors.Is(err, errTooDeep):
+		s.Opaque = tooComplex
+	case err != nil:
+		s.Opaque = "the command is not valid shell syntax"
+	default:
+		syntax.Walk(file, func(node syntax.Node) bool {
+			if statement, ok := node.(*syntax.Stmt); ok {
+				s.statement(statement)
+			}
+			return s.budget >= 0
+		})
+	}
 }
 
 func (s *Script) statement(statement *syntax.Stmt) {
@@ -92,18 +118,18 @@ func (s *Script) statement(statement *syntax.Stmt) {
 				input = &Word{Text: body.Lit(), Dynamic: body.Lit() == "" || strings.Contains(body.Lit(), `\`)}
 			}
 		case syntax.WordHdoc:
-			input = new(joined(resolve(redirect.Word)))
+			input = new(joined(s.resolve(redirect.Word)))
 		case syntax.RdrIn:
-			s.Commands = append(s.Commands, Command{"<", resolve(redirect.Word)})
+			s.Commands = append(s.Commands, Command{"<", s.resolve(redirect.Word)})
 		default:
-			s.Commands = append(s.Commands, Command{">", resolve(redirect.Word)})
+			s.Commands = append(s.Commands, Command{">", s.resolve(redirect.Word)})
 		}
 	}
 	switch command := statement.Cmd.(type) {
 	case *syntax.CallExpr:
 		var words []Word
 		for _, word := range command.Args {
-			words = append(words, resolve(word)...)
+			words = append(words, s.resolve(word)...)
 		}
 		s.run(words, input)
 	case *syntax.DeclClause:
@@ -126,8 +152,8 @@ func (s *Script) run(words []Word, input *Word) {
 	s.depth++
 	defer func() { s.depth-- }()
 	switch first := words[0]; {
-	case s.depth > maxDepth || len(s.Commands) > maxCommands:
-		s.Opaque = "it is nested too deeply or has too many commands"
+	case s.depth > maxDepth || len(s.Commands) > maxCommands || !s.afford(words...):
+		s.Opaque = tooComplex
 	case first.Dynamic || first.Text != "[" && strings.ContainsAny(first.Text, "*?["):
 		s.Opaque = "the name of a command is known only when it runs"
 	default:
@@ -145,7 +171,7 @@ var home = expand.FuncEnviron(func(name string) string {
 	return ""
 })
 
-func resolve(word *syntax.Word) []Word {
+func (s *Script) resolve(word *syntax.Word) []Word {
 	dynamic, braces := false, 0
 	var literal strings.Builder
 	syntax.Walk(word, func(node syntax.Node) bool {
@@ -162,14 +188,15 @@ func resolve(word *syntax.Word) []Word {
 		}
 		return true
 	})
+	commas := strings.Count(literal.String(), ",")
 	for _, part := range word.Parts {
 		if lit, ok := part.(*syntax.Lit); ok {
 			braces += strings.Count(lit.Value, "{")
 			// A sequence such as {1..999999999} is too long to spell out.
-			dynamic = dynamic || braces > 0 && (strings.Contains(lit.Value, "..") || braces+strings.Count(literal.String(), ",") > 2*maxBraces)
+			dynamic = dynamic || braces > 0 && (strings.Contains(lit.Value, "..") || braces+commas > 2*maxBraces)
 		}
 	}
-	if dynamic {
+	if dynamic || s.budget < 0 {
 		return []Word{{Text: literal.String(), Dynamic: true}}
 	}
 	fields, err := expand.Fields(&expand.Config{Env: home}, word)
@@ -180,6 +207,7 @@ func resolve(word *syntax.Word) []Word {
 	for i, text := range fields {
 		words[i].Text = text
 	}
+	s.afford(words...) // Braces multiply a word.
 	return words
 }
 

@@ -24,12 +24,19 @@ var (
 	assignment = regexp.MustCompile(`^\w+=`)
 )
 
+// maxOptions bounds the words before an operand.
+const maxOptions = 256
+
 // Operands returns each place where the operand after the first `skip` may
 // stand. It knows no program's options, so a word after an option may be that
-// option's value or may be an operand, and both readings are kept.
-func Operands(args []Word, skip int) (places []int) {
+// option's value or may be an operand, and both readings are kept. It
+// reports false if there are too many options to find all the places.
+func Operands(args []Word, skip int) (places []int, all bool) {
 	certain, possible := 0, 0
 	for i, arg := range args {
+		if i == maxOptions {
+			return places, false
+		}
 		if isOption(arg) || assignment.MatchString(arg.Text) {
 			continue
 		}
@@ -41,6 +48,14 @@ func Operands(args []Word, skip int) (places []int) {
 				break
 			}
 		}
+	}
+	return places, true
+}
+
+func (s *Script) operands(args []Word, skip int) []int {
+	places, all := Operands(args, skip)
+	if !all {
+		s.Opaque = tooComplex
 	}
 	return places
 }
@@ -73,7 +88,7 @@ func (s *Script) unwrap(command Command, input *Word) {
 		return
 	}
 	if skip, ok := wrappers[program]; ok {
-		for i, at := range Operands(args, skip) {
+		for i, at := range s.operands(args, skip) {
 			// What xargs appends is an argument, unless nothing else could be the command.
 			if program != "xargs" || at < len(command.Args) || i == 0 && len(command.Args) > 0 {
 				s.run(args[at:], input)
@@ -81,8 +96,10 @@ func (s *Script) unwrap(command Command, input *Word) {
 		}
 	}
 	if skip, ok := joiners[program]; ok {
-		for _, at := range Operands(args, skip) {
-			s.parse(joined(args[at:]))
+		for _, at := range s.operands(args, skip) {
+			if s.afford(args[at:]...) {
+				s.parse(joined(args[at:]))
+			}
 		}
 	}
 }
@@ -105,7 +122,7 @@ func (s *Script) parseOption(args []Word, isCode func(string) bool, inline strin
 // interpret follows a shell to its code: the argument of -c, or standard input.
 // A script in a file is beyond what an argument can show.
 func (s *Script) interpret(args []Word, input *Word) {
-	places := Operands(args, 0)
+	places := s.operands(args, 0)
 	if at := slices.IndexFunc(args, func(w Word) bool { return codeOption.MatchString(w.Text) }); at >= 0 {
 		rest := args[at+1:]
 		if code := slices.IndexFunc(rest, func(w Word) bool { return !isOption(w) }); code >= 0 {
@@ -129,7 +146,7 @@ func (s *Script) interpret(args []Word, input *Word) {
 	case fromInput && input != nil:
 		s.parse(*input)
 	case fromInput:
-		s.Opaque = "it feeds a shell text that is known only when it runs"
+		s.Opaque = "the command feeds a shell text that is known only when it runs"
 	}
 }
 
@@ -148,10 +165,10 @@ func (s *Script) find(args []Word) {
 			if word.Text == ";" || word.Text == "+" {
 				break
 			}
-			if word.Text == "{}" {
-				words = append(words, roots...)
-			} else {
+			if word.Text != "{}" {
 				words = append(words, word)
+			} else if s.afford(roots...) {
+				words = append(words, roots...)
 			}
 		}
 		if s.run(words, nil); s.Opaque != "" {
