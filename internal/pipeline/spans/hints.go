@@ -3,6 +3,7 @@ package spans
 import (
 	"cmp"
 	"slices"
+	"sort"
 )
 
 // openHint is a hint that no call has taken yet.
@@ -11,7 +12,12 @@ type openHint struct {
 	owner *node
 	place int
 	taken bool
+	// lone is the value of the only argument, worked out when first needed.
+	lone *Content
 }
+
+// hintReach is how many hints before a call, and after it, may be about it.
+const hintReach = 1024
 
 // applyHints gives each call at most one hint from each source: by call id
 // first, then by arguments, and only then by name.
@@ -31,13 +37,19 @@ func (t *tree) applyHints(due []*node) {
 		}
 		calls := slices.DeleteFunc(slices.Clone(due), func(n *node) bool { return n.Role != Tool || n.same != nil })
 		for _, fits := range []func(*node, *openHint) bool{sameID, sameArgs, couldBe} {
-			calls = slices.DeleteFunc(calls, func(call *node) bool { return takeHint(call, hints, fits) })
+			calls = slices.DeleteFunc(calls, func(call *node) bool { return takeHint(call, near(call, hints), fits) })
 			hints = slices.DeleteFunc(hints, func(h *openHint) bool { return h.taken })
 		}
 		for _, h := range hints {
 			h.owner.Hints = append(h.owner.Hints, h.Hint)
 		}
 	}
+}
+
+// near returns the hints around a call, of all those in order of their spans' starts.
+func near(call *node, hints []*openHint) []*openHint {
+	after := sort.Search(len(hints), func(i int) bool { return hints[i].owner.Start > call.Start })
+	return hints[max(0, after-hintReach):min(len(hints), after+hintReach)]
 }
 
 func sameID(call *node, h *openHint) bool {
@@ -64,13 +76,17 @@ func sameArgs(call *node, h *openHint) bool {
 		return false
 	}
 	if args.State == Whole {
-		return args == h.Args || args.canonical() == h.Args
+		return args == h.Args || call.canonicalArgs() == h.Args
 	}
-	object := h.Args.object()
-	for _, value := range object {
-		return len(object) == 1 && contentOf(value).Text == args.Text
+	if h.lone == nil {
+		h.lone = &Content{}
+		if object := h.Args.object(); len(object) == 1 {
+			for _, value := range object {
+				*h.lone = Content{Bare, contentOf(value).Text}
+			}
+		}
 	}
-	return false
+	return *h.lone == args
 }
 
 func couldBe(call *node, h *openHint) bool {

@@ -24,8 +24,8 @@ func (m *message) fromUser() bool {
 func (m *message) isInstruction() bool { return m.role == "system" || m.role == "developer" }
 
 func newMessage(role string, body any) message {
-	m := message{role: role, text: Content{State: Absent}}
-	m.addPart(body)
+	m := message{role: role}
+	m.text = m.readPart(body)
 	return m
 }
 
@@ -45,40 +45,45 @@ func decodeMessages(value any) []message {
 	return messages
 }
 
-func (m *message) addPart(part any) {
+// readPart returns a part's text, and keeps what it says of calls.
+func (m *message) readPart(part any) Content {
 	switch part := part.(type) {
 	case string:
-		m.text = joined(m.text, prose(part))
+		return prose(part)
 	case []any:
-		for _, item := range part {
-			m.addPart(item)
+		pieces := make([]Content, len(part))
+		for i, item := range part {
+			pieces[i] = m.readPart(item)
 		}
+		return joined(pieces)
 	case map[string]any:
-		m.addBlock(part)
+		return m.readPart(m.openBlock(part))
 	}
+	return Content{State: Absent}
 }
 
-func (m *message) addBlock(block map[string]any) {
+// openBlock returns the text or the parts within a block, or nil.
+func (m *message) openBlock(block map[string]any) any {
 	if call := firstField(block, "functionCall", "function_call", "toolUse"); call != nil {
 		m.hints = append(m.hints, askedHint(call))
-		return
+		return nil
 	}
 	if answer := firstField(block, "functionResponse", "function_response"); answer != nil {
 		m.hints = append(m.hints, adkAnswer(answer))
-		return
+		return nil
 	}
 	if parts, wrapped := block["parts"].([]any); wrapped {
-		m.addPart(parts) // Mastra's stored messages have content: {format, parts}.
-		return
+		return parts // Mastra's stored messages have content: {format, parts}.
 	}
 	switch textField(block, "type") {
 	case "tool_call", "tool-call", "toolUse", "tool_use":
 		m.hints = append(m.hints, askedHint(block))
 	case "", "text", "textBlock", "input_text", "output_text":
 		if text, isText := firstField(block, "text", "content").(string); isText && block["thought"] != true {
-			m.addPart(text)
+			return text
 		}
 	}
+	return nil
 }
 
 func askedHint(call any) Hint {
@@ -100,35 +105,46 @@ func prose(text string) Content {
 	return Content{Whole, text}
 }
 
-// joined is two pieces of text as one, whole only if both are.
-func joined(a, b Content) Content {
-	switch {
-	case a.State == Absent || a == Content{State: Whole} && b.State != Absent:
-		return b
-	case b.State == Absent || b == Content{State: Whole}:
-		return a
-	case a.State == Whole && b.State == Whole:
-		return Content{Whole, a.Text + "\n" + b.Text}
+// joined is pieces of text as one, whole only if they all are.
+func joined(pieces []Content) Content {
+	all, whole := Content{State: Absent}, true
+	var texts []string
+	for _, piece := range pieces {
+		switch {
+		case piece.State == Absent:
+		case piece != Content{State: Whole}:
+			all, whole, texts = piece, whole && piece.State == Whole, append(texts, piece.Text)
+		case texts == nil:
+			all = piece
+		}
 	}
-	return Content{Excerpt, strings.TrimSpace(a.Text + "\n" + b.Text)}
+	switch {
+	case len(texts) <= 1:
+		return all
+	case whole:
+		return Content{Whole, strings.Join(texts, "\n")}
+	}
+	return Content{Excerpt, strings.TrimSpace(strings.Join(texts, "\n"))}
 }
 
 // readPrompt takes as input what the user said since the model last spoke.
 // Every model input repeats the conversation, and only its tail is news.
 func (f *Fact) readPrompt(messages []message) {
-	f.Input, f.Turn = Content{State: Absent}, 0
+	f.Turn = 0
+	var news []Content
 	var answers []Hint
 	for i := range messages {
 		switch m := &messages[i]; {
 		case m.fromUser():
 			f.Turn++
-			f.Input = joined(f.Input, m.text)
+			news = append(news, m.text)
 		case m.role == "":
-			f.Input = Content{}
+			news = []Content{{State: Missing}}
 		case !m.isInstruction():
-			f.Input, answers = Content{State: Absent}, m.hints
+			news, answers = nil, m.hints
 		}
 	}
+	f.Input = joined(news)
 	for _, answer := range answers {
 		if answer.Source == Answered && answer.Error != "" {
 			f.Hints = append(f.Hints, answer)
@@ -138,13 +154,14 @@ func (f *Fact) readPrompt(messages []message) {
 
 // readReply takes what the model said, and the calls that it asked for.
 func (f *Fact) readReply(messages []message) {
-	f.Output = Content{State: Whole}
+	said := []Content{{State: Whole}}
 	for _, m := range messages {
-		f.Output = joined(f.Output, m.text)
+		said = append(said, m.text)
 		if f.Role == Model {
 			f.Hints = append(f.Hints, m.hints...)
 		}
 	}
+	f.Output = joined(said)
 }
 
 // readMessages hands the messages in an attribute to read. If the attribute
@@ -209,17 +226,18 @@ func (s *span) flatMessages(prefix string) (messages []message) {
 		return true
 	})
 	for _, fields := range indexed(attributes, prefix) {
-		m := newMessage(fields["role"], nil)
-		if fields["tool_call_id"] != "" {
-			m.role = "tool" // Anthropic's API has the user send a tool's result.
-		}
+		var parts []any
 		if text, found := fields["content"]; found {
-			m.addPart(text)
+			parts = append(parts, text)
 		}
 		for _, part := range indexed(fields, "contents.") {
 			if text, found := part["message_content.text"]; found {
-				m.addPart(text)
+				parts = append(parts, text)
 			}
+		}
+		m := newMessage(fields["role"], parts)
+		if fields["tool_call_id"] != "" {
+			m.role = "tool" // Anthropic's API has the user send a tool's result.
 		}
 		for _, call := range indexed(fields, "tool_calls.") {
 			m.hints = append(m.hints, Hint{Asked, Call{

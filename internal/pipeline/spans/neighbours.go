@@ -133,7 +133,15 @@ func sameCall(outer, inner *node) bool {
 
 func argsDiffer(a, b *node) bool {
 	x, y := a.Call.Args, b.Call.Args
-	return x.State == Whole && y.State == Whole && x != y && x.canonical() != y.canonical()
+	return x.State == Whole && y.State == Whole && x != y && a.canonicalArgs() != b.canonicalArgs()
+}
+
+// canonicalArgs parses the arguments, which must be whole, once for all their comparisons.
+func (n *node) canonicalArgs() Content {
+	if n.canonical.State == Missing {
+		n.canonical = n.Call.Args.canonical()
+	}
+	return n.canonical
 }
 
 func mergeCalls(outer, inner *node) {

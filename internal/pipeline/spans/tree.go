@@ -39,6 +39,8 @@ type node struct {
 	up *node
 	// same is the span that stands for this one, when two spans report one call or turn.
 	same *node
+	// canonical holds the arguments in one spelling, once they have been compared.
+	canonical Content
 	// order is the call's place in the model's reply, from 1.
 	order int
 	// gatedSpan is the span of this call that the gate was told of.
@@ -58,7 +60,7 @@ func (n *node) retire() {
 	if n.Role != Phase {
 		n.Call = Call{Tool: n.Call.Tool, ID: n.Call.ID}
 	}
-	n.Input, n.Output = Content{}, Content{}
+	n.Input, n.Output, n.canonical = Content{}, Content{}, Content{}
 }
 
 func (t *tree) key(span SpanID) uint64 { return t.salt ^ uint64(span) }

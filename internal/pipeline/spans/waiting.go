@@ -12,6 +12,10 @@ const (
 	maxHeldBytes = 8 << 20
 )
 
+// maxRelatives bounds the sessions that get a copy of a span which only links
+// others. One trace may hold a whole batch of sessions.
+const maxRelatives = 16
+
 // Waiting keeps the facts of one trace that name no session. The zero value is ready.
 //
 // A fact takes the session of its nearest named ancestor, else that of a named
@@ -122,7 +126,7 @@ func (w *Waiting) route(out *batcher) {
 		if l.session == "" {
 			continue
 		}
-		if _, top := w.climb(l.span); !slices.Contains(relatives[top], l.session) {
+		if _, top := w.climb(l.span); len(relatives[top]) < maxRelatives && !slices.Contains(relatives[top], l.session) {
 			relatives[top] = append(relatives[top], l.session)
 		}
 	}
