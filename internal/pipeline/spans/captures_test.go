@@ -157,6 +157,13 @@ return Bash "tests"
 	}
 }
 
+func TestClaudeCodeRedactedSessionIDNamesNoSession(t *testing.T) {
+	for _, hidden := range []string{"<REDACTED>", " "} {
+		call := made{2, 1, 1, 2, "claude_code.tool", attrs{"tool_name": "Task", conversation: "s", "session.id": hidden}}
+		newRig(t, Config{}).send(requests("", call)...).settle().expect("s", "call Task ?\nreturn Task ?")
+	}
+}
+
 func TestMastraSubAgentStaysInItsCallersSession(t *testing.T) {
 	r := replay(t, "mastra.agents")
 	want := strings.NewReplacer(`policy_agent {"*":"policy for A1"}`, `agent-policy_agent {"prompt":"policy for A1",*}`,

@@ -17,8 +17,8 @@ var claudeCode = dialect{
 
 // claudeCodeCallerSession prefers session.id, since a sub-agent's gen_ai.conversation.id is its agent id.
 func claudeCodeCallerSession(s *span, named string) string {
-	if named == s.text("gen_ai.conversation.id") {
-		return cmp.Or(s.text("session.id"), named)
+	if caller := s.text("session.id"); named == s.text("gen_ai.conversation.id") && namesSession(caller) {
+		return caller
 	}
 	return named
 }

@@ -115,8 +115,7 @@ func (r *Reader) session(attributes pcommon.Map) (session string) {
 	best := len(r.sessionRank) << 8
 	attributes.Range(func(key string, value pcommon.Value) bool {
 		if rank, found := r.sessionRank[key]; found && rank < best {
-			// A placeholder would merge every session that has it.
-			if text := value.AsString(); strings.TrimSpace(text) != "" && !isPlaceholder(text) {
+			if text := value.AsString(); namesSession(text) {
 				best, session = rank, text
 			}
 		}
@@ -124,6 +123,9 @@ func (r *Reader) session(attributes pcommon.Map) (session string) {
 	})
 	return boundedName(session)
 }
+
+// namesSession rules out blanks and placeholders, which would merge every session that has them.
+func namesSession(text string) bool { return strings.TrimSpace(text) != "" && !isPlaceholder(text) }
 
 func (r *Reader) understand(s *span, into *reading) {
 	id, parent := s.SpanID(), s.ParentSpanID()
