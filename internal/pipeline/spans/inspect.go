@@ -61,9 +61,13 @@ func (in *Inspection) Reports() []Report {
 			sessionOf[spanKey{batch.Trace, f.Span}] = cmp.Or(sessionOf[spanKey{batch.Trace, f.Span}], batch.Session)
 		}
 	}
-	events, nodes := map[string][]schemas.Event{}, map[spanKey]*node{}
+	events, nodes := map[spanKey][]schemas.Event{}, map[spanKey]*node{}
 	// Starts tie often, and then the order of the events decides.
-	firstEvent := map[string]int{}
+	firstEvent := map[spanKey]int{}
+	keyOf := map[string]spanKey{}
+	for _, r := range in.readings {
+		keyOf[r.trace.String()+r.Span.String()] = r.key()
+	}
 	for _, a := range assemblers {
 		for _, t := range a.traces {
 			for _, n := range t.nodes {
@@ -71,18 +75,18 @@ func (in *Inspection) Reports() []Report {
 			}
 		}
 		for i, r := range a.Flush() {
-			firstEvent[r.TraceID+r.SpanID] = cmp.Or(firstEvent[r.TraceID+r.SpanID], i+1)
-			events[r.TraceID+r.SpanID] = append(events[r.TraceID+r.SpanID], r.Event)
+			key := keyOf[r.TraceID+r.SpanID]
+			firstEvent[key], events[key] = cmp.Or(firstEvent[key], i+1), append(events[key], r.Event)
 		}
 	}
 	slices.SortStableFunc(in.readings, func(a, b reading) int {
 		return cmp.Or(cmp.Compare(rank[sessionOf[a.key()]], rank[sessionOf[b.key()]]),
-			cmp.Compare(a.Start, b.Start), cmp.Compare(firstEvent[a.key().String()], firstEvent[b.key().String()]),
+			cmp.Compare(a.Start, b.Start), cmp.Compare(firstEvent[a.key()], firstEvent[b.key()]),
 			cmp.Compare(b.End, a.End), cmp.Compare(a.Span, b.Span))
 	})
 	var reports []Report
 	for _, r := range slices.CompactFunc(in.readings, func(a, b reading) bool { return a.key() == b.key() }) {
-		reports = append(reports, r.report(sessionOf[r.key()], events[r.key().String()], nodes[r.key()]))
+		reports = append(reports, r.report(sessionOf[r.key()], events[r.key()], nodes[r.key()]))
 	}
 	return reports
 }

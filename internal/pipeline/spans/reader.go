@@ -177,8 +177,6 @@ type spanKey struct {
 	span  SpanID
 }
 
-func (k spanKey) String() string { return k.trace.String() + k.span.String() }
-
 // maxAncestors ends a walk up a trace whose parents form a cycle.
 const maxAncestors = 512
 
