@@ -11,7 +11,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/monitor/engine"
 	"github.com/proviso-agents/proviso/internal/monitor/library"
-	"github.com/proviso-agents/proviso/internal/monitor/toolset"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

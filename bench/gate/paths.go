@@ -16,8 +16,8 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
 )
 
 // bare appends 300 bytes to one stream, consumes them and replies, with no other work.

@@ -17,8 +17,8 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
 
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
 )
 
 // rig is a NATS system in this process, reached over loopback TCP, and what runs on it.

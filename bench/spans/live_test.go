@@ -19,7 +19,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/eval"
 	"github.com/proviso-agents/proviso/internal/pipeline/partition"
 	"github.com/proviso-agents/proviso/internal/pipeline/standalone"
-	"github.com/proviso-agents/proviso/internal/tracefile"
+	"github.com/proviso-agents/proviso/internal/traces/tracefile"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -87,7 +87,7 @@ var (
 func TestCapturesGiveTheSameVerdictsLiveAsInEval(t *testing.T) {
 	library := parse(t, probes)
 	server := start(t, library, 2*time.Second).URL
-	files, _ := filepath.Glob("../../internal/pipeline/spans/testdata/captures/*.jsonl")
+	files, _ := filepath.Glob("../../internal/traces/spans/testdata/captures/*.jsonl")
 	var want []schemas.Verdict
 	for i, file := range files {
 		data, _ := os.ReadFile(file)

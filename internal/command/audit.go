@@ -15,7 +15,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/pipeline/audit"
 	"github.com/proviso-agents/proviso/internal/pipeline/metrics"
 	"github.com/proviso-agents/proviso/internal/service"
-	"github.com/proviso-agents/proviso/internal/terminal"
+	"github.com/proviso-agents/proviso/internal/text/terminal"
 )
 
 func auditCommand() *cobra.Command {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/libraryfile"
 	"github.com/proviso-agents/proviso/internal/monitor/library"
-	"github.com/proviso-agents/proviso/internal/terminal"
+	"github.com/proviso-agents/proviso/internal/text/terminal"
 )
 
 // onLibrary gives a command the --library flag, and runs it on the compiled library.

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/proviso-agents/proviso/internal/authoring/draft"
-	"github.com/proviso-agents/proviso/internal/terminal"
-	"github.com/proviso-agents/proviso/internal/textfile"
+	"github.com/proviso-agents/proviso/internal/text/terminal"
+	"github.com/proviso-agents/proviso/internal/text/textfile"
 	"github.com/proviso-agents/proviso/internal/toolschema"
 )
 

@@ -11,9 +11,9 @@ import (
 	"github.com/proviso-agents/proviso/internal/cli"
 	"github.com/proviso-agents/proviso/internal/eval"
 	"github.com/proviso-agents/proviso/internal/libraryfile"
-	"github.com/proviso-agents/proviso/internal/pipeline/spans"
-	"github.com/proviso-agents/proviso/internal/terminal"
-	"github.com/proviso-agents/proviso/internal/tracefile"
+	"github.com/proviso-agents/proviso/internal/text/terminal"
+	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/tracefile"
 )
 
 type evalFlags struct {

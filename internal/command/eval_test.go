@@ -11,7 +11,7 @@ import (
 )
 
 func TestEvalAndInspect(t *testing.T) {
-	captures, _ := filepath.Abs("../pipeline/spans/testdata/captures")
+	captures, _ := filepath.Abs("../traces/spans/testdata/captures")
 	t.Chdir(t.TempDir())
 	for name, text := range map[string]string{
 		"library.yaml": "version: 1\ncontracts:\n- {id: checked, guarantee: G(Call(issue_refund) -> O Ok(check_policy))}",

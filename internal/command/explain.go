@@ -9,7 +9,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/monitor/analysis"
 	"github.com/proviso-agents/proviso/internal/monitor/library"
-	"github.com/proviso-agents/proviso/internal/suggest"
+	"github.com/proviso-agents/proviso/internal/text/suggest"
 )
 
 func explainCommand() *cobra.Command {

@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/proviso-agents/proviso/client"
-	"github.com/proviso-agents/proviso/internal/claudecode"
+	"github.com/proviso-agents/proviso/internal/gateway/claudecode"
 )
 
 func hookCommand() *cobra.Command {

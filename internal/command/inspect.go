@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/proviso-agents/proviso/internal/inspect"
-	"github.com/proviso-agents/proviso/internal/pipeline/spans"
-	"github.com/proviso-agents/proviso/internal/tracefile"
+	"github.com/proviso-agents/proviso/internal/traces/inspect"
+	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/tracefile"
 )
 
 func inspectCommand() *cobra.Command {

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/proviso-agents/proviso/client"
-	"github.com/proviso-agents/proviso/internal/mcpproxy"
+	"github.com/proviso-agents/proviso/internal/gateway/mcpproxy"
 )
 
 func mcpCommand() *cobra.Command {

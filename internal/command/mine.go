@@ -10,9 +10,9 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/authoring/mine"
 	"github.com/proviso-agents/proviso/internal/eval"
-	"github.com/proviso-agents/proviso/internal/pipeline/spans"
-	"github.com/proviso-agents/proviso/internal/terminal"
-	"github.com/proviso-agents/proviso/internal/tracefile"
+	"github.com/proviso-agents/proviso/internal/text/terminal"
+	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/tracefile"
 )
 
 type mineFlags struct {

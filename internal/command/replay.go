@@ -19,7 +19,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/pipeline/ingest"
 	"github.com/proviso-agents/proviso/internal/pipeline/replay"
 	"github.com/proviso-agents/proviso/internal/service"
-	"github.com/proviso-agents/proviso/internal/terminal"
+	"github.com/proviso-agents/proviso/internal/text/terminal"
 )
 
 type replayer struct {

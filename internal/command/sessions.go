@@ -14,7 +14,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/pipeline/activity"
 	"github.com/proviso-agents/proviso/internal/pipeline/partition"
-	"github.com/proviso-agents/proviso/internal/terminal"
+	"github.com/proviso-agents/proviso/internal/text/terminal"
 )
 
 func sessionsCommand() *cobra.Command {

@@ -12,7 +12,7 @@ import (
 	"runtime"
 	"sync"
 
-	"github.com/proviso-agents/proviso/internal/tracefile"
+	"github.com/proviso-agents/proviso/internal/traces/tracefile"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/schemas"
 )

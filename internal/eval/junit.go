@@ -6,7 +6,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/terminal"
+	"github.com/proviso-agents/proviso/internal/text/terminal"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/textfile"
+	"github.com/proviso-agents/proviso/internal/text/textfile"
 	"github.com/proviso-agents/proviso/monitor"
 )
 

@@ -10,8 +10,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/terminal"
-	"github.com/proviso-agents/proviso/internal/tracefile"
+	"github.com/proviso-agents/proviso/internal/text/terminal"
+	"github.com/proviso-agents/proviso/internal/traces/tracefile"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

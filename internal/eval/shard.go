@@ -3,7 +3,7 @@ package eval
 import (
 	"fmt"
 
-	"github.com/proviso-agents/proviso/internal/tracefile"
+	"github.com/proviso-agents/proviso/internal/traces/tracefile"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

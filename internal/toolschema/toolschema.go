@@ -11,10 +11,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/monitor/field"
-	"github.com/proviso-agents/proviso/internal/monitor/toolset"
-	"github.com/proviso-agents/proviso/internal/suggest"
-	"github.com/proviso-agents/proviso/internal/textfile"
+	"github.com/proviso-agents/proviso/internal/text/suggest"
+	"github.com/proviso-agents/proviso/internal/text/textfile"
+	"github.com/proviso-agents/proviso/internal/value/field"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
 )
 
 // Tool is one tool and the JSON Schema of its arguments.

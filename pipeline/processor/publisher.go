@@ -14,9 +14,9 @@ import (
 	"go.opentelemetry.io/otel/metric"
 	"go.uber.org/zap"
 
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/spanlog"
-	"github.com/proviso-agents/proviso/internal/pipeline/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans"
 )
 
 type publisher struct {

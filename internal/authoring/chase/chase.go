@@ -12,12 +12,12 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/monitor/decimal"
 	"github.com/proviso-agents/proviso/internal/monitor/formula"
 	"github.com/proviso-agents/proviso/internal/monitor/library"
 	"github.com/proviso-agents/proviso/internal/monitor/predicate"
-	"github.com/proviso-agents/proviso/internal/monitor/toolset"
-	"github.com/proviso-agents/proviso/internal/terminal"
+	"github.com/proviso-agents/proviso/internal/text/terminal"
+	"github.com/proviso-agents/proviso/internal/value/decimal"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
 )
 
 type exporter struct {

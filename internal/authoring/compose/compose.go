@@ -13,7 +13,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/monitor/library"
 	"github.com/proviso-agents/proviso/internal/monitor/template"
-	"github.com/proviso-agents/proviso/internal/terminal"
+	"github.com/proviso-agents/proviso/internal/text/terminal"
 )
 
 // Entry is one contract, as a template and its parameters.

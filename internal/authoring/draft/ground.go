@@ -9,10 +9,10 @@ import (
 	"strings"
 
 	"github.com/proviso-agents/proviso/internal/authoring/compose"
-	"github.com/proviso-agents/proviso/internal/monitor/field"
 	"github.com/proviso-agents/proviso/internal/monitor/template"
-	"github.com/proviso-agents/proviso/internal/suggest"
+	"github.com/proviso-agents/proviso/internal/text/suggest"
 	"github.com/proviso-agents/proviso/internal/toolschema"
+	"github.com/proviso-agents/proviso/internal/value/field"
 )
 
 // lifted is a template that the model has filled, with placeholders for tools and fields.

@@ -9,7 +9,7 @@ import (
 	"github.com/openai/openai-go/v3"
 	"github.com/openai/openai-go/v3/option"
 
-	"github.com/proviso-agents/proviso/internal/terminal"
+	"github.com/proviso-agents/proviso/internal/text/terminal"
 )
 
 // Model is a model behind an OpenAI-compatible endpoint.

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/monitor/field"
 	"github.com/proviso-agents/proviso/internal/monitor/flow"
+	"github.com/proviso-agents/proviso/internal/value/field"
 )
 
 // mark is something that a session does, as the rule that would forbid it.

@@ -5,8 +5,8 @@ import (
 	"regexp"
 	"slices"
 
-	"github.com/proviso-agents/proviso/internal/monitor/field"
-	"github.com/proviso-agents/proviso/internal/monitor/toolset"
+	"github.com/proviso-agents/proviso/internal/value/field"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/monitor/decimal"
-	"github.com/proviso-agents/proviso/internal/monitor/field"
+	"github.com/proviso-agents/proviso/internal/value/decimal"
+	"github.com/proviso-agents/proviso/internal/value/field"
 )
 
 // every reports whether all good calls of a tool pass a test, given the calls before them.

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/proviso-agents/proviso/internal/monitor/field"
 	"github.com/proviso-agents/proviso/internal/monitor/flow"
+	"github.com/proviso-agents/proviso/internal/value/field"
 )
 
 // A phrase is phraseWords words in a row. Results are full of phrases that are

@@ -3,7 +3,7 @@ package mine
 import (
 	"context"
 
-	"github.com/proviso-agents/proviso/internal/tracefile"
+	"github.com/proviso-agents/proviso/internal/traces/tracefile"
 )
 
 // Read returns the sessions of some trace files, all in memory. A retry counts once.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/monitor/library"
 	"github.com/proviso-agents/proviso/internal/monitor/predicate"
-	"github.com/proviso-agents/proviso/internal/monitor/toolset"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
 )
 
 // event is all of an event but its content.

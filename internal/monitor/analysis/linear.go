@@ -4,7 +4,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/proviso-agents/proviso/internal/monitor/decimal"
+	"github.com/proviso-agents/proviso/internal/value/decimal"
 )
 
 // sum is a linear expression over named variables.

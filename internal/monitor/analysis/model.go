@@ -5,11 +5,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/monitor/decimal"
 	"github.com/proviso-agents/proviso/internal/monitor/library"
 	"github.com/proviso-agents/proviso/internal/monitor/logic"
 	"github.com/proviso-agents/proviso/internal/monitor/predicate"
-	"github.com/proviso-agents/proviso/internal/monitor/toolset"
+	"github.com/proviso-agents/proviso/internal/value/decimal"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
 )
 
 // rule is some automata over one contract's atoms, all of which a trace must satisfy.

@@ -4,9 +4,9 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/proviso-agents/proviso/internal/monitor/decimal"
 	"github.com/proviso-agents/proviso/internal/monitor/logic"
 	"github.com/proviso-agents/proviso/internal/monitor/predicate"
+	"github.com/proviso-agents/proviso/internal/value/decimal"
 )
 
 // forever stands for the time since something that never happened.

@@ -4,9 +4,9 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/proviso-agents/proviso/internal/monitor/decimal"
 	"github.com/proviso-agents/proviso/internal/monitor/logic"
 	"github.com/proviso-agents/proviso/internal/monitor/predicate"
+	"github.com/proviso-agents/proviso/internal/value/decimal"
 )
 
 // manyOpen stands for two or more unanswered calls, however many are then answered.

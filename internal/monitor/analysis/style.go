@@ -7,9 +7,9 @@ import (
 	"github.com/proviso-agents/proviso/internal/monitor/library"
 	"github.com/proviso-agents/proviso/internal/monitor/logic"
 	"github.com/proviso-agents/proviso/internal/monitor/predicate"
-	"github.com/proviso-agents/proviso/internal/monitor/toolset"
-	"github.com/proviso-agents/proviso/internal/suggest"
+	"github.com/proviso-agents/proviso/internal/text/suggest"
 	"github.com/proviso-agents/proviso/internal/toolschema"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
 )
 
 // replaced returns f with one subformula exchanged.

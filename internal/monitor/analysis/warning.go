@@ -8,8 +8,8 @@ import (
 	"github.com/proviso-agents/proviso/internal/monitor/library"
 	"github.com/proviso-agents/proviso/internal/monitor/logic"
 	"github.com/proviso-agents/proviso/internal/monitor/predicate"
-	"github.com/proviso-agents/proviso/internal/monitor/toolset"
 	"github.com/proviso-agents/proviso/internal/toolschema"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

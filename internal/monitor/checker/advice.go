@@ -7,7 +7,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/monitor/logic"
 	"github.com/proviso-agents/proviso/internal/monitor/predicate"
-	"github.com/proviso-agents/proviso/internal/monitor/toolset"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
 )
 
 // moves lists what an agent can do that the atoms notice, and the words for each.

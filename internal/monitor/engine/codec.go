@@ -7,8 +7,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/proviso-agents/proviso/internal/monitor/decimal"
-	"github.com/proviso-agents/proviso/internal/monitor/field"
+	"github.com/proviso-agents/proviso/internal/value/decimal"
+	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

@@ -15,11 +15,11 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/proviso-agents/proviso/internal/monitor/field"
 	"github.com/proviso-agents/proviso/internal/monitor/formula"
 	"github.com/proviso-agents/proviso/internal/monitor/library"
 	"github.com/proviso-agents/proviso/internal/monitor/predicate"
-	"github.com/proviso-agents/proviso/internal/monitor/toolset"
+	"github.com/proviso-agents/proviso/internal/value/field"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
 )
 
 // maxPlans bounds the tool names whose plans are cached; past it the cache starts again.

@@ -4,7 +4,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/proviso-agents/proviso/internal/monitor/toolset"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
 )
 
 // A session remembers at least this many unanswered calls, and refused ones.

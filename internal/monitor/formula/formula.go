@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/monitor/decimal"
+	"github.com/proviso-agents/proviso/internal/value/decimal"
 )
 
 // Op is an operator, as it is spelled.

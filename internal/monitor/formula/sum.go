@@ -4,7 +4,7 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/monitor/decimal"
+	"github.com/proviso-agents/proviso/internal/value/decimal"
 )
 
 var relations = [][2]string{

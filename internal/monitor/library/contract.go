@@ -12,7 +12,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/monitor/formula"
 	"github.com/proviso-agents/proviso/internal/monitor/predicate"
 	"github.com/proviso-agents/proviso/internal/monitor/template"
-	"github.com/proviso-agents/proviso/internal/monitor/toolset"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

@@ -5,8 +5,8 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
-	"github.com/proviso-agents/proviso/internal/monitor/field"
 	"github.com/proviso-agents/proviso/internal/monitor/predicate"
+	"github.com/proviso-agents/proviso/internal/value/field"
 )
 
 // Load compiles a library from its text. Read fetches the files that it

@@ -12,8 +12,8 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/proviso-agents/proviso/internal/monitor/formula"
-	"github.com/proviso-agents/proviso/internal/suggest"
-	"github.com/proviso-agents/proviso/internal/textfile"
+	"github.com/proviso-agents/proviso/internal/text/suggest"
+	"github.com/proviso-agents/proviso/internal/text/textfile"
 )
 
 // file is one source text.

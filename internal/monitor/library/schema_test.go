@@ -10,8 +10,8 @@ import (
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
-	"github.com/proviso-agents/proviso/internal/content"
 	"github.com/proviso-agents/proviso/internal/monitor/template"
+	"github.com/proviso-agents/proviso/internal/value/content"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

@@ -5,9 +5,9 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/proviso-agents/proviso/internal/content"
-	"github.com/proviso-agents/proviso/internal/monitor/decimal"
 	"github.com/proviso-agents/proviso/internal/monitor/formula"
+	"github.com/proviso-agents/proviso/internal/value/content"
+	"github.com/proviso-agents/proviso/internal/value/decimal"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

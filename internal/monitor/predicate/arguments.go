@@ -9,10 +9,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/monitor/field"
 	"github.com/proviso-agents/proviso/internal/monitor/formula"
-	"github.com/proviso-agents/proviso/internal/monitor/toolset"
-	"github.com/proviso-agents/proviso/internal/suggest"
+	"github.com/proviso-agents/proviso/internal/text/suggest"
+	"github.com/proviso-agents/proviso/internal/value/field"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
 )
 
 // text reads an argument that is one word or string.

@@ -9,8 +9,8 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/monitor/formula"
 	"github.com/proviso-agents/proviso/internal/monitor/logic"
-	"github.com/proviso-agents/proviso/internal/monitor/toolset"
-	"github.com/proviso-agents/proviso/internal/suggest"
+	"github.com/proviso-agents/proviso/internal/text/suggest"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
 )
 
 // Binder binds the formulas of one library, and holds what they share.

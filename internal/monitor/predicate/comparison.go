@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/monitor/decimal"
 	"github.com/proviso-agents/proviso/internal/monitor/formula"
 	"github.com/proviso-agents/proviso/internal/monitor/logic"
+	"github.com/proviso-agents/proviso/internal/value/decimal"
 )
 
 // Linear is a comparison in the form "addends + constant, related to 0".

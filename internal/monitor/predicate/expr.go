@@ -14,11 +14,11 @@ import (
 	"cel.dev/cel-go/ext"
 	"cel.dev/cel-go/interpreter"
 
-	"github.com/proviso-agents/proviso/internal/content"
-	"github.com/proviso-agents/proviso/internal/monitor/field"
 	"github.com/proviso-agents/proviso/internal/monitor/formula"
 	"github.com/proviso-agents/proviso/internal/monitor/logic"
-	"github.com/proviso-agents/proviso/internal/monitor/toolset"
+	"github.com/proviso-agents/proviso/internal/value/content"
+	"github.com/proviso-agents/proviso/internal/value/field"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
 )
 
 // MaxExprCost bounds one evaluation, in CEL's units of about one operation.

@@ -5,10 +5,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/monitor/field"
 	"github.com/proviso-agents/proviso/internal/monitor/flow"
 	"github.com/proviso-agents/proviso/internal/monitor/formula"
 	"github.com/proviso-agents/proviso/internal/monitor/logic"
+	"github.com/proviso-agents/proviso/internal/value/field"
 )
 
 // sink is where values go: arg(tool, field), or links(tool, field) for only the

@@ -4,10 +4,10 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/content"
-	"github.com/proviso-agents/proviso/internal/monitor/field"
 	"github.com/proviso-agents/proviso/internal/monitor/logic"
 	"github.com/proviso-agents/proviso/internal/monitor/shell"
+	"github.com/proviso-agents/proviso/internal/value/content"
+	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

@@ -1,9 +1,9 @@
 package predicate
 
 import (
-	"github.com/proviso-agents/proviso/internal/monitor/field"
 	"github.com/proviso-agents/proviso/internal/monitor/formula"
 	"github.com/proviso-agents/proviso/internal/monitor/logic"
+	"github.com/proviso-agents/proviso/internal/value/field"
 )
 
 // Latch copies part of an event into a context key: one entry of `remember`.

@@ -4,9 +4,9 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/proviso-agents/proviso/internal/monitor/field"
 	"github.com/proviso-agents/proviso/internal/monitor/flow"
 	"github.com/proviso-agents/proviso/internal/monitor/logic"
+	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

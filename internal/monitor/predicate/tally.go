@@ -4,10 +4,10 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/proviso-agents/proviso/internal/monitor/decimal"
-	"github.com/proviso-agents/proviso/internal/monitor/field"
 	"github.com/proviso-agents/proviso/internal/monitor/formula"
 	"github.com/proviso-agents/proviso/internal/monitor/logic"
+	"github.com/proviso-agents/proviso/internal/value/decimal"
+	"github.com/proviso-agents/proviso/internal/value/field"
 )
 
 // MaxWindow bounds the events that one window holds. Past it the window's

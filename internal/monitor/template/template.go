@@ -8,10 +8,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/monitor/decimal"
-	"github.com/proviso-agents/proviso/internal/monitor/field"
 	"github.com/proviso-agents/proviso/internal/monitor/formula"
-	"github.com/proviso-agents/proviso/internal/suggest"
+	"github.com/proviso-agents/proviso/internal/text/suggest"
+	"github.com/proviso-agents/proviso/internal/value/decimal"
+	"github.com/proviso-agents/proviso/internal/value/field"
 )
 
 // Type says what a parameter holds.

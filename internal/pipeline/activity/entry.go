@@ -15,9 +15,9 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/proviso-agents/proviso/internal/mask"
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/outputs"
+	"github.com/proviso-agents/proviso/internal/text/mask"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

@@ -7,8 +7,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/outputs"
 )
 

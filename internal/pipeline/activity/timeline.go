@@ -8,11 +8,11 @@ import (
 	"regexp"
 	"time"
 
-	"github.com/proviso-agents/proviso/internal/mask"
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/outputs"
 	"github.com/proviso-agents/proviso/internal/pipeline/partition"
+	"github.com/proviso-agents/proviso/internal/text/mask"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

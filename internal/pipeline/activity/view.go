@@ -5,8 +5,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
 )
 
 const (

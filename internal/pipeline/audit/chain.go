@@ -12,7 +12,7 @@ import (
 	"strconv"
 	"unicode/utf16"
 
-	"github.com/proviso-agents/proviso/internal/mask"
+	"github.com/proviso-agents/proviso/internal/text/mask"
 )
 
 // A sealed record is one line of JSON that ends with its link:

@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/storage"
 )
 

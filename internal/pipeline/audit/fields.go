@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/mask"
+	"github.com/proviso-agents/proviso/internal/text/mask"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/proviso-agents/proviso/internal/mask"
+	"github.com/proviso-agents/proviso/internal/text/mask"
 )
 
 // endpoint is an HTTP server that takes records.

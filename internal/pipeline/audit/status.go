@@ -13,8 +13,8 @@ import (
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/metric"
 
-	"github.com/proviso-agents/proviso/internal/mask"
 	"github.com/proviso-agents/proviso/internal/pipeline/storage"
+	"github.com/proviso-agents/proviso/internal/text/mask"
 )
 
 const (

@@ -14,7 +14,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/mask"
+	"github.com/proviso-agents/proviso/internal/text/mask"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 
 	"github.com/chromedp/chromedp"
 
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/internal/journal"
 )
 
 // BenchmarkConsole times each page, from asking for it to its showing the right figures, over 100,000 sessions of five events.

@@ -22,7 +22,7 @@ import (
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
 	"github.com/proviso-agents/proviso/internal/cli"
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/standalone"
 	"github.com/proviso-agents/proviso/internal/pipeline/webhook"
 	"github.com/proviso-agents/proviso/schemas"

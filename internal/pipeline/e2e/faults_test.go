@@ -15,8 +15,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/partition"
 )
 

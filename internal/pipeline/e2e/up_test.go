@@ -31,7 +31,7 @@ contracts:
     guarantee: G(Cnt(read_file) <= 100)
 `
 
-const capture = "../spans/testdata/captures/vercel-v6.otlp.jsonl"
+const capture = "../../traces/spans/testdata/captures/vercel-v6.otlp.jsonl"
 
 func event(session, fields string) string {
 	name, _ := json.Marshal(session)

@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/partition"
 	"github.com/proviso-agents/proviso/schemas"
 )

@@ -10,9 +10,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/libraryfile"
 	"github.com/proviso-agents/proviso/internal/pipeline/catalog"
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/partition"
 	"github.com/proviso-agents/proviso/internal/pipeline/replay"
 	"github.com/proviso-agents/proviso/monitor"

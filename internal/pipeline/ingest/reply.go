@@ -8,8 +8,8 @@ import (
 	"net/http"
 	"strconv"
 
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/access"
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

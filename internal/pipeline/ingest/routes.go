@@ -12,14 +12,14 @@ import (
 	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/metric"
 
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/access"
 	"github.com/proviso-agents/proviso/internal/pipeline/activity"
 	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/metrics"
-	"github.com/proviso-agents/proviso/internal/pipeline/otlp"
 	"github.com/proviso-agents/proviso/internal/pipeline/spanlog"
-	"github.com/proviso-agents/proviso/internal/pipeline/spans"
+	"github.com/proviso-agents/proviso/internal/traces/otlp"
+	"github.com/proviso-agents/proviso/internal/traces/spans"
 )
 
 // Route is one entry of the API.

@@ -15,11 +15,11 @@ import (
 	"github.com/spf13/pflag"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/access"
 	"github.com/proviso-agents/proviso/internal/pipeline/console"
 	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
-	"github.com/proviso-agents/proviso/internal/pipeline/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans"
 )
 
 // DefaultListen is OTLP/HTTP's own port, on loopback.

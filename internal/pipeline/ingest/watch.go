@@ -10,10 +10,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/access"
 	"github.com/proviso-agents/proviso/internal/pipeline/activity"
 	"github.com/proviso-agents/proviso/internal/pipeline/audit"
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/partition"
 	"github.com/proviso-agents/proviso/schemas"
 )

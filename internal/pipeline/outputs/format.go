@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/proviso-agents/proviso/internal/wire"
+	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

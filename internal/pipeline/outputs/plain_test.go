@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/proviso-agents/proviso/internal/wire"
+	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

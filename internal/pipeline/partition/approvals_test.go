@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"testing"
 
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

@@ -12,9 +12,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/outputs"
-	"github.com/proviso-agents/proviso/internal/wire"
+	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
-	"github.com/proviso-agents/proviso/internal/wire"
+	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"time"
 
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
-	"github.com/proviso-agents/proviso/internal/wire"
+	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/internal/value/wire"
 )
 
 // fragmentLife is how long the pieces of a record are kept when its writer never sends the last.

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

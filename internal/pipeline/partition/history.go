@@ -6,8 +6,8 @@ import (
 	"iter"
 	"unsafe"
 
-	"github.com/proviso-agents/proviso/internal/state"
-	"github.com/proviso-agents/proviso/internal/wire"
+	"github.com/proviso-agents/proviso/internal/value/wire"
+	"github.com/proviso-agents/proviso/state"
 )
 
 // A session remembers its latest gated events, for retries and to recognise

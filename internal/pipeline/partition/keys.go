@@ -1,6 +1,6 @@
 package partition
 
-import "github.com/proviso-agents/proviso/internal/wire"
+import "github.com/proviso-agents/proviso/internal/value/wire"
 
 // The first byte of each key in the store, and what follows it. Numbers in
 // keys are big-endian, so that they sort.

@@ -12,11 +12,11 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/outputs"
-	"github.com/proviso-agents/proviso/internal/state"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/schemas"
+	"github.com/proviso-agents/proviso/state"
 )
 
 // Config sets up a [Machine].

@@ -3,7 +3,7 @@ package partition
 import (
 	"encoding/json"
 
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/outputs"
 	"github.com/proviso-agents/proviso/schemas"
 )

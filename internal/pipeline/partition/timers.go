@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/internal/journal"
 )
 
 // A crowd of timers must not hold up a decision, so each record fires only a

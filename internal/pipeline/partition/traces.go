@@ -5,10 +5,10 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/outputs"
-	"github.com/proviso-agents/proviso/internal/pipeline/spans"
-	"github.com/proviso-agents/proviso/internal/wire"
+	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/value/wire"
 )
 
 // trace is the spans that wait, under their trace id, to learn their session.

@@ -11,14 +11,14 @@ import (
 	"slices"
 	"time"
 
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/outputs"
 	"github.com/proviso-agents/proviso/internal/pipeline/partition"
 	"github.com/proviso-agents/proviso/internal/pipeline/storage"
-	"github.com/proviso-agents/proviso/internal/state"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/schemas"
+	"github.com/proviso-agents/proviso/state"
 )
 
 // Options says what to replay.

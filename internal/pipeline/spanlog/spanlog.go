@@ -4,8 +4,8 @@ package spanlog
 import (
 	"context"
 
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
-	"github.com/proviso-agents/proviso/internal/pipeline/spans"
+	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/internal/traces/spans"
 )
 
 // Publish appends each batch to the partition of its session, or of its trace

@@ -5,9 +5,9 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/libraryfile"
 	"github.com/proviso-agents/proviso/internal/pipeline/catalog"
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
 	"github.com/proviso-agents/proviso/monitor"
 )
 

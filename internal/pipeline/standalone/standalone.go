@@ -15,11 +15,11 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/spf13/pflag"
 
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/libraryfile"
 	"github.com/proviso-agents/proviso/internal/pipeline/audit"
 	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
 	"github.com/proviso-agents/proviso/internal/pipeline/ingest"
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/metrics"
 	"github.com/proviso-agents/proviso/internal/pipeline/partition"
 	"github.com/proviso-agents/proviso/internal/pipeline/supervisor"

@@ -13,8 +13,8 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
-	"github.com/proviso-agents/proviso/internal/state"
+	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/state"
 )
 
 // RequestTimeout bounds one request to JetStream, which never answers some of

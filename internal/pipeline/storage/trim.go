@@ -8,7 +8,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/proviso-agents/proviso/internal/state"
+	"github.com/proviso-agents/proviso/state"
 )
 
 // Crowded reports whether a log should be trimmed for room, whatever its age.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/pipeline/partition"
 	"github.com/proviso-agents/proviso/internal/pipeline/storage"
-	"github.com/proviso-agents/proviso/internal/state"
+	"github.com/proviso-agents/proviso/state"
 )
 
 // A checkpoint is taken at the first of these. They bound the replay after a restart.

@@ -11,12 +11,12 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/proviso-agents/proviso/internal/pipeline/journal"
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/pipeline/outputs"
 	"github.com/proviso-agents/proviso/internal/pipeline/partition"
 	"github.com/proviso-agents/proviso/internal/pipeline/storage"
-	"github.com/proviso-agents/proviso/internal/state"
 	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/state"
 )
 
 // stillAwaited is the age past which a replayed record has nobody waiting for its answer.

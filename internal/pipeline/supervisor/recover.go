@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/pipeline/storage"
-	"github.com/proviso-agents/proviso/internal/state"
+	"github.com/proviso-agents/proviso/state"
 )
 
 // staleBy is how many messages a checkpoint may trail the latest snapshot before fetching that is quicker.

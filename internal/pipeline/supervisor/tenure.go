@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/pipeline/partition"
-	"github.com/proviso-agents/proviso/internal/state"
+	"github.com/proviso-agents/proviso/state"
 )
 
 // tenure is a supervisor's time with one partition. Whatever goes wrong, it

@@ -5,8 +5,8 @@ import (
 	"strings"
 
 	"github.com/proviso-agents/proviso/bench/accuracy/internal/replay"
-	"github.com/proviso-agents/proviso/internal/monitor/field"
 	"github.com/proviso-agents/proviso/internal/monitor/flow"
+	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

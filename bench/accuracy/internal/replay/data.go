@@ -15,7 +15,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/textfile"
+	"github.com/proviso-agents/proviso/internal/text/textfile"
 )
 
 // Part selects records by a hash, so that a third can be kept out of sight while rules are written.

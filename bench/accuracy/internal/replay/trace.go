@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/content"
+	"github.com/proviso-agents/proviso/internal/value/content"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

@@ -15,7 +15,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/libraryfile"
 	"github.com/proviso-agents/proviso/internal/monitor/flow"
 	"github.com/proviso-agents/proviso/internal/monitor/testrun"
-	"github.com/proviso-agents/proviso/internal/tracefile"
+	"github.com/proviso-agents/proviso/internal/traces/tracefile"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

@@ -1,0 +1,132 @@
+// Package journal is the partitioned log: its record format, its names in
+// JetStream, and a writer that batches. It depends on nats.go alone.
+//
+// Each partition is a stream. One JetStream message holds the records that
+// were waiting when it was sent:
+//
+//	message = version(1) text(reply subject) { uvarint(token) text(record) }
+//	record  = kind(1) text(tenant) text(name) text(role) text(agent) text(key) body
+//	text    = uvarint(length) bytes
+//
+// A record with a token other than zero is answered on the reply subject. A
+// record too large for one message travels as [Fragment] records.
+package journal
+
+import (
+	"encoding/binary"
+	"fmt"
+
+	"github.com/proviso-agents/proviso/internal/value/wire"
+)
+
+// Version is the first byte of every log message and of every reply.
+const Version = 1
+
+// Kind says what a record's body holds. The numbers are stored.
+type Kind byte
+
+// The kinds of record.
+const (
+	// Gate asks for a decision. Key is the session and Body an event, in JSON, with an id.
+	Gate Kind = 1
+	// Spans holds a batch of spans. Key is the session that they name, or else their trace id.
+	Spans Kind = 2
+	// Moved holds spans that waited under their trace id, for the session that Key names.
+	Moved Kind = 3
+	// Tick carries nothing but the log's time, so that timers fire in a quiet partition.
+	Tick Kind = 4
+	// Activate puts a library and settings in force.
+	Activate Kind = 5
+	// Resolve approves or denies the approval that Key names.
+	Resolve Kind = 6
+	// Release lifts the hold on the session that Key names.
+	Release Kind = 7
+	// Fragment is a piece of a large record. Key is shared by the pieces, and
+	// Body is uvarint(index) uvarint(count) and the piece.
+	Fragment Kind = 8
+)
+
+// AgentRole is the role whose context events the supervisor restricts.
+const AgentRole = "agent"
+
+// Principal is who caused a record. The zero value is an anonymous caller of
+// the default tenant, who may do anything.
+type Principal struct {
+	// Tenant is the namespace of sessions: two tenants never share one.
+	Tenant string
+	// Name is recorded as the actor.
+	Name string
+	Role string
+	// Agent, when set, is the only agent name that the principal's events may carry.
+	Agent string
+}
+
+// Record is one entry of the log.
+type Record struct {
+	Kind Kind
+	By   Principal
+	// Key chooses the partition, together with the tenant.
+	Key  string
+	Body []byte
+}
+
+// Append appends the encoded record to b.
+func (r *Record) Append(b []byte) []byte {
+	b = append(b, byte(r.Kind))
+	for _, text := range [...]string{r.By.Tenant, r.By.Name, r.By.Role, r.By.Agent, r.Key} {
+		b = wire.AppendBytes(b, text)
+	}
+	return append(b, r.Body...)
+}
+
+func (r *Record) encode() []byte {
+	return r.Append(make([]byte, 0, 16+len(r.By.Tenant)+len(r.By.Name)+len(r.By.Role)+len(r.By.Agent)+len(r.Key)+len(r.Body)))
+}
+
+// DecodeRecord reads one record. Its Body shares data's memory.
+func DecodeRecord(data []byte) (Record, error) {
+	r := wire.NewReader(data)
+	record := Record{
+		Kind: Kind(r.Byte()),
+		By:   Principal{Tenant: r.Text(), Name: r.Text(), Role: r.Text(), Agent: r.Text()},
+		Key:  r.Text(),
+		Body: r.Rest(),
+	}
+	return record, r.Err()
+}
+
+// Entry is an encoded record in a message.
+type Entry struct {
+	// Token is zero when nobody waits for an answer.
+	Token  uint64
+	Record []byte
+}
+
+// AppendMessage appends a log message to b.
+func AppendMessage(b []byte, reply string, entries ...Entry) []byte {
+	b = wire.AppendBytes(append(b, Version), reply)
+	for _, entry := range entries {
+		b = entry.append(b)
+	}
+	return b
+}
+
+func (e Entry) append(b []byte) []byte {
+	return wire.AppendBytes(binary.AppendUvarint(b, e.Token), e.Record)
+}
+
+// DecodeMessage reads a log message, appending its entries to into.
+func DecodeMessage(data []byte, into []Entry) (reply string, entries []Entry, err error) {
+	r := wire.NewReader(data)
+	if version := r.Byte(); version != Version {
+		return "", nil, fmt.Errorf("log message of format %d, and this release reads format %d", version, Version)
+	}
+	reply = r.Text()
+	for r.More() {
+		into = append(into, Entry{Token: r.Uint(), Record: r.Bytes()})
+	}
+	if r.Err() != nil {
+		return "", nil, r.Err()
+	}
+	return reply, into, nil
+}

@@ -1,0 +1,125 @@
+package spans
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/spf13/pflag"
+	"go.yaml.in/yaml/v4"
+
+	"github.com/proviso-agents/proviso/internal/text/textfile"
+)
+
+// Config says how to read spans beyond the built-in dialects.
+type Config struct {
+	// SessionKeys are attributes that name the session, tried before the usual ones.
+	SessionKeys []string `yaml:"session_keys"`
+	// Dialects are tried in order, before the built-in ones.
+	Dialects []Dialect `yaml:"dialects"`
+}
+
+// Dialect names the attributes of an in-house instrumentation. A span is a
+// call if it has the Tool attribute, else a model turn if it has Output or a
+// token count, else a run of an agent if it has Input or Agent.
+type Dialect struct {
+	Name string `yaml:"name" mapstructure:"name"`
+	// Match limits the dialect to spans that have these attribute values.
+	Match map[string]string `yaml:"match" mapstructure:"match"`
+
+	Tool   string `yaml:"tool" mapstructure:"tool"`
+	CallID string `yaml:"call_id" mapstructure:"call_id"`
+	Args   string `yaml:"args" mapstructure:"args"`
+	Result string `yaml:"result" mapstructure:"result"`
+	Error  string `yaml:"error" mapstructure:"error"`
+
+	Agent        string `yaml:"agent" mapstructure:"agent"`
+	Input        string `yaml:"input" mapstructure:"input"`
+	Output       string `yaml:"output" mapstructure:"output"`
+	InputTokens  string `yaml:"input_tokens" mapstructure:"input_tokens"`
+	OutputTokens string `yaml:"output_tokens" mapstructure:"output_tokens"`
+}
+
+// Validate names the first key that is wrong.
+func (c Config) Validate() error {
+	if i := slices.Index(c.SessionKeys, ""); i >= 0 {
+		return fmt.Errorf("session_keys[%d] is empty; give an attribute's name", i)
+	}
+	for i, d := range c.Dialects {
+		switch {
+		case d.Name == "":
+			return fmt.Errorf("dialects[%d].name is required", i)
+		case d.Tool == "" && d.CallID+d.Args+d.Result+d.Error != "":
+			return fmt.Errorf("dialects[%d].tool is required: it names the attribute that holds the tool's name", i)
+		case d.Tool+d.Agent+d.Input+d.Output+d.InputTokens+d.OutputTokens == "":
+			return fmt.Errorf("dialects[%d] names no attribute; set at least tool", i)
+		}
+	}
+	return nil
+}
+
+// Options are the flags of every program that reads spans.
+type Options struct {
+	ConfigFile  string
+	SessionKeys []string
+}
+
+// AddFlags defines --span-config and --session-key.
+func (o *Options) AddFlags(flags *pflag.FlagSet) {
+	flags.StringVar(&o.ConfigFile, "span-config", "", "YAML `file` that names in-house span attributes and session keys")
+	flags.StringSliceVar(&o.SessionKeys, "session-key", nil, "span `attribute` that names the session, tried before the usual ones")
+}
+
+// Reader loads the configuration file, if there is one.
+func (o Options) Reader() (*Reader, error) {
+	var config Config
+	if o.ConfigFile != "" {
+		if err := config.load(o.ConfigFile); err != nil {
+			return nil, fmt.Errorf("--span-config %s: %w", o.ConfigFile, err)
+		}
+	}
+	config.SessionKeys = slices.Concat(o.SessionKeys, config.SessionKeys)
+	return NewReader(config)
+}
+
+func (c *Config) load(path string) error {
+	data, err := os.ReadFile(path)
+	if err == nil {
+		data, err = textfile.Decode(data)
+	}
+	if err != nil {
+		return err
+	}
+	decoder := yaml.NewDecoder(bytes.NewReader(data))
+	decoder.KnownFields(true)
+	if err := decoder.Decode(c); errors.Is(err, io.EOF) {
+		return errors.New("the file is empty; give session_keys or dialects")
+	} else if err != nil {
+		return err
+	}
+	return c.Validate()
+}
+
+// Timing says how long spans are held, in log time.
+type Timing struct {
+	// Window is how long a session must be quiet before its spans become events.
+	Window time.Duration
+	// Wait is how long a trace may be silent before its missing spans are given up.
+	Wait time.Duration
+}
+
+// DefaultTiming suits exporters that send a batch every few seconds.
+var DefaultTiming = Timing{Window: 2 * time.Second, Wait: 30 * time.Second}
+
+// AddFlags defines --reorder-window and --session-wait, with the defaults.
+func (t *Timing) AddFlags(flags *pflag.FlagSet) {
+	flags.DurationVar(&t.Window, "reorder-window", DefaultTiming.Window, "how long spans are held to be put in order")
+	flags.DurationVar(&t.Wait, "session-wait", DefaultTiming.Wait, "how long a silent trace waits for the span that names its session")
+}
+
+// retention is how long the outline of a silent trace is kept for stragglers.
+func (t Timing) retention() int64 { return int64(max(10*time.Minute, 2*t.Wait, 8*t.Window)) }

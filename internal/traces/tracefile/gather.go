@@ -1,0 +1,123 @@
+package tracefile
+
+import (
+	"slices"
+	"time"
+
+	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/schemas"
+)
+
+// horizon is a file's reorder window, in spans: a trace or session that has
+// had no span for between one and two horizons is taken to be complete.
+const horizon = 100_000
+
+// gatherer drives the pipeline's own stages over the spans of files.
+type gatherer struct {
+	announce bool
+	traces   recent[spans.TraceID, spans.Waiting]
+	sessions recent[string, spans.Assembler]
+	// count is the spans since the last sweep.
+	count int
+}
+
+// recent holds values in order of first use, and knows which were used since the last sweep.
+type recent[K comparable, V any] struct {
+	index map[K]*entry[K, V]
+	order []*entry[K, V]
+}
+
+type entry[K comparable, V any] struct {
+	key   K
+	value V
+	used  bool
+}
+
+func (r *recent[K, V]) use(key K) (value *V, isNew bool) {
+	e, found := r.index[key]
+	if !found {
+		e = &entry[K, V]{key: key}
+		r.index[key], r.order = e, append(r.order, e)
+	}
+	e.used = true
+	return &e.value, !found
+}
+
+// sweep removes the values that were not used since the last sweep.
+func (r *recent[K, V]) sweep(removed func(*V)) {
+	r.order = slices.DeleteFunc(r.order, func(e *entry[K, V]) bool {
+		if e.used {
+			e.used = false
+			return false
+		}
+		removed(&e.value)
+		delete(r.index, e.key)
+		return true
+	})
+}
+
+func newGatherer(announce bool) *gatherer {
+	g := &gatherer{announce: announce}
+	g.traces.index = map[spans.TraceID]*entry[spans.TraceID, spans.Waiting]{}
+	g.sessions.index = map[string]*entry[string, spans.Assembler]{}
+	return g
+}
+
+// epoch is the log time of every span in a file: nothing there waits on a clock.
+var epoch = time.Unix(0, 0)
+
+// add takes batches, and appends to items the events of sessions that are complete.
+func (g *gatherer) add(items []Item, batches []spans.Batch) []Item {
+	for _, batch := range batches {
+		if batch.Session == "" {
+			waiting, _ := g.traces.use(batch.Trace)
+			items = g.assemble(items, waiting.Add(epoch, spans.DefaultTiming, batch)...)
+			g.count += len(batch.Facts)
+		} else {
+			items = g.assemble(items, batch)
+		}
+	}
+	if g.count >= horizon {
+		g.count = 0
+		g.traces.sweep(func(w *spans.Waiting) { items = g.assemble(items, w.Flush()...) })
+		g.sessions.sweep(func(a *spans.Assembler) { items = appendEvents(items, a) })
+	}
+	return items
+}
+
+func (g *gatherer) assemble(items []Item, batches ...spans.Batch) []Item {
+	for _, batch := range batches {
+		assembler, isNew := g.sessions.use(batch.Session)
+		if isNew && g.announce {
+			items = append(items, Item{Event: schemas.Event{Session: batch.Session}})
+		}
+		assembler.Add(epoch, batch)
+	}
+	return items
+}
+
+func appendEvents(items []Item, assembler *spans.Assembler) []Item {
+	for _, released := range assembler.Flush() {
+		items = append(items, Item{Event: released.Event})
+	}
+	return items
+}
+
+// flush yields everything that is left at the end of the input.
+func (g *gatherer) flush(yield func([]Item) error) error {
+	var items []Item
+	for _, trace := range g.traces.order {
+		items = g.assemble(items, trace.value.Flush()...)
+	}
+	for i, session := range g.sessions.order {
+		items = appendEvents(items, &session.value)
+		session.value = spans.Assembler{}
+		if len(items) >= 1024 || len(items) > 0 && i == len(g.sessions.order)-1 {
+			if err := yield(items); err != nil {
+				return err
+			}
+			items = nil
+		}
+	}
+	return nil
+}

@@ -1,0 +1,177 @@
+// Package tracefile reads recorded traces as events: Proviso's own events, OTLP
+// spans, and OpenAI and Anthropic message logs, from files, folders and standard
+// input, plain or gzipped.
+//
+// Input is streamed and decoded on every core. Events come in the order of the
+// input, but for those of spans, which come once their session is complete.
+package tracefile
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"runtime"
+	"slices"
+	"sync/atomic"
+
+	"go.opentelemetry.io/collector/pdata/ptrace"
+
+	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/schemas"
+)
+
+// Format is a kind of trace file. It is a flag value, and its zero value detects the kind.
+type Format string
+
+// The formats. OpenAI and Anthropic share one reader, so a log may mix them.
+const (
+	Auto      Format = "auto"
+	Events    Format = "events"
+	OTLP      Format = "otlp"
+	OpenAI    Format = "openai"
+	Anthropic Format = "anthropic"
+)
+
+func (f *Format) String() string { return string(*f) }
+
+// Type names the flag's value in help.
+func (*Format) Type() string { return "format" }
+
+// Set rejects an unknown format.
+func (f *Format) Set(name string) error {
+	if !slices.Contains([]Format{Auto, Events, OTLP, OpenAI, Anthropic}, Format(name)) {
+		return fmt.Errorf("the formats are %s, %s, %s, %s and %s", Auto, Events, OTLP, OpenAI, Anthropic)
+	}
+	*f = Format(name)
+	return nil
+}
+
+// Options say how to read. The zero value detects formats and reads the built-in span dialects.
+type Options struct {
+	Format Format
+	Spans  *spans.Reader
+	// Stdin is read for the path "-".
+	Stdin io.Reader
+	// Except lists files to leave out of folders, such as a file of labels.
+	Except []string
+	// Skipped is told of each file in a folder that is no trace.
+	Skipped func(path string)
+	// Announce asks for an item with a session and no kind where a session of
+	// spans first appears, since its events come later.
+	Announce bool
+	// Bytes, if set, counts the input that has been read.
+	Bytes *atomic.Int64
+}
+
+// Position is a place in the input. Line is zero where there are no lines.
+type Position struct {
+	File string
+	Line int
+}
+
+func (p Position) String() string {
+	if p.Line == 0 {
+		return p.File
+	}
+	return fmt.Sprintf("%s:%d", p.File, p.Line)
+}
+
+// Item is a valid event and where it came from. Its ID may be empty.
+type Item struct {
+	schemas.Event
+	// At is empty for an event that was assembled from spans.
+	At Position
+}
+
+// FromSpans reports whether the event was assembled from spans.
+func (i *Item) FromSpans() bool { return i.At.File == "" }
+
+// Read hands the events of the paths to yield, some at a time. Its errors name
+// the file and the line; the events before an error are yielded first. The
+// slice is used again after yield returns, so copy the items that you keep.
+func Read(ctx context.Context, paths []string, options Options, yield func([]Item) error) error {
+	if options.Spans == nil {
+		var err error
+		if options.Spans, err = spans.NewReader(spans.Config{}); err != nil {
+			return err
+		}
+	}
+	var (
+		gathered     = newGatherer(options.Announce)
+		conversation looseMessages
+	)
+	decode := func(c *chunk) { c.decode(options.Spans) }
+	err := stream(ctx, paths, options, decode, func(c *chunk) error {
+		items, err := conversation.add(c)
+		if err != nil {
+			return err
+		}
+		if items = gathered.add(append(c.items, items...), c.batches); len(items) > 0 {
+			return yield(items)
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return gathered.flush(yield)
+}
+
+// ReadSpans hands each OTLP request of the paths to yield.
+func ReadSpans(ctx context.Context, paths []string, options Options, yield func(ptrace.Traces)) error {
+	decode := func(c *chunk) {
+		if c.format != OTLP && len(c.records) > 0 {
+			c.err = fmt.Errorf("%s: holds events or messages, not OTLP spans; grade it with proviso eval", c.file)
+			return
+		}
+		c.decode(nil)
+	}
+	return stream(ctx, paths, options, decode, func(c *chunk) error {
+		for _, traces := range c.traces {
+			yield(traces)
+		}
+		return nil
+	})
+}
+
+// stream cuts the input into chunks, decodes them in parallel and consumes them in order.
+func stream(ctx context.Context, paths []string, options Options, decode func(*chunk), consume func(*chunk) error) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	ordered := make(chan *chunk, 2*runtime.GOMAXPROCS(0))
+	var splitErr error
+	go func() {
+		defer close(ordered)
+		splitErr = splitPaths(paths, options, func(c *chunk) error {
+			c.decoded = make(chan struct{})
+			select {
+			case ordered <- c:
+			case <-ctx.Done():
+				return ctx.Err()
+			}
+			go func() {
+				defer close(c.decoded)
+				decode(c)
+			}()
+			return nil
+		})
+	}()
+	for {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case c, more := <-ordered:
+			if !more {
+				return splitErr
+			}
+			<-c.decoded
+			if err := consume(c); err != nil {
+				return err
+			}
+			if c.err != nil {
+				return c.err
+			}
+			c.recycle()
+		}
+	}
+}

@@ -1,0 +1,203 @@
+// Package state keeps one partition's sessions in Pebble.
+//
+// Writes gather in one batch, which reads see. A checkpoint commits that batch
+// together with the log position that it reflects, so the disk always holds
+// the state at some exact position. Nothing is synced: what a crash loses is
+// replayed from the log.
+//
+// The key "\x00head" belongs to this package:
+//
+//	head = version(1) sequence(8, little-endian) time(8, little-endian)
+package state
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync/atomic"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/bloom"
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/proviso-agents/proviso/internal/value/wire"
+)
+
+// Version is the format of a checkpoint and of every value in it.
+const Version = 1
+
+var headKey = []byte("\x00head")
+
+var (
+	// ErrCorrupt reports a checkpoint or snapshot that must be rebuilt from the log.
+	ErrCorrupt = errors.New("the stored state is corrupt")
+	// ErrNewer reports state that a later release wrote.
+	ErrNewer = errors.New("the stored state was written by a later release of Proviso")
+)
+
+// Position is the last log message that a state reflects. Its time tells that
+// message from another that has the same number, in a log that was lost or replaced.
+type Position struct {
+	Sequence uint64 `json:"sequence"`
+	Time     int64  `json:"time"`
+}
+
+// Options are optional.
+type Options struct {
+	// Cache is a block cache to share between stores.
+	Cache *pebble.Cache
+	// MemTableBytes is how much is written before a flush. Zero means 4 MiB.
+	MemTableBytes uint64
+	// FS replaces the operating system's files.
+	FS vfs.FS
+}
+
+// Store is one partition's state. It is not safe for concurrent use. After a
+// failed read it reports nothing as found, so its user must consult
+// [Store.Err] before acting on what it read.
+type Store struct {
+	dir      string
+	options  *pebble.Options
+	db       *pebble.DB
+	batch    *pebble.Batch
+	position Position
+	failure  atomic.Pointer[error]
+}
+
+// Open opens or creates the store in dir.
+func Open(dir string, options Options) (*Store, error) {
+	s := &Store{dir: dir}
+	settings := &pebble.Options{
+		Cache: options.Cache, FS: options.FS, MemTableSize: options.MemTableBytes, Logger: pebbleLog{},
+		// Pinned, so that a new Pebble does not make the files unreadable to the release before.
+		FormatMajorVersion: pebble.FormatColumnarBlocks,
+		EventListener: &pebble.EventListener{DataCorruption: func(info pebble.DataCorruptionInfo) {
+			s.Fail(fmt.Errorf("%w: %s", ErrCorrupt, info.Path))
+		}},
+		L0CompactionThreshold: 4, L0StopWritesThreshold: 64, MemTableStopWritesThreshold: 4,
+	}
+	settings.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
+	settings.EnsureDefaults()
+	s.options = settings
+	var err error
+	if s.db, err = pebble.Open(dir, settings); err != nil {
+		return nil, fmt.Errorf("open the checkpoint in %s: %w", dir, err)
+	}
+	s.batch = s.db.NewIndexedBatch()
+	if err := s.readHead(); err != nil {
+		return nil, errors.Join(fmt.Errorf("the checkpoint in %s: %w", dir, err), s.Close())
+	}
+	return s, nil
+}
+
+func (s *Store) readHead() error {
+	head := s.Get(headKey)
+	if head == nil {
+		s.Scan(nil, nil, func(_, _ []byte) bool {
+			s.Fail(fmt.Errorf("%w: it has sessions and no log position", ErrCorrupt))
+			return false
+		})
+		return s.Err()
+	}
+	r := wire.NewReader(head)
+	version := r.Byte()
+	s.position = Position{Sequence: r.Word(), Time: int64(r.Word())}
+	switch {
+	case version > Version:
+		return fmt.Errorf("%w (format %d)", ErrNewer, version)
+	case version != Version || r.Err() != nil:
+		return fmt.Errorf("%w: its log position cannot be read", ErrCorrupt)
+	}
+	return nil
+}
+
+// Fail records an error, if it is one, after which nothing more is committed.
+func (s *Store) Fail(err error) {
+	if err == nil {
+		return
+	}
+	if pebble.IsCorruptionError(err) {
+		err = fmt.Errorf("%w: %w", ErrCorrupt, err)
+	}
+	s.failure.CompareAndSwap(nil, &err)
+}
+
+// Err returns the first failure of any read or write.
+func (s *Store) Err() error {
+	if err := s.failure.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+// Position returns that of the last checkpoint.
+func (s *Store) Position() Position { return s.position }
+
+// Get returns a copy of a key's value, or nil.
+func (s *Store) Get(key []byte) []byte {
+	value, closer, err := s.batch.Get(key)
+	if err != nil {
+		if !errors.Is(err, pebble.ErrNotFound) {
+			s.Fail(err)
+		}
+		return nil
+	}
+	value = slices.Clone(value)
+	s.Fail(closer.Close())
+	return value
+}
+
+// Set copies key and value into the next checkpoint.
+func (s *Store) Set(key, value []byte) { s.Fail(s.batch.Set(key, value, nil)) }
+
+// Delete removes a key.
+func (s *Store) Delete(key []byte) { s.Fail(s.batch.Delete(key, nil)) }
+
+// Scan visits the keys from lower up to, but without, upper, until visit
+// returns false. The slices are valid only during the call.
+func (s *Store) Scan(lower, upper []byte, visit func(key, value []byte) bool) {
+	iter, err := s.batch.NewIter(&pebble.IterOptions{LowerBound: lower, UpperBound: upper})
+	if err == nil {
+		for ok := iter.First(); ok && visit(iter.Key(), iter.Value()); ok = iter.Next() {
+		}
+		err = iter.Close()
+	}
+	s.Fail(err)
+}
+
+// Unsaved returns the size in bytes of what the next checkpoint will write.
+func (s *Store) Unsaved() int {
+	if s.batch.Empty() {
+		return 0
+	}
+	return s.batch.Len()
+}
+
+// Checkpoint commits every write so far, with the position that they reflect.
+func (s *Store) Checkpoint(position Position) error {
+	head := binary.LittleEndian.AppendUint64([]byte{Version}, position.Sequence)
+	s.Set(headKey, binary.LittleEndian.AppendUint64(head, uint64(position.Time)))
+	if s.Err() == nil {
+		// The next batch will be of a like size, and growing it costs more than filling it.
+		size := min(s.batch.Len()*5/4, 4<<20)
+		s.Fail(errors.Join(s.batch.Commit(pebble.NoSync), s.batch.Close()))
+		s.batch, s.position = s.db.NewIndexedBatchWithSize(size), position
+	}
+	return s.Err()
+}
+
+// Close drops whatever was written since the last checkpoint.
+func (s *Store) Close() error { return errors.Join(s.batch.Close(), s.db.Close()) }
+
+type pebbleLog struct{}
+
+func (pebbleLog) Infof(string, ...any) {}
+
+func (pebbleLog) Errorf(format string, args ...any) {
+	slog.Error("pebble", "error", fmt.Sprintf(format, args...))
+}
+
+// Fatalf must not return: Pebble calls it when it cannot go on safely.
+func (pebbleLog) Fatalf(format string, args ...any) { pebble.DefaultLogger.Fatalf(format, args...) }
