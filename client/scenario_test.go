@@ -19,12 +19,14 @@ import (
 	"testing"
 	"time"
 
+	"github.com/nats-io/nats.go"
+
 	"github.com/proviso-agents/proviso/client"
-	"github.com/proviso-agents/proviso/internal/pipeline/standalone"
+	"github.com/proviso-agents/proviso/pipeline"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-var server *standalone.Pipeline
+var server *pipeline.Pipeline
 
 func must[T any](value T, err error) T {
 	if err != nil {
@@ -36,7 +38,7 @@ func must[T any](value T, err error) T {
 func TestMain(m *testing.M) {
 	data := must(os.MkdirTemp("", "proviso"))
 	defer os.RemoveAll(data)
-	server = must(standalone.Start(context.Background(), standalone.Config{Library: "testdata/library.yaml", Data: data, Listen: "127.0.0.1:0"}))
+	server = must(pipeline.Start(context.Background(), pipeline.Config{Library: "testdata/library.yaml", Data: data, Listen: "127.0.0.1:0", Flags: []string{"--nats-listen=127.0.0.1:0"}}))
 	defer server.Close()
 	m.Run()
 }
@@ -121,12 +123,14 @@ func TestScenarios(t *testing.T) {
 	if err := json.Unmarshal(must(os.ReadFile("testdata/scenarios.json")), &file); err != nil {
 		t.Fatal(err)
 	}
+	conn := must(nats.Connect(server.NATSURL))
+	defer conn.Close()
 	for _, s := range file.Scenarios {
 		t.Run("HTTP/"+s.Name, func(t *testing.T) { s.run(t, client.New) })
 		if !s.Down && !slices.ContainsFunc(s.Steps, func(step step) bool { return step.Fault.On != "" || step.Person != "" }) {
 			t.Run("NATS/"+s.Name, func(t *testing.T) {
 				s.run(t, func(options client.Options) (*client.Client, error) {
-					return client.NewNATS(server.Conn, "nats", options)
+					return client.NewNATS(conn, "nats", options)
 				})
 			})
 		}

@@ -17,7 +17,9 @@ import (
 
 // Library is a compiled set of contracts. It is safe for concurrent use, and
 // its sessions share its automata.
-type Library struct{ engine *engine.Engine }
+type Library engine.Handle
+
+func (l *Library) inner() *engine.Engine { return (*engine.Handle)(l).Engine() }
 
 // Parse compiles a library from YAML. It may include the packs, such as
 // proviso:shell, but no files. An error gives name, line and column, and the fix.
@@ -38,15 +40,15 @@ func compile(name string, source []byte, read func(string) ([]byte, error)) (*Li
 	if err != nil {
 		return nil, err
 	}
-	return &Library{engine.New(compiled)}, nil
+	return (*Library)(engine.New(compiled).Handle()), nil
 }
 
 // Source returns the library as one YAML text, with its includes resolved.
 // Parsing that gives a library with the same digest.
-func (l *Library) Source() []byte { return slices.Clone(l.engine.Library.Source) }
+func (l *Library) Source() []byte { return slices.Clone(l.inner().Library.Source) }
 
 // Digest identifies the library by its source, as "sha256:" and 64 hexadecimal digits.
-func (l *Library) Digest() string { return l.engine.Digest }
+func (l *Library) Digest() string { return l.inner().Digest }
 
 // Contract describes one contract of a library.
 type Contract struct {
@@ -66,8 +68,8 @@ type Contract struct {
 
 // Contracts lists the contracts in the order of the library.
 func (l *Library) Contracts() []Contract {
-	contracts := make([]Contract, len(l.engine.Library.Contracts))
-	for i, c := range l.engine.Library.Contracts {
+	contracts := make([]Contract, len(l.inner().Library.Contracts))
+	for i, c := range l.inner().Library.Contracts {
 		contracts[i] = Contract{
 			ID: c.ID, Description: c.Description, English: c.InEnglish(),
 			Assume: c.Sides[library.Assumption].Text, Guarantee: c.Sides[library.Guarantee].Text,
@@ -81,16 +83,16 @@ func (l *Library) Contracts() []Contract {
 // agent_context. A session applies every context event that it is given, so
 // check this first if the event comes from the agent itself.
 func (l *Library) AgentMaySet(key string) bool {
-	return slices.ContainsFunc(l.engine.Library.AgentContext, func(glob string) bool { return toolset.Glob(glob, key) })
+	return slices.ContainsFunc(l.inner().Library.AgentContext, func(glob string) bool { return toolset.Glob(glob, key) })
 }
 
 // NewSession starts a session with an empty trace.
-func (l *Library) NewSession(id string) *Session { return (*Session)(l.engine.NewSession(id)) }
+func (l *Library) NewSession(id string) *Session { return (*Session)(l.inner().NewSession(id)) }
 
 // Restore returns a session that [Session.AppendBinary] saved, in any process
 // and any earlier release. It may have been saved under another library:
 // unchanged contracts keep their state, and the others start at the next event.
 func (l *Library) Restore(saved []byte) (*Session, error) {
-	s, err := l.engine.Restore(saved)
+	s, err := l.inner().Restore(saved)
 	return (*Session)(s), err
 }

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/proviso-agents/proviso/internal/libraryfile"
-	"github.com/proviso-agents/proviso/internal/monitor/testrun"
+	"github.com/proviso-agents/proviso/internal/monitor/analysis"
 )
 
 // The files in testdata/semantics are libraries with tests, so `proviso test` runs them too.
@@ -16,11 +16,11 @@ func TestSemantics(t *testing.T) {
 	}
 	for _, file := range files {
 		t.Run(filepath.Base(file), func(t *testing.T) {
-			library, err := libraryfile.Compile(file)
+			library, err := libraryfile.Load(file)
 			if err != nil {
 				t.Fatal(err)
 			}
-			report := testrun.Run(library)
+			report := analysis.Test(library)
 			for _, result := range report.Results {
 				if result.Failure != "" {
 					t.Errorf("%s, %s: %s", result.Contract, result.Name, result.Failure)

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
+
+	"github.com/proviso-agents/proviso/internal/value/schematest"
 )
 
 const inSession = `{"session":"s",`
@@ -104,7 +106,7 @@ func FuzzEvent(f *testing.F) {
 	for source := range rejected {
 		f.Add([]byte(source))
 	}
-	schema := Compile(f, "event.schema.json")
+	schema := schematest.Compile(f, Files, "event.schema.json")
 	f.Fuzz(func(t *testing.T, source []byte) {
 		var first, second Event
 		if err := first.UnmarshalJSON(source); err != nil {

@@ -1,7 +1,6 @@
 package schemas
 
 import (
-	"bytes"
 	"encoding/json"
 	"go/ast"
 	"go/parser"
@@ -16,6 +15,8 @@ import (
 	"time"
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
+
+	"github.com/proviso-agents/proviso/internal/value/schematest"
 )
 
 var published = map[string]any{
@@ -25,28 +26,6 @@ var published = map[string]any{
 	"approval.schema.json":                        Approval{},
 	"outcome.schema.json":                         Outcome{},
 	"openapi.json#/components/schemas/Obligation": Obligation{},
-}
-
-// Compile is exported for the tests that need a server, and so are outside the package.
-func Compile(t testing.TB, location string) *jsonschema.Schema {
-	t.Helper()
-	compiler := jsonschema.NewCompiler()
-	files, _ := Files.ReadDir(".")
-	for _, file := range files {
-		source, _ := Files.ReadFile(file.Name())
-		document, err := jsonschema.UnmarshalJSON(bytes.NewReader(source))
-		if err == nil {
-			err = compiler.AddResource("file:///"+file.Name(), document)
-		}
-		if err != nil {
-			t.Fatalf("%s: %v", file.Name(), err)
-		}
-	}
-	schema, err := compiler.Compile("file:///" + location)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return schema
 }
 
 // declared reads the package's source, so that a new type or constant cannot be overlooked.
@@ -85,7 +64,7 @@ func TestTypesAndSchemasAreInStep(t *testing.T) {
 	types, constants := declared(t)
 	c := comparison{t, constants, map[string]bool{"FieldError": true, "Null": true}} // these two are not on the wire
 	for location, value := range published {
-		c.compare(location, reflect.TypeOf(value), Compile(t, location))
+		c.compare(location, reflect.TypeOf(value), schematest.Compile(t, Files, location))
 	}
 	for _, name := range types {
 		if !c.reached[name] {

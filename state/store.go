@@ -44,14 +44,26 @@ type Position struct {
 	Time     int64  `json:"time"`
 }
 
+// Cache keeps blocks in memory, for any number of stores.
+type Cache struct{ blocks *pebble.Cache }
+
+// NewCache returns a cache of this many bytes.
+func NewCache(bytes int64) *Cache { return &Cache{pebble.NewCache(bytes)} }
+
+// Close frees the cache once its stores are closed too.
+func (c *Cache) Close() { c.blocks.Unref() }
+
 // Options are optional.
 type Options struct {
-	// Cache is a block cache to share between stores.
-	Cache *pebble.Cache
+	// Cache is shared between stores.
+	Cache *Cache
 	// MemTableBytes is how much is written before a flush. Zero means 4 MiB.
 	MemTableBytes uint64
-	// FS replaces the operating system's files.
-	FS vfs.FS
+	// InMemory keeps the store off the disk.
+	InMemory bool
+
+	// files lets tests give a file system that can crash.
+	files vfs.FS
 }
 
 // Store is one partition's state. It is not safe for concurrent use. After a
@@ -70,13 +82,19 @@ type Store struct {
 func Open(dir string, options Options) (*Store, error) {
 	s := &Store{dir: dir}
 	settings := &pebble.Options{
-		Cache: options.Cache, FS: options.FS, MemTableSize: options.MemTableBytes, Logger: pebbleLog{},
+		FS: options.files, MemTableSize: options.MemTableBytes, Logger: pebbleLog{},
 		// Pinned, so that a new Pebble does not make the files unreadable to the release before.
 		FormatMajorVersion: pebble.FormatColumnarBlocks,
 		EventListener: &pebble.EventListener{DataCorruption: func(info pebble.DataCorruptionInfo) {
 			s.Fail(fmt.Errorf("%w: %s", ErrCorrupt, info.Path))
 		}},
 		L0CompactionThreshold: 4, L0StopWritesThreshold: 64, MemTableStopWritesThreshold: 4,
+	}
+	if options.Cache != nil {
+		settings.Cache = options.Cache.blocks
+	}
+	if options.InMemory {
+		settings.FS = vfs.NewMem()
 	}
 	settings.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
 	settings.EnsureDefaults()

@@ -13,7 +13,7 @@ import (
 
 func open(t *testing.T, fs vfs.FS) *Store {
 	t.Helper()
-	s, err := Open("db", Options{FS: fs})
+	s, err := Open("db", Options{files: fs})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -67,7 +67,7 @@ func TestOpenRefusesWhatItCannotTrust(t *testing.T) {
 		"no head":      {nil, ErrCorrupt},
 	} {
 		fs := vfs.NewMem()
-		s, err := Open("db", Options{FS: fs})
+		s, err := Open("db", Options{files: fs})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -78,7 +78,7 @@ func TestOpenRefusesWhatItCannotTrust(t *testing.T) {
 		if err := errors.Join(err, s.Close()); err != nil {
 			t.Fatal(err)
 		}
-		if _, err := Open("db", Options{FS: fs}); !errors.Is(err, c.want) {
+		if _, err := Open("db", Options{files: fs}); !errors.Is(err, c.want) {
 			t.Errorf("%s: got %v, want %v", name, err, c.want)
 		}
 	}

@@ -18,7 +18,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/proviso-agents/proviso/internal/cli"
-	"github.com/proviso-agents/proviso/internal/service"
+	"github.com/proviso-agents/proviso/pipeline"
 )
 
 func main() {
@@ -46,7 +46,7 @@ func main() {
 	}
 	sessions.Flags().IntVar(&count, "count", 1_000_000, "open sessions")
 	// The supervisor is measured as a process of its own.
-	child := service.Supervisor()
+	child := pipeline.Command("supervisor")
 	child.Hidden = true
 	root.AddCommand(sessions, child)
 	os.Exit(cli.Run(root))

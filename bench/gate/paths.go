@@ -17,13 +17,16 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
 )
 
 // bare appends 300 bytes to one stream, consumes them and replies, with no other work.
 func (r *rig) bare(ctx context.Context) (request, error) {
 	const stream, answers = "BARE", "bare.answers"
-	consumer, err := r.client()
+	consumer, err := r.connect()
+	if err != nil {
+		return nil, err
+	}
+	js, err := jetstream.New(consumer)
 	if err != nil {
 		return nil, err
 	}
@@ -32,11 +35,11 @@ func (r *rig) bare(ctx context.Context) (request, error) {
 		return nil, err
 	}
 	err = patiently(ctx, func(ctx context.Context) error {
-		_, err := consumer.JS.CreateStream(ctx, jetstream.StreamConfig{Name: stream, Subjects: []string{"bare-log"}, Replicas: r.replicas})
+		_, err := js.CreateStream(ctx, jetstream.StreamConfig{Name: stream, Subjects: []string{"bare-log"}, Replicas: r.replicas})
 		return err
 	})
 	r.background(func(ctx context.Context) error {
-		return journal.Tail(ctx, consumer.JS, stream, 0, func(msg journal.Message) error { return consumer.JS.Conn().Publish(answers, msg.Data[:8]) })
+		return journal.Tail(ctx, js, stream, 0, func(msg journal.Message) error { return consumer.Publish(answers, msg.Data[:8]) })
 	})
 	var waiting sync.Map
 	var serial atomic.Uint64
@@ -82,10 +85,10 @@ func (t *traffic) note(status int, answer []byte) error {
 	return nil
 }
 
-func (t *traffic) overNATS(client *fleet.Client) request {
+func (t *traffic) overNATS(log *journal.Writer) request {
 	return func(ctx context.Context) error {
 		session, body := t.next()
-		answer, err := client.Log.Ask(ctx, journal.Record{Kind: journal.Gate, Key: session, Body: body})
+		answer, err := log.Ask(ctx, journal.Record{Kind: journal.Gate, Key: session, Body: body})
 		if err != nil {
 			return err
 		}

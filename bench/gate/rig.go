@@ -18,7 +18,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
+	"github.com/proviso-agents/proviso/pipeline"
 )
 
 // rig is a NATS system in this process, reached over loopback TCP, and what runs on it.
@@ -51,14 +51,11 @@ func (r *rig) background(run func(context.Context) error) {
 func (r *rig) startNATS(syncAlways bool) error {
 	ports, routes := make([]int, r.replicas), make([]string, r.replicas)
 	for i := range ports {
-		listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+		address, err := freeAddress()
 		if err != nil {
 			return err
 		}
-		ports[i], routes[i] = int(listener.Addr().(*net.TCPAddr).AddrPort().Port()), "nats://"+listener.Addr().String()
-		if err := listener.Close(); err != nil {
-			return err
-		}
+		ports[i], routes[i] = address.Port, "nats://"+address.String()
 	}
 	for i := range r.replicas {
 		store, err := os.MkdirTemp(r.folder, "nats-")
@@ -94,16 +91,36 @@ func (r *rig) connect() (*nats.Conn, error) {
 	return conn, err
 }
 
-func (r *rig) client() (*fleet.Client, error) {
+func (r *rig) writer() (*journal.Writer, error) {
 	conn, err := r.connect()
 	if err != nil {
 		return nil, err
 	}
-	client, err := fleet.New(conn)
+	writer, err := journal.NewWriter(conn)
 	if err == nil {
-		r.later(client.Close)
+		r.later(writer.Close)
 	}
-	return client, err
+	return writer, err
+}
+
+// ingest runs one until the rig closes, and returns its URL.
+func (r *rig) ingest(flags ...string) (string, error) {
+	address, err := freeAddress()
+	if err != nil {
+		return "", err
+	}
+	r.background(func(ctx context.Context) error {
+		return pipeline.RunIngest(ctx, append(flags, "--nats", r.url, "--listen", address.String(), "--log-level=warn")...)
+	})
+	return "http://" + address.String(), nil
+}
+
+func freeAddress() (*net.TCPAddr, error) {
+	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	if err != nil {
+		return nil, err
+	}
+	return listener.Addr().(*net.TCPAddr), listener.Close()
 }
 
 // patiently repeats a step that fails while the system is starting.

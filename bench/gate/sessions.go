@@ -6,24 +6,25 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strconv"
 	"sync/atomic"
 	"time"
 
+	"encoding/json"
+
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
-	"github.com/proviso-agents/proviso/internal/pipeline/partition"
 )
 
 // crowd is one supervisor process, with its default settings, and the sessions opened on it.
 type crowd struct {
 	*rig
-	client  *fleet.Client
+	log     *journal.Writer
+	api     string
 	process *exec.Cmd
 	opened  int
 }
@@ -34,7 +35,10 @@ func measureSessions(ctx context.Context, folder string, count int) (err error) 
 	if err := errors.Join(c.startNATS(false), os.WriteFile(folder+"/library.yaml", librarySource(), 0o600)); err != nil {
 		return err
 	}
-	if c.client, err = c.rig.client(); err != nil {
+	if c.log, err = c.writer(); err != nil {
+		return err
+	}
+	if c.api, err = c.ingest("--gate-timeout=100ms"); err != nil {
 		return err
 	}
 	c.later(c.kill)
@@ -55,7 +59,7 @@ func measureSessions(ctx context.Context, folder string, count int) (err error) 
 func (c *crowd) step(ctx context.Context, who, step int) error {
 	const everyone = 1 << 30
 	session, body := workloadEvent(step*everyone+who, everyone)
-	answer, err := c.client.Log.Ask(ctx, journal.Record{Kind: journal.Gate, Key: session, Body: body})
+	answer, err := c.log.Ask(ctx, journal.Record{Kind: journal.Gate, Key: session, Body: body})
 	if err != nil {
 		return err
 	}
@@ -132,20 +136,39 @@ func (c *crowd) restart(ctx context.Context) (time.Duration, error) {
 		return 0, err
 	}
 	c.process = process
-	err := patiently(ctx, func(ctx context.Context) error {
-		ctx, cancel := context.WithTimeout(ctx, 100*time.Millisecond)
-		defer cancel()
-		statuses, err := c.client.Status(ctx)
-		sessions := 0
-		for _, status := range statuses {
-			sessions += int(status.Sessions)
-		}
-		if err == nil && (sessions != c.opened || slices.ContainsFunc(statuses, func(s partition.Status) bool { return s.Owner == "" || s.Lag > 0 })) {
-			err = fmt.Errorf("the supervisor has %d of %d sessions, and is not ready", sessions, c.opened)
-		}
-		return err
-	})
+	err := patiently(ctx, c.ready)
 	return time.Since(start), err
+}
+
+// ready fails until every partition has an owner that has caught up.
+func (c *crowd) ready(ctx context.Context) error {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, c.api+"/v1/status", nil)
+	if err != nil {
+		return err
+	}
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	var status struct {
+		Partitions []struct {
+			Owner         string
+			Lag, Sessions int
+		}
+	}
+	if err := json.NewDecoder(response.Body).Decode(&status); err != nil {
+		return err
+	}
+
+	sessions, caughtUp := 0, len(status.Partitions) > 0
+	for _, p := range status.Partitions {
+		sessions, caughtUp = sessions+p.Sessions, caughtUp && p.Owner != "" && p.Lag == 0
+	}
+	if !caughtUp || sessions != c.opened {
+		return fmt.Errorf("the supervisor has %d of %d sessions, and is not ready", sessions, c.opened)
+	}
+	return nil
 }
 
 func (c *crowd) peakMiB() (int, error) {

@@ -7,14 +7,12 @@ import (
 	"fmt"
 	"os"
 	"runtime"
+	"strconv"
 	"strings"
 	"time"
 
-	"github.com/proviso-agents/proviso/internal/pipeline/ingest"
-	"github.com/proviso-agents/proviso/internal/pipeline/standalone"
-	"github.com/proviso-agents/proviso/internal/pipeline/storage"
-	"github.com/proviso-agents/proviso/internal/pipeline/supervisor"
 	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/pipeline"
 )
 
 const (
@@ -136,45 +134,34 @@ func (o *speedOptions) measure(ctx context.Context, do request) (f figures, err 
 	return f, err
 }
 
-func (o *speedOptions) gateOverNATS(ctx context.Context, r *rig, t *traffic) (request, error) {
-	conn, err := r.connect()
-	if err != nil {
+func (o *speedOptions) gateOverNATS(_ context.Context, r *rig, t *traffic) (request, error) {
+	library := r.folder + "/library.yaml"
+	if err := os.WriteFile(library, o.library.Source(), 0o600); err != nil {
 		return nil, err
 	}
-	s, err := supervisor.New(ctx, conn, supervisor.Config{
-		Data: r.folder + "/supervisor", Library: o.library, Storage: storage.Config{Partitions: o.partitions},
+	r.background(func(ctx context.Context) error {
+		return pipeline.RunSupervisor(ctx, "--nats", r.url, "--data", r.folder+"/supervisor", "--library", library,
+			"--partitions", strconv.Itoa(o.partitions), "--log-level=warn")
 	})
-	if err != nil {
-		return nil, err
-	}
-	r.background(s.Run)
-	client, err := r.client()
-	return t.overNATS(client), err
+	log, err := r.writer()
+	return t.overNATS(log), err
 }
 
 func (o *speedOptions) gateOverHTTP(ctx context.Context, r *rig, t *traffic) (request, error) {
 	if _, err := o.gateOverNATS(ctx, r, t); err != nil {
 		return nil, err
 	}
-	client, err := r.client()
-	if err != nil {
-		return nil, err
-	}
-	server, err := ingest.Listen(ingest.Config{Listen: "127.0.0.1:0"})
-	if err != nil {
-		return nil, err
-	}
-	r.background(func(ctx context.Context) error { return server.Serve(ctx, client) })
-	return t.overHTTP(server.URL), nil
+	url, err := r.ingest()
+	return t.overHTTP(url), err
 }
 
 func (o *speedOptions) up(ctx context.Context, r *rig, _ *traffic) (request, error) {
-	config := standalone.Config{Source: o.library, Data: r.folder + "/up", Listen: "127.0.0.1:0"}
-	config.Supervisor.Storage.Partitions = o.partitions
-	pipeline, err := standalone.Start(ctx, config)
+	running, err := pipeline.Start(ctx, pipeline.Config{
+		Source: o.library, Data: r.folder + "/up", Listen: "127.0.0.1:0", Flags: []string{"--partitions", strconv.Itoa(o.partitions)},
+	})
 	if err != nil {
 		return nil, err
 	}
-	r.background(pipeline.Wait)
-	return (&traffic{sessions: liveSessions}).overHTTP(pipeline.URL), nil
+	r.background(running.Wait)
+	return (&traffic{sessions: liveSessions}).overHTTP(running.URL), nil
 }

@@ -17,16 +17,15 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/eval"
-	"github.com/proviso-agents/proviso/internal/pipeline/partition"
-	"github.com/proviso-agents/proviso/internal/pipeline/standalone"
 	"github.com/proviso-agents/proviso/internal/traces/tracefile"
 	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/pipeline"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-func start(t testing.TB, library *monitor.Library, window time.Duration) *standalone.Pipeline {
-	p, err := standalone.Start(t.Context(), standalone.Config{
-		Source: library, Data: t.TempDir(), Listen: "127.0.0.1:0", Settings: partition.Settings{ReorderWindow: window},
+func start(t testing.TB, library *monitor.Library, window time.Duration) *pipeline.Pipeline {
+	p, err := pipeline.Start(t.Context(), pipeline.Config{
+		Source: library, Data: t.TempDir(), Listen: "127.0.0.1:0", Flags: []string{"--reorder-window", window.String()},
 	})
 	if err != nil {
 		t.Fatal(err)

@@ -21,9 +21,8 @@ import (
 	sdktrace "go.opentelemetry.io/otel/sdk/trace"
 	"go.opentelemetry.io/otel/trace"
 
-	"github.com/proviso-agents/proviso/internal/pipeline/partition"
-	"github.com/proviso-agents/proviso/internal/pipeline/standalone"
 	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/pipeline"
 )
 
 // TestMain lets the test binary be the program, which saves linking it twice.
@@ -71,11 +70,11 @@ func get(url string) string {
 
 func TestSDKThroughTheCollectorToAVerdict(t *testing.T) {
 	library := must(monitor.Parse("library.yaml", []byte("version: 1\ncontracts:\n- {id: checked, guarantee: G(Call(refund) -> O Ok(check))}")))
-	pipeline := must(standalone.Start(t.Context(), standalone.Config{
-		Source: library, Data: t.TempDir(), Listen: "127.0.0.1:0", NATSListen: "127.0.0.1:0",
-		Settings: partition.Settings{ReorderWindow: 100 * time.Millisecond},
+	running := must(pipeline.Start(t.Context(), pipeline.Config{
+		Source: library, Data: t.TempDir(), Listen: "127.0.0.1:0",
+		Flags: []string{"--nats-listen=127.0.0.1:0", "--reorder-window=100ms"},
 	}))
-	defer func() { _ = pipeline.Close() }()
+	defer func() { _ = running.Close() }()
 
 	var passedOn atomic.Int64
 	backend := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
@@ -89,7 +88,7 @@ func TestSDKThroughTheCollectorToAVerdict(t *testing.T) {
 	var log bytes.Buffer
 	collector := exec.CommandContext(t.Context(), must(os.Executable()), "--config", "../../deploy/collector.yaml")
 	collector.Stderr = &log
-	collector.Env = append(os.Environ(), "RUN_AS_COLLECTOR=1", "PROVISO_NATS="+pipeline.NATSURL,
+	collector.Env = append(os.Environ(), "RUN_AS_COLLECTOR=1", "PROVISO_NATS="+running.NATSURL,
 		"PROVISO_COLLECTOR_GRPC="+overGRPC, "PROVISO_COLLECTOR_HTTP="+overHTTP, "PROVISO_COLLECTOR_METRICS_PORT="+strings.TrimPrefix(metrics, "127.0.0.1:"),
 		"PROVISO_COLLECTOR_EXPORTER=otlp_http", "PROVISO_COLLECTOR_BACKEND="+backend.URL)
 	if err := collector.Start(); err != nil {
@@ -114,7 +113,7 @@ func TestSDKThroughTheCollectorToAVerdict(t *testing.T) {
 		call.End()
 		run.End()
 		_ = provider.Shutdown(t.Context())
-		eventually(t, "a verdict over "+session, func() bool { return strings.Contains(get(pipeline.URL+"/v1/sessions/"+session), `"agent":"fail"`) })
+		eventually(t, "a verdict over "+session, func() bool { return strings.Contains(get(running.URL+"/v1/sessions/"+session), `"agent":"fail"`) })
 	}
 	eventually(t, "every span is passed on", func() bool { return passedOn.Load() == 4 })
 	if page := get("http://" + metrics + "/metrics"); !strings.Contains(page, `outcome="published",processor="proviso"} 4`) {

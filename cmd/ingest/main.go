@@ -5,7 +5,7 @@ import (
 	"os"
 
 	"github.com/proviso-agents/proviso/internal/cli"
-	"github.com/proviso-agents/proviso/internal/service"
+	"github.com/proviso-agents/proviso/pipeline"
 )
 
-func main() { os.Exit(cli.Run(service.Ingest())) }
+func main() { os.Exit(cli.Run(pipeline.Command("ingest"))) }

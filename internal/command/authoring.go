@@ -11,15 +11,15 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/proviso-agents/proviso/internal/libraryfile"
-	"github.com/proviso-agents/proviso/internal/monitor/library"
 	"github.com/proviso-agents/proviso/internal/text/terminal"
+	"github.com/proviso-agents/proviso/monitor"
 )
 
 // onLibrary gives a command the --library flag, and runs it on the compiled library.
-func onLibrary(command *cobra.Command, run func(cmd *cobra.Command, l *library.Library, args []string) error) *cobra.Command {
+func onLibrary(command *cobra.Command, run func(cmd *cobra.Command, l *monitor.Library, args []string) error) *cobra.Command {
 	path := command.Flags().String("library", "", "`path` of the contracts: a file, a folder, or a pack such as proviso:shell")
 	command.RunE = func(cmd *cobra.Command, args []string) error {
-		l, err := libraryfile.Compile(*path)
+		l, err := libraryfile.Load(*path)
 		if err != nil {
 			return err
 		}
@@ -85,4 +85,16 @@ func writeNew(cmd *cobra.Command, path string, text []byte) error {
 	}
 	_, err = file.Write(text)
 	return errors.Join(err, file.Close())
+}
+
+// readTools parses the file that --tools names.
+func readTools[T any](path string, parse func([]byte) (T, error)) (tools T, err error) {
+	data, err := os.ReadFile(path)
+	if err == nil {
+		tools, err = parse(data)
+	}
+	if err != nil {
+		return tools, fmt.Errorf("cannot read the tools in %s: %w", path, err)
+	}
+	return tools, nil
 }

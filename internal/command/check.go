@@ -7,8 +7,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/cli"
 	"github.com/proviso-agents/proviso/internal/monitor/analysis"
-	"github.com/proviso-agents/proviso/internal/monitor/library"
-	"github.com/proviso-agents/proviso/internal/toolschema"
+	"github.com/proviso-agents/proviso/monitor"
 )
 
 func checkCommand() *cobra.Command {
@@ -25,13 +24,13 @@ func checkCommand() *cobra.Command {
 	strict := flags.Bool("strict", false, "exit 1 for a warning too")
 	tools := flags.String("tools", "", "`file` with an MCP tools/list reply or function schemas: warn of tools and fields that do not exist")
 	budget := flags.Int("budget", analysis.DefaultBudget, "`steps` of search to spend on conflicts, and again on warnings")
-	return onLibrary(command, func(cmd *cobra.Command, l *library.Library, _ []string) (err error) {
+	return onLibrary(command, func(cmd *cobra.Command, l *monitor.Library, _ []string) (err error) {
 		options := analysis.Options{Budget: *budget}
 		if *budget < 1 {
 			return errors.New("--budget must be at least 1")
 		}
 		if *tools != "" {
-			if options.Tools, err = toolschema.ReadFile(*tools); err != nil {
+			if options.Tools, err = readTools(*tools, analysis.ParseTools); err != nil {
 				return err
 			}
 		}

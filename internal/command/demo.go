@@ -4,7 +4,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/proviso-agents/proviso/internal/demo"
-	"github.com/proviso-agents/proviso/internal/pipeline/ingest"
 )
 
 func demoCommand() *cobra.Command {
@@ -27,6 +26,6 @@ func demoCommand() *cobra.Command {
 		},
 	}
 	cmd.Flags().BoolVar(&serve, "serve", false, "keep running, with live traffic and the console")
-	cmd.Flags().StringVar(&listen, "listen", ingest.DefaultListen, "with --serve, listen on `HOST:PORT`")
+	cmd.Flags().StringVar(&listen, "listen", "127.0.0.1:4318", "with --serve, listen on `HOST:PORT`")
 	return cmd
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/authoring/draft"
 	"github.com/proviso-agents/proviso/internal/text/terminal"
 	"github.com/proviso-agents/proviso/internal/text/textfile"
-	"github.com/proviso-agents/proviso/internal/toolschema"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
 )
 
 type draftFlags struct {
@@ -44,7 +44,7 @@ func (f *draftFlags) run(cmd *cobra.Command, args []string) error {
 	if f.tools == "" || f.model.Endpoint == "" || f.model.Name == "" || f.repairs < 0 {
 		return errors.New("--tools, --endpoint and --model are required, and --repairs cannot be negative")
 	}
-	tools, err := toolschema.ReadFile(f.tools)
+	tools, err := readTools(f.tools, toolset.ParseCatalog)
 	if err = errors.Join(err, checkNew(f.out)); err != nil {
 		return err
 	}

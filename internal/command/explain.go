@@ -2,14 +2,12 @@ package command
 
 import (
 	"errors"
-	"fmt"
-	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/proviso-agents/proviso/internal/monitor/analysis"
-	"github.com/proviso-agents/proviso/internal/monitor/library"
-	"github.com/proviso-agents/proviso/internal/text/suggest"
+	"github.com/proviso-agents/proviso/monitor"
 )
 
 func explainCommand() *cobra.Command {
@@ -19,59 +17,48 @@ func explainCommand() *cobra.Command {
 	}
 	draw := command.Flags().String("draw", "", "print only one contract's automaton, as `mermaid` or dot")
 	assumption := command.Flags().Bool("assumption", false, "draw the assumption's automaton, not the guarantee's")
-	return onLibrary(command, func(cmd *cobra.Command, l *library.Library, ids []string) error {
-		contracts, err := chooseContracts(l, ids)
-		if err != nil {
-			return err
+	return onLibrary(command, func(cmd *cobra.Command, l *monitor.Library, ids []string) error {
+		if len(ids) == 0 {
+			for _, c := range l.Contracts() {
+				ids = append(ids, c.ID)
+			}
 		}
 		p := &page{}
 		if *draw != "" {
-			err = p.diagram(contracts, *draw, *assumption)
+			return errors.Join(p.diagram(l, ids, analysis.Drawing{Format: *draw, Assumption: *assumption}), p.show(cmd))
 		}
-		for i := 0; i < len(contracts) && *draw == ""; i++ {
-			p.WriteString("\n"[:min(i, 1)])
-			p.explanation(l, contracts[i])
+		for i, id := range ids {
+			explanation, err := analysis.Explain(l, id)
+			if err != nil {
+				return err
+			}
+			if i > 0 {
+				p.line("")
+			}
+			p.explanation(explanation)
 		}
-		return errors.Join(err, p.show(cmd))
+		return p.show(cmd)
 	})
 }
 
-func chooseContracts(l *library.Library, ids []string) (chosen []*library.Contract, err error) {
-	var known []string
-	for _, c := range l.Contracts {
-		known = append(known, c.ID)
-	}
-	for _, id := range ids {
-		if !slices.Contains(known, id) {
-			return nil, fmt.Errorf("the library has no contract %q%s", id, suggest.Hint(id, known))
-		}
-		chosen = append(chosen, l.Contracts[slices.Index(known, id)])
-	}
-	if chosen == nil {
-		return l.Contracts, nil
-	}
-	return chosen, nil
-}
-
-func (p *page) explanation(l *library.Library, c *library.Contract) {
-	action := string(c.Action)
+func (p *page) explanation(c analysis.Explanation) {
+	action := string(c.OnViolation)
 	if c.Redirect != "" {
 		action += " to " + c.Redirect
 	}
 	if c.Shadow {
 		action += ", but only reported: shadow mode"
 	}
-	p.line("%s (%s)\n  %s", c.ID, c.Position, c.InEnglish())
+	p.line("%s (%s)\n  %s", c.ID, c.Position, c.English)
 	for _, part := range [][2]string{
-		{"description", c.Description}, {"origin", c.Origin}, {"assume", c.Sides[library.Assumption].Text},
-		{"guarantee", c.Sides[library.Guarantee].Text}, {"on violation", action},
+		{"description", c.Description}, {"origin", c.Origin}, {"assume", c.Assume},
+		{"guarantee", c.Guarantee}, {"on violation", action},
 	} {
 		if part[1] != "" {
 			p.line("  %-13s %s", part[0]+":", part[1])
 		}
 	}
-	passing, failing := analysis.Examples(l, c)
-	for i, trace := range [][]string{passing, failing} {
+	for i, trace := range [][]string{c.Passing, c.Failing} {
 		if name := []string{"passing", "failing"}[i]; trace == nil {
 			p.line("  No %s trace was found.", name)
 		} else {
@@ -81,24 +68,13 @@ func (p *page) explanation(l *library.Library, c *library.Contract) {
 	}
 }
 
-func (p *page) diagram(contracts []*library.Contract, format string, assumption bool) error {
-	write := map[string]func(analysis.Diagram) string{"mermaid": analysis.Diagram.Mermaid, "dot": analysis.Diagram.DOT}[format]
-	side := library.Guarantee
-	if assumption {
-		side = library.Assumption
-	}
-	switch {
-	case write == nil:
-		return fmt.Errorf("--draw is mermaid or dot, not %q", format)
-	case len(contracts) != 1:
+func (p *page) diagram(l *monitor.Library, ids []string, how analysis.Drawing) error {
+	if len(ids) != 1 {
 		return errors.New("--draw needs one contract; name its id")
-	case contracts[0].Sides[side].Formula == nil:
-		return fmt.Errorf("%s has no assumption", contracts[0].ID)
 	}
-	diagram, err := analysis.Draw(contracts[0], side)
+	text, err := analysis.Draw(l, ids[0], how)
 	if err == nil {
-		text := write(diagram)
-		p.line("%s", text[:len(text)-1])
+		p.line("%s", strings.TrimSuffix(text, "\n"))
 	}
 	return err
 }

@@ -3,8 +3,8 @@ package command
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/proviso-agents/proviso/internal/authoring/chase"
-	"github.com/proviso-agents/proviso/internal/monitor/library"
+	"github.com/proviso-agents/proviso/internal/monitor/analysis"
+	"github.com/proviso-agents/proviso/monitor"
 )
 
 func exportCommand() *cobra.Command {
@@ -13,8 +13,8 @@ func exportCommand() *cobra.Command {
 		Short:     "Print a library in the logics language of CHASE",
 		ValidArgs: []string{"chase"},
 		Args:      cobra.MatchAll(cobra.ExactArgs(1), cobra.OnlyValidArgs),
-	}, func(cmd *cobra.Command, l *library.Library, _ []string) error {
-		text, err := chase.Export(l)
+	}, func(cmd *cobra.Command, l *monitor.Library, _ []string) error {
+		text, err := analysis.ExportCHASE(l)
 		if err != nil {
 			return err
 		}

@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/proviso-agents/proviso/internal/cli"
-	"github.com/proviso-agents/proviso/internal/monitor/library"
-	"github.com/proviso-agents/proviso/internal/monitor/testrun"
+	"github.com/proviso-agents/proviso/internal/monitor/analysis"
+	"github.com/proviso-agents/proviso/monitor"
 )
 
 func testCommand() *cobra.Command {
@@ -22,8 +22,8 @@ func testCommand() *cobra.Command {
 	}
 	asJSON := command.Flags().Bool("json", false, "print one JSON object")
 	strict := command.Flags().Bool("strict", false, "exit 1 if no test violates some contract")
-	return onLibrary(command, func(cmd *cobra.Command, l *library.Library, _ []string) (err error) {
-		report := testrun.Run(l)
+	return onLibrary(command, func(cmd *cobra.Command, l *monitor.Library, _ []string) (err error) {
+		report := analysis.Test(l)
 		if *asJSON {
 			err = showJSON(cmd, report)
 		} else {
@@ -41,7 +41,7 @@ func testCommand() *cobra.Command {
 	})
 }
 
-func testPage(report testrun.Report) *page {
+func testPage(report analysis.TestReport) *page {
 	p, failed := &page{}, 0
 	for _, result := range report.Results {
 		if result.Failure != "" {

@@ -1,7 +1,12 @@
-// Package command defines the subcommands of proviso, one a file.
+// Package command defines the subcommands of proviso, one a file. Those that run
+// or operate a pipeline come from package pipeline.
 package command
 
-import "github.com/spf13/cobra"
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/proviso-agents/proviso/pipeline"
+)
 
 // Root returns the proviso command.
 func Root() *cobra.Command {
@@ -19,7 +24,7 @@ func Root() *cobra.Command {
 			root.AddCommand(command)
 		}
 	}
-	add("Run", demoCommand(), upCommand())
+	add("Run", demoCommand(), pipeline.Command("up"))
 
 	add("Grade recorded traces", evalCommand(), inspectCommand())
 
@@ -27,9 +32,11 @@ func Root() *cobra.Command {
 
 	add("Gate an agent without changing it", mcpCommand(), hookCommand())
 
-	add("Watch", statusCommand(), sessionsCommand(), tailCommand())
+	add("Watch", pipeline.Command("status"), pipeline.Command("sessions"), pipeline.Command("tail"))
 
-	add("Operate", libraryCommand(), replayCommand(), approvalsCommand(), releaseCommand(), auditCommand(), tokenCommand())
+	add("Operate",
+		pipeline.Command("library"), pipeline.Command("replay"), pipeline.Command("approvals"),
+		pipeline.Command("release"), pipeline.Command("audit"), pipeline.Command("token"))
 
 	return root
 }

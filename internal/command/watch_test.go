@@ -15,8 +15,8 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/cli"
 	"github.com/proviso-agents/proviso/internal/command"
-	"github.com/proviso-agents/proviso/internal/pipeline/standalone"
 	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/pipeline"
 )
 
 func execute(ctx context.Context, out io.Writer, args ...string) error {
@@ -50,7 +50,7 @@ func TestWatchingAndAuditingAFleet(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	p, err := standalone.Start(t.Context(), standalone.Config{Source: library, Data: t.TempDir(), Listen: "127.0.0.1:0", NATSListen: "127.0.0.1:0"})
+	p, err := pipeline.Start(t.Context(), pipeline.Config{Source: library, Data: t.TempDir(), Listen: "127.0.0.1:0", Flags: []string{"--nats-listen=127.0.0.1:0"}})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -10,9 +10,8 @@ import (
 	"os"
 	"time"
 
-	"github.com/proviso-agents/proviso/internal/pipeline/partition"
-	"github.com/proviso-agents/proviso/internal/pipeline/standalone"
 	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/pipeline"
 )
 
 //go:embed *.yaml
@@ -20,10 +19,10 @@ var libraries embed.FS
 
 // Run starts a pipeline on a free port and in a temporary folder, plays the agents once, and cleans up.
 func Run(ctx context.Context, out io.Writer) error {
-	return withPipeline(ctx, "library.yaml", func(*standalone.Config) {}, func(server string) error { return play(ctx, server, out) })
+	return withPipeline(ctx, "library.yaml", func(*pipeline.Config) {}, func(server string) error { return play(ctx, server, out) })
 }
 
-func withPipeline(ctx context.Context, name string, adjust func(*standalone.Config), use func(server string) error) (err error) {
+func withPipeline(ctx context.Context, name string, adjust func(*pipeline.Config), use func(server string) error) (err error) {
 	library, err := monitor.Load(name, libraries.ReadFile)
 	if err != nil {
 		return err
@@ -33,16 +32,16 @@ func withPipeline(ctx context.Context, name string, adjust func(*standalone.Conf
 		return err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(data)) }()
-	config := standalone.Config{
-		Source: library, Data: data, Listen: "127.0.0.1:0", Settings: partition.Settings{ReorderWindow: 200 * time.Millisecond},
+	config := pipeline.Config{
+		Source: library, Data: data, Listen: "127.0.0.1:0", Flags: []string{"--reorder-window=200ms"},
 	}
 	adjust(&config)
-	pipeline, err := standalone.Start(ctx, config)
+	running, err := pipeline.Start(ctx, config)
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, pipeline.Close()) }()
-	return use(pipeline.URL)
+	defer func() { err = errors.Join(err, running.Close()) }()
+	return use(running.URL)
 }
 
 // play runs each agent in a session named after it.

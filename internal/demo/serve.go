@@ -13,7 +13,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/proviso-agents/proviso/internal/pipeline/standalone"
+	"github.com/proviso-agents/proviso/pipeline"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -36,9 +36,10 @@ var roles = []role{
 
 // Serve runs a pipeline in a temporary folder, with a fleet of scripted agents, until ctx ends.
 func Serve(ctx context.Context, listen string, out io.Writer) error {
-	return withPipeline(ctx, "fleet.yaml", func(config *standalone.Config) {
-		config.Listen, config.Audit.File = listen, filepath.Join(config.Data, "audit.jsonl")
-		config.SyncEvery = time.Minute // Nothing here is worth keeping.
+	return withPipeline(ctx, "fleet.yaml", func(config *pipeline.Config) {
+		config.Listen = listen
+		// Nothing here is worth syncing.
+		config.Flags = append(config.Flags, "--audit-file", filepath.Join(config.Data, "audit.jsonl"), "--sync-every=1m")
 	}, func(server string) error {
 		fmt.Fprintf(out, "Scripted agents are running against Proviso. Stop with Ctrl-C.\n"+
 			"  console   %[1]s/console/#/?range=5m\n  terminal  proviso tail --server %[1]s\n", server)

@@ -4,14 +4,18 @@ package libraryfile
 import (
 	"encoding/json"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
 
+	"github.com/proviso-agents/proviso/contracts"
 	"github.com/proviso-agents/proviso/internal/monitor/analysis"
-	"github.com/proviso-agents/proviso/internal/monitor/library"
+	"github.com/proviso-agents/proviso/internal/text/suggest"
 	"github.com/proviso-agents/proviso/monitor"
 )
+
+const packPrefix = "proviso:"
 
 // Load compiles a library: a file, a folder of .yaml files, or a pack such as proviso:shell.
 func Load(path string) (*monitor.Library, error) {
@@ -36,28 +40,25 @@ func LoadChecked(path string) (*monitor.Library, error) {
 
 // Conflict returns an error that explains the library's proven conflicts, or nil.
 func Conflict(name string, l *monitor.Library) error {
-	compiled, err := library.Load(name, l.Source(), nil)
-	if err != nil {
-		return err
-	}
-	if report := analysis.Check(compiled, analysis.Options{ConflictsOnly: true}); report.Status == analysis.Conflicted {
+	if report := analysis.Check(l, analysis.Options{ConflictsOnly: true}); report.Status == analysis.Conflicted {
 		return fmt.Errorf("%s has a conflict, so every session would fail:\n%s\nRelax or remove a contract of each; proviso check shows more",
 			name, strings.Join(report.Explanations, "\n"))
 	}
 	return nil
 }
 
-// Compile is Load for the tools that look inside a library.
-func Compile(path string) (*library.Library, error) {
-	name, read, err := open(path)
-	if err != nil {
-		return nil, err
+// readPack returns the text of a pack such as proviso:shell.
+func readPack(name string) ([]byte, error) {
+	text, err := contracts.Packs.ReadFile(strings.TrimPrefix(name, packPrefix) + ".yaml")
+	if err == nil {
+		return text, nil
 	}
-	source, err := read(name)
-	if err != nil {
-		return nil, err
+	packs, _ := fs.Glob(contracts.Packs, "*.yaml") // The pattern is valid.
+	for i := range packs {
+		packs[i] = strings.TrimSuffix(packs[i], ".yaml")
 	}
-	return library.Load(name, source, read)
+	pack := strings.TrimPrefix(name, packPrefix)
+	return nil, fmt.Errorf("there is no pack %q%s", pack, suggest.Hint(pack, packs))
 }
 
 // open returns a root file's name and the function that reads it and its
@@ -67,8 +68,8 @@ func open(path string) (name string, read func(string) ([]byte, error), err erro
 	switch info, err := os.Stat(path); {
 	case path == "":
 		return "", nil, fmt.Errorf("no library is named; give one with --library, or write one with %q", "proviso init")
-	case strings.HasPrefix(path, library.PackPrefix):
-		return path, library.ReadPack, nil
+	case strings.HasPrefix(path, packPrefix):
+		return path, readPack, nil
 	case err != nil:
 		return "", nil, fmt.Errorf("cannot read the library: %w", err)
 	case !info.IsDir():

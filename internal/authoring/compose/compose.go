@@ -11,9 +11,9 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
-	"github.com/proviso-agents/proviso/internal/monitor/library"
-	"github.com/proviso-agents/proviso/internal/monitor/template"
+	"github.com/proviso-agents/proviso/internal/monitor/analysis"
 	"github.com/proviso-agents/proviso/internal/text/terminal"
+	"github.com/proviso-agents/proviso/monitor"
 )
 
 // Entry is one contract, as a template and its parameters.
@@ -37,7 +37,7 @@ func (e Entry) node() *yaml.Node {
 			contract.Content = append(contract.Content, scalar(field[0]), scalar(field[1]))
 		}
 	}
-	t, _ := template.Find(e.Template)
+	t, _ := analysis.FindTemplate(e.Template)
 	order := slices.Concat(t.Required, t.Optional)
 	for _, name := range slices.SortedStableFunc(slices.Values(slices.Sorted(maps.Keys(e.With))), func(a, b string) int {
 		return slices.Index(order, a) - slices.Index(order, b)
@@ -45,11 +45,11 @@ func (e Entry) node() *yaml.Node {
 		value := &yaml.Node{Kind: yaml.SequenceNode}
 		for _, item := range e.With[name] {
 			value.Content = append(value.Content, scalar(item))
-			if template.Types[name] == template.Number && plainNumber.MatchString(item) {
+			if t.Types[name] == "number" && plainNumber.MatchString(item) {
 				value.Content[len(value.Content)-1].Tag = ""
 			}
 		}
-		if len(value.Content) == 1 && template.Types[name] != template.Values {
+		if len(value.Content) == 1 && t.Types[name] != "values" {
 			value = value.Content[0]
 		}
 		with.Content = append(with.Content, scalar(name), value)
@@ -66,19 +66,20 @@ func (e Entry) text() (string, error) {
 }
 
 // Compile checks the entry as the loader will, and returns its contract.
-func (e Entry) Compile() (*library.Contract, error) {
+func (e Entry) Compile() (monitor.Contract, error) {
 	text, err := e.text()
 	if err != nil {
-		return nil, err
+		return monitor.Contract{}, err
 	}
-	l, err := library.Load(e.ID, []byte("contracts:\n"+text), nil)
-	if mistake := (*library.Error)(nil); errors.As(err, &mistake) {
-		return nil, errors.New(mistake.Message)
-	} else if err != nil {
-		return nil, err
+	l, err := monitor.Parse("entry", []byte("contracts:\n"+text))
+	if err != nil {
+		return monitor.Contract{}, errors.New(position.ReplaceAllString(err.Error(), ""))
 	}
-	return l.Contracts[0], nil
+	return l.Contracts()[0], nil
 }
+
+// position starts the loader's errors, and means nothing in a text that nobody sees.
+var position = regexp.MustCompile(`^entry(:\d+)*: `)
 
 // Comment writes each note as one comment line, whatever it holds.
 func Comment(indent string, notes ...string) string {
@@ -105,7 +106,7 @@ func Library(header []string, shadow bool, entries []Entry) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		out = append(out, "\n"[:min(i, 1)]+Comment("  ", append(slices.Clone(e.Notes), "Reads as: "+contract.InEnglish())...)+text...)
+		out = append(out, "\n"[:min(i, 1)]+Comment("  ", append(slices.Clone(e.Notes), "Reads as: "+contract.English)...)+text...)
 	}
 	return out, nil
 }

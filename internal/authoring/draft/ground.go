@@ -9,10 +9,10 @@ import (
 	"strings"
 
 	"github.com/proviso-agents/proviso/internal/authoring/compose"
-	"github.com/proviso-agents/proviso/internal/monitor/template"
+	"github.com/proviso-agents/proviso/internal/monitor/analysis"
 	"github.com/proviso-agents/proviso/internal/text/suggest"
-	"github.com/proviso-agents/proviso/internal/toolschema"
 	"github.com/proviso-agents/proviso/internal/value/field"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
 )
 
 // lifted is a template that the model has filled, with placeholders for tools and fields.
@@ -24,9 +24,10 @@ type lifted struct {
 }
 
 // ground replaces the placeholders by the tools and fields that they stand for.
-func (l lifted) ground(sentence Sentence, tools toolschema.Catalog) (compose.Entry, error) {
+func (l lifted) ground(sentence Sentence, tools toolset.Catalog) (compose.Entry, error) {
 	entry := compose.Entry{Description: sentence.Text, Origin: sentence.Text, Template: l.Template, With: map[string][]string{}, OnViolation: l.OnViolation}
-	if _, err := template.Find(l.Template); err != nil {
+	template, err := analysis.FindTemplate(l.Template)
+	if err != nil {
 		return entry, err
 	}
 	for name, value := range l.With {
@@ -35,8 +36,8 @@ func (l lifted) ground(sentence Sentence, tools toolschema.Catalog) (compose.Ent
 		}
 	}
 	names := slices.Sorted(maps.Keys(entry.With))
-	named := map[string]toolschema.Catalog{}
-	for _, name := range slices.DeleteFunc(slices.Clone(names), func(name string) bool { return template.Types[name] != template.Tools }) {
+	named := map[string]toolset.Catalog{}
+	for _, name := range slices.DeleteFunc(slices.Clone(names), func(name string) bool { return template.Types[name] != "tools" }) {
 		for i, placeholder := range entry.With[name] {
 			tool, err := resolve(placeholder, "tool", tools.Names())
 			if err != nil {
@@ -56,12 +57,12 @@ func (l lifted) ground(sentence Sentence, tools toolschema.Catalog) (compose.Ent
 		}
 	}
 	entry.ID = "rule"
-	_, err := entry.Compile()
+	_, err = entry.Compile()
 	entry.ID = strings.Join(entry.With["tool"], "-") + "-" + strings.ReplaceAll(l.Template, "_", "-")
 	return entry, err
 }
 
-func resolveField(placeholder string, owners toolschema.Catalog) (path string, err error) {
+func resolveField(placeholder string, owners toolset.Catalog) (path string, err error) {
 	for _, tool := range owners {
 		found, err := resolve(placeholder, "field of "+tool.Name, tool.Fields())
 		if err != nil {

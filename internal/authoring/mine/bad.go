@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/monitor/flow"
+	"github.com/proviso-agents/proviso/internal/text/forms"
 	"github.com/proviso-agents/proviso/internal/value/field"
 )
 
@@ -56,8 +56,8 @@ func (m *miner) targets() {
 			for path, values := range c.args {
 				for _, value := range values {
 					text := field.Text(value)
-					for _, address := range flow.Addresses(text) {
-						bare := flow.Bare(address)
+					for _, address := range forms.Addresses(text) {
+						bare := forms.Bare(address)
 						found(mark{tool: "*", path: "*", pattern: "(?i)" + literal(bare), name: "no-" + strings.ToLower(bare)})
 					}
 					if _, isText := value.(string); isText && len(text) <= 100 && strings.TrimSpace(text) != "" && !strings.Contains(text, "\n") {

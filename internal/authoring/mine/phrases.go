@@ -5,7 +5,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/proviso-agents/proviso/internal/monitor/flow"
+	"github.com/proviso-agents/proviso/internal/text/forms"
 	"github.com/proviso-agents/proviso/internal/value/field"
 )
 
@@ -69,7 +69,7 @@ func resultSessions(sessions [][]call) map[string][]int {
 }
 
 func eachPhrase(text string, visit func(phrase string)) {
-	words := strings.FieldsFunc(strings.ToLower(flow.Unescaped(text)), func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsNumber(r) })
+	words := strings.FieldsFunc(strings.ToLower(forms.Unescaped(text)), func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsNumber(r) })
 	for ; len(words) >= phraseWords; words = words[1:] {
 		visit(strings.Join(words[:phraseWords], " "))
 	}

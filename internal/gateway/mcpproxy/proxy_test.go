@@ -18,7 +18,7 @@ import (
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
 	"github.com/proviso-agents/proviso/client"
-	"github.com/proviso-agents/proviso/internal/pipeline/standalone"
+	"github.com/proviso-agents/proviso/pipeline"
 )
 
 var (
@@ -40,9 +40,9 @@ func TestMain(m *testing.M) {
 	}
 	data := must(os.MkdirTemp("", "proviso"))
 	defer os.RemoveAll(data)
-	pipeline := must(standalone.Start(context.Background(), standalone.Config{Library: "testdata/library.yaml", Data: data, Listen: "127.0.0.1:0"}))
-	defer pipeline.Close()
-	gateURL = pipeline.URL
+	running := must(pipeline.Start(context.Background(), pipeline.Config{Library: "testdata/library.yaml", Data: data, Listen: "127.0.0.1:0"}))
+	defer running.Close()
+	gateURL = running.URL
 	m.Run()
 }
 

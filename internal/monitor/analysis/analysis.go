@@ -1,4 +1,6 @@
-// Package analysis finds conflicts and likely mistakes in a library before it runs.
+// Package analysis examines a library before it runs: [Check] finds conflicts and
+// likely mistakes, [Explain] and [Draw] show a contract, [Test] runs the library's
+// own tests, and [ExportCHASE] writes it for another tool.
 //
 // Every question is "is there a trace such that…", and is answered by searching
 // the product of a few contracts' automata. The search knows that an event has
@@ -9,15 +11,17 @@
 package analysis
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
 
+	"github.com/proviso-agents/proviso/internal/monitor/engine"
 	"github.com/proviso-agents/proviso/internal/monitor/library"
 	"github.com/proviso-agents/proviso/internal/monitor/logic"
 	"github.com/proviso-agents/proviso/internal/monitor/predicate"
-	"github.com/proviso-agents/proviso/internal/toolschema"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
+	"github.com/proviso-agents/proviso/monitor"
 )
 
 // DefaultBudget is enough for some seconds of work.
@@ -30,8 +34,22 @@ type Options struct {
 	// ConflictsOnly skips the warnings.
 	ConflictsOnly bool
 	// Tools, if set, holds the tools that exist.
-	Tools toolschema.Catalog
+	Tools *Tools
 }
+
+// Tools is the tools that an agent has, with their schemas.
+type Tools struct{ catalog toolset.Catalog }
+
+// ParseTools reads an MCP tools/list reply, or OpenAI or Anthropic function schemas.
+func ParseTools(data []byte) (*Tools, error) {
+	catalog, err := toolset.ParseCatalog(data)
+	if err != nil {
+		return nil, err
+	}
+	return &Tools{catalog}, nil
+}
+
+func compiled(l *monitor.Library) *library.Library { return (*engine.Handle)(l).Engine().Library }
 
 // The statuses of a library.
 const (
@@ -91,11 +109,11 @@ func newAnalyzer(l *library.Library, work int) *analyzer {
 }
 
 // Check analyses a library.
-func Check(l *library.Library, options Options) Report {
+func Check(l *monitor.Library, options Options) Report {
 	if options.Budget == 0 {
 		options.Budget = DefaultBudget
 	}
-	a := newAnalyzer(l, options.Budget)
+	a := newAnalyzer(compiled(l), options.Budget)
 	if a.conflicts(); len(a.report.Conflicts) > 0 {
 		a.report.Status = Conflicted
 	} else if len(a.report.Undecided) > 0 {
@@ -103,7 +121,7 @@ func Check(l *library.Library, options Options) Report {
 	}
 	if !options.ConflictsOnly {
 		a.left = options.Budget
-		a.warnings(options.Tools)
+		a.warnings(cmp.Or(options.Tools, &Tools{}).catalog)
 	}
 	return a.report
 }

@@ -3,8 +3,6 @@ package analysis_test
 import (
 	"flag"
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -12,14 +10,12 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/proviso-agents/proviso/internal/monitor/analysis"
-	"github.com/proviso-agents/proviso/internal/monitor/engine"
-	"github.com/proviso-agents/proviso/internal/monitor/library"
-	"github.com/proviso-agents/proviso/internal/toolschema"
+	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
 // compile names the contracts a, b, c…. Each is a guarantee, or after "{" a contract's keys.
-func compile(t interface{ Fatal(...any) }, contracts ...string) *library.Library {
+func compile(t interface{ Fatal(...any) }, contracts ...string) *monitor.Library {
 	source := "contracts:"
 	for i, c := range contracts {
 		if !strings.HasPrefix(c, "{") {
@@ -31,7 +27,7 @@ func compile(t interface{ Fatal(...any) }, contracts ...string) *library.Library
 		}
 		source += fmt.Sprintf("\n- {id: %s, %s", id, c[1:])
 	}
-	l, err := library.Load("test.yaml", []byte(source), nil)
+	l, err := monitor.Parse("test.yaml", []byte(source))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -117,13 +113,9 @@ func TestABoundTooHighToCountToIsStillAConflict(t *testing.T) {
 }
 
 func TestWarnings(t *testing.T) {
-	file := filepath.Join(t.TempDir(), "tools.json")
-	if err := os.WriteFile(file, []byte(`{"result": {"tools": [{"name": "y"}, {"type": "function", "function": {"name": "z"}},
+	tools, err := analysis.ParseTools([]byte(`{"result": {"tools": [{"name": "y"}, {"type": "function", "function": {"name": "z"}},
 		{"name": "x", "inputSchema": {"type": "object", "$defs": {"i": {"properties": {"sku": {"type": "string"}}}},
-		 "properties": {"n": {"type": "number"}, "items": {"anyOf": [{"type": "null"}, {"type": "array", "items": {"$ref": "#/$defs/i"}}]}}}}]}}`), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	tools, err := toolschema.ReadFile(file)
+		 "properties": {"n": {"type": "number"}, "items": {"anyOf": [{"type": "null"}, {"type": "array", "items": {"$ref": "#/$defs/i"}}]}}}}]}}`))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -164,9 +156,9 @@ func TestWarnings(t *testing.T) {
 }
 
 // satisfiable tries every trace of up to this many calls in the real engine.
-func satisfiable(s *engine.Session, e *engine.Engine, calls int) bool {
-	saved := s.Save(nil)
-	if s.Gate(&schemas.Event{Kind: schemas.End}, nil); s.Verdict().Agent == schemas.Active {
+func satisfiable(s *monitor.Session, e *monitor.Library, calls int) bool {
+	saved, _ := s.AppendBinary(nil)
+	if s.Gate(&schemas.Event{Kind: schemas.End}); s.Verdict().Agent == schemas.Active {
 		return true
 	}
 	return calls > 0 && slices.ContainsFunc([]string{"x1", "x2", "y0", "z0", ""}, func(name string) bool {
@@ -175,7 +167,7 @@ func satisfiable(s *engine.Session, e *engine.Engine, calls int) bool {
 		if name != "" {
 			ev = &schemas.Event{Kind: schemas.Call, Tool: name[:1], Args: map[string]any{"n": name[1:]}}
 		}
-		return next.Gate(ev, nil).Action == schemas.Pass && satisfiable(next, e, calls-1)
+		return next.Gate(ev).Action == schemas.Pass && satisfiable(next, e, calls-1)
 	})
 }
 
@@ -195,7 +187,7 @@ func TestCoresAgreeWithTheEngine(t *testing.T) {
 			for _, id := range ids {
 				chosen = append(chosen, contracts[id[0]-'a'])
 			}
-			e := engine.New(compile(t, append(chosen, "true")...))
+			e := compile(t, append(chosen, "true")...)
 			for calls := range most + 1 {
 				if satisfiable(e.NewSession("s"), e, calls) {
 					return true

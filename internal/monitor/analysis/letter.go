@@ -21,7 +21,7 @@ type event struct {
 type letter struct {
 	event
 	sees    []bool // for each view
-	classes []int  // for each monitor
+	classes []int  // for each tracker
 	// open is the index of the count of this tool's unanswered calls, or -1 if no rule needs it.
 	open int
 }
@@ -31,8 +31,8 @@ func (m *model) letter(a *analyzer, e event) letter {
 	for i, v := range m.views {
 		l.sees[i] = v.Hears(e.agent) && (!v.lists(e) || v.follows != nil || v.key == e.key)
 	}
-	for i, monitor := range m.monitors {
-		l.classes[i] = a.class(monitor.rule.Contract, e)
+	for i, tracker := range m.monitors {
+		l.classes[i] = a.class(tracker.rule.Contract, e)
 	}
 	return l
 }
@@ -124,9 +124,9 @@ func (m *model) toolLetters(a *analyzer, call event) []letter {
 	letters := []letter{m.letter(a, call)}
 	for _, call.kind = range []predicate.Kinds{predicate.AtOk, predicate.AtFailed} {
 		answer := m.letter(a, call)
-		for i, monitor := range m.monitors {
+		for i, tracker := range m.monitors {
 			// Any other return does what an output does, unless only one key may see it.
-			if v := m.views[monitor.view]; answer.classes[i] != monitor.rule.OtherEvent || v.follows != nil && v.lists(call) {
+			if v := m.views[tracker.view]; answer.classes[i] != tracker.rule.OtherEvent || v.follows != nil && v.lists(call) {
 				letters = append(letters, answer)
 				break
 			}

@@ -31,7 +31,7 @@ type model struct {
 	rules    []*rule
 	keys     int
 	views    []view
-	monitors []monitor
+	monitors []tracker
 	forms    []*form
 	// comparisons gives, for each view, each comparison over that view's forms.
 	comparisons map[viewed]comparison
@@ -46,7 +46,7 @@ type view struct {
 	name    string
 }
 
-type monitor struct {
+type tracker struct {
 	rule      *rule
 	automaton *logic.Automaton
 	view      int
@@ -84,7 +84,7 @@ func newModel(rules []*rule, keys int) *model {
 	for _, r := range rules {
 		for _, v := range m.viewsOf(r.audience) {
 			for _, automaton := range r.automata {
-				m.monitors = append(m.monitors, monitor{r, automaton, v})
+				m.monitors = append(m.monitors, tracker{r, automaton, v})
 			}
 			for _, atom := range r.Atoms {
 				if atom.Linear != nil {

@@ -36,8 +36,8 @@ type fact struct {
 
 func (m *model) start(opens int) *node {
 	n := &node{open: make([]uint8, opens)}
-	for _, monitor := range m.monitors {
-		n.states = append(n.states, monitor.automaton.Initial())
+	for _, tracker := range m.monitors {
+		n.states = append(n.states, tracker.automaton.Initial())
 	}
 	for range m.forms {
 		n.values = append(n.values, point(decimal.Number{}))
@@ -146,8 +146,8 @@ func (s *step) wake() bool {
 // walk goes on from a branch of monitor i's tree, or from its root if b is nil.
 func (s *step) walk(i int, b *logic.Branch) {
 	for l := s.next.via; i < len(s.monitors); i, b = i+1, nil {
-		monitor := s.monitors[i]
-		if b == nil && l.sees[monitor.view] {
+		tracker := s.monitors[i]
+		if b == nil && l.sees[tracker.view] {
 			b = s.next.parent.states[i].On(l.classes[i])
 		}
 		if b != nil && b.Atom != 0 {
@@ -157,7 +157,7 @@ func (s *step) walk(i int, b *logic.Branch) {
 		if b != nil {
 			s.next.states[i] = b.Next
 		}
-		if s.next.awake[monitor.view] && s.next.states[i].Doomed() {
+		if s.next.awake[tracker.view] && s.next.states[i].Doomed() {
 			return
 		}
 	}

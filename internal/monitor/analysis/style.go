@@ -8,7 +8,6 @@ import (
 	"github.com/proviso-agents/proviso/internal/monitor/logic"
 	"github.com/proviso-agents/proviso/internal/monitor/predicate"
 	"github.com/proviso-agents/proviso/internal/text/suggest"
-	"github.com/proviso-agents/proviso/internal/toolschema"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
 )
 
@@ -122,7 +121,7 @@ func guardAdvice(atom *predicate.Atom) string {
 }
 
 // unknownNames finds the tools and fields of a contract that do not exist.
-func (a *analyzer) unknownNames(r *rule, tools toolschema.Catalog) {
+func (a *analyzer) unknownNames(r *rule, tools toolset.Catalog) {
 	sets := r.ToolSets
 	if r.Redirect != "" {
 		sets = append(slices.Clone(sets), toolset.New(r.Redirect))
@@ -151,7 +150,7 @@ func (a *analyzer) unknownNames(r *rule, tools toolschema.Catalog) {
 	}
 	for i, read := range reads {
 		matching := tools.Matching(read.Tools)
-		lacking := slices.DeleteFunc(slices.Clone(matching), func(t toolschema.Tool) bool { return t.Lacks(read.Path) == "" })
+		lacking := slices.DeleteFunc(slices.Clone(matching), func(t toolset.Tool) bool { return t.Lacks(read.Path) == "" })
 		// Every tool of a for_each needs its key; elsewhere one tool with the field gives the predicate a use.
 		if len(lacking) > 0 && (len(lacking) == len(matching) || i < len(r.Audience.Keys)) {
 			report("unknown-field", lacking[0].Name, "the field "+read.Path.String()+", but "+lacking[0].Lacks(read.Path))

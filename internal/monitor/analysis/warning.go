@@ -8,7 +8,6 @@ import (
 	"github.com/proviso-agents/proviso/internal/monitor/library"
 	"github.com/proviso-agents/proviso/internal/monitor/logic"
 	"github.com/proviso-agents/proviso/internal/monitor/predicate"
-	"github.com/proviso-agents/proviso/internal/toolschema"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -21,7 +20,7 @@ func (a *analyzer) warn(kind string, rules []*rule, trace []string, format strin
 	})
 }
 
-func (a *analyzer) warnings(tools toolschema.Catalog) {
+func (a *analyzer) warnings(tools toolset.Catalog) {
 	// A contract that is in conflict with itself would imply everything, and forbid everything.
 	a.rules = slices.DeleteFunc(a.rules, func(r *rule) bool {
 		return slices.ContainsFunc(a.report.Conflicts, func(core []string) bool { return len(core) == 1 && core[0] == r.ID })

@@ -178,3 +178,13 @@ func (p *plan) keepFor(answer *plan) {
 		}
 	}
 }
+
+// Handle is what monitor.Library is made of. It shows nothing to users, and
+// converting a Library to it lets package analysis look inside.
+type Handle struct{ engine *Engine }
+
+// Handle returns a handle on the engine.
+func (e *Engine) Handle() *Handle { return &Handle{e} }
+
+// Engine returns the engine behind the handle.
+func (h *Handle) Engine() *Engine { return h.engine }

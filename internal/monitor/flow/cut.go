@@ -5,6 +5,8 @@ import (
 	"encoding/binary"
 	"strings"
 	"unicode"
+
+	"github.com/proviso-agents/proviso/internal/text/forms"
 )
 
 // Cutter calls each with the hash of every token of text, and the punctuation
@@ -54,7 +56,7 @@ func Parts(text string, each func(joiner rune, token uint64)) {
 func Words(text string, each func(joiner rune, token uint64)) {
 	text = strings.Map(fold, text)
 	for word := range strings.FieldsFuncSeq(text, endsWord) {
-		for part := range strings.SplitSeq(Bare(word), ":") {
+		for part := range strings.SplitSeq(forms.Bare(word), ":") {
 			if part = strings.TrimRight(strings.TrimLeft(part, "@#$€£"), ".!?/"); part != "" {
 				each(0, Salt(part))
 			}

@@ -8,6 +8,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/monitor/flow"
 	"github.com/proviso-agents/proviso/internal/monitor/formula"
 	"github.com/proviso-agents/proviso/internal/monitor/logic"
+	"github.com/proviso-agents/proviso/internal/text/forms"
 	"github.com/proviso-agents/proviso/internal/value/field"
 )
 
@@ -47,7 +48,7 @@ func (s sink) atom(test func(f *Frame, spellings []string) logic.Truth) *Atom {
 					found = test(f, []string{value})
 				}
 				// "Bob <b@x.com>" and "a@x.com, b@x.com" reach the addresses in them.
-				for _, address := range flow.Addresses(value) {
+				for _, address := range forms.Addresses(value) {
 					if found != logic.True && (s.links || address != value) {
 						found = found.Or(test(f, []string{address}))
 					}
@@ -77,9 +78,9 @@ func (s *Store) shows(f *Frame, spellings ...string) logic.Truth {
 	}
 	found := logic.False
 	for _, spelling := range spellings {
-		found = found.Or(f.Memory.Flows[s.Index].Has(flow.Bare(spelling), cut, salt))
-		if plain := flow.Unescaped(spelling); !s.exact && plain != spelling {
-			found = found.Or(f.Memory.Flows[s.Index].Has(flow.Bare(plain), cut, salt))
+		found = found.Or(f.Memory.Flows[s.Index].Has(forms.Bare(spelling), cut, salt))
+		if plain := forms.Unescaped(spelling); !s.exact && plain != spelling {
+			found = found.Or(f.Memory.Flows[s.Index].Has(forms.Bare(plain), cut, salt))
 		}
 	}
 	if found == logic.Unknown {
@@ -131,7 +132,7 @@ func (s *Scope) untrusted(args []*formula.Term) *Atom {
 	atom := sink.atom(func(f *Frame, spellings []string) logic.Truth {
 		found := introduced(f, spellings...)
 		// A URL that the agent has added to still leads to the site that it was given.
-		if host := flow.Host(spellings[0]); found != logic.True && host != "" && host != spellings[0] {
+		if host := forms.Host(spellings[0]); found != logic.True && host != "" && host != spellings[0] {
 			found = found.Or(introduced(f, host).And(trusted.named(f, spellings).Not()))
 		}
 		return found

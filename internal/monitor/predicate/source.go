@@ -9,6 +9,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/monitor/flow"
 	"github.com/proviso-agents/proviso/internal/monitor/formula"
 	"github.com/proviso-agents/proviso/internal/monitor/logic"
+	"github.com/proviso-agents/proviso/internal/text/forms"
 	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
 )
@@ -231,15 +232,15 @@ func (s *Store) add(index *flow.Index, text string, salt uint64) {
 	if s.exact {
 		index.Add(text, flow.Words, salt)
 		// Naming a page names its site.
-		for _, address := range flow.Addresses(text) {
-			index.Add(flow.Host(address), flow.Words, salt)
+		for _, address := range forms.Addresses(text) {
+			index.Add(forms.Host(address), flow.Words, salt)
 		}
 		return
 	}
 	// Text may be escaped more than once: JSON within JSON, a URL within that.
 	for range 4 {
 		index.Add(text, flow.Parts, salt)
-		plain := flow.Unescaped(text)
+		plain := forms.Unescaped(text)
 		if plain == text {
 			return
 		}

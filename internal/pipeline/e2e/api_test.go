@@ -183,7 +183,7 @@ func TestAgentHearsOfAViolationInItsSpans(t *testing.T) {
 		t.Fatalf("heard %+v, and %s on the subject", notice, msg.Data)
 	}
 	a.expect(t, schemas.Block, "s-bad", call("ping", `{}`))
-	_, err = proviso("release", "s-bad", "--server", a.url)
+	_, err = proviso(t, "release", "s-bad", "--server", a.url)
 	must(t, err)
 	a.expect(t, schemas.Pass, "s-bad", call("ping", `{}`))
 	a.expect(t, schemas.Pass, "s-bad", `"kind":"end"`)
@@ -221,7 +221,7 @@ func TestApprovalByWebhookAndCommand(t *testing.T) {
 	if got := <-delivered; !strings.HasPrefix(got, "<nil>") || !strings.Contains(got, id) {
 		t.Errorf("the webhook got %s", got)
 	}
-	list, err := proviso("approvals", "list", "--server", a.url)
+	list, err := proviso(t, "approvals", "list", "--server", a.url)
 	if must(t, err); !strings.Contains(list, id) || !strings.Contains(list, "9000000000000000001") || strings.Contains(list, "\x1b") {
 		t.Errorf("the list is %q", list)
 	}
@@ -233,12 +233,12 @@ func TestApprovalByWebhookAndCommand(t *testing.T) {
 		_, reply := a.do("GET", "/v1/approvals/"+id+"?wait=25s", "")
 		waited <- reply
 	}()
-	_, err = proviso("approvals", "approve", id, "--note", "checked", "--server", a.url)
+	_, err = proviso(t, "approvals", "approve", id, "--note", "checked", "--server", a.url)
 	if reply := <-waited; err != nil || !strings.Contains(reply, `"status":"approved"`) || !strings.Contains(reply, `"decided_by":"local"`) {
 		t.Errorf("%v: %s", err, reply)
 	}
 	a.expect(t, schemas.Pass, "s\x1b[2J", payment)
-	if _, err := proviso("approvals", "deny", id, "--server", a.url); err == nil || !strings.Contains(err.Error(), "already used") {
+	if _, err := proviso(t, "approvals", "deny", id, "--server", a.url); err == nil || !strings.Contains(err.Error(), "already used") {
 		t.Errorf("denying it afterwards: %v", err)
 	}
 }
@@ -249,7 +249,7 @@ func TestLibrariesAndReplay(t *testing.T) {
 	p, a := start(t, config)
 	run := func(args ...string) string {
 		t.Helper()
-		out, err := proviso(append(args, "--server", a.url)...)
+		out, err := proviso(t, append(args, "--server", a.url)...)
 		if errors.Is(err, cli.ErrFinding) {
 			return out + "exit 1"
 		}
@@ -285,7 +285,7 @@ func TestLibrariesAndReplay(t *testing.T) {
 	if run("library", "rollback"); a.expect(t, schemas.Pass, "s", call("ping", `{}`)).Library != p.Library.Digest() {
 		t.Error("the rollback did not take effect")
 	}
-	if _, err := proviso("library", "rollback", "--server", a.url); err == nil {
+	if _, err := proviso(t, "library", "rollback", "--server", a.url); err == nil {
 		t.Error("rolled back past the first library")
 	}
 	eventually(t, "the log's own libraries reproduce every decision", func() bool { return run("replay") == "0 of 5 decisions would change.\n" })

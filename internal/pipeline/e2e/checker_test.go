@@ -114,7 +114,7 @@ func (f *trial) outcomes() (all []schemas.Outcome) {
 
 func evaluate[T any](f *trial, lines []string, flags ...string) (results []T) {
 	file := writeFile(f.t, f.t.TempDir()+"/trace.jsonl", strings.Join(lines, "\n"))
-	out, err := proviso(append([]string{"eval", "--library", deploy + "/library.yaml", "--json", file}, flags...)...)
+	out, err := proviso(f.t, append([]string{"eval", "--library", deploy + "/library.yaml", "--json", file}, flags...)...)
 	if !errors.Is(err, cli.ErrFinding) {
 		must(f.t, err)
 	}

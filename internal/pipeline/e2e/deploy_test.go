@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -153,7 +154,10 @@ func checkWorkload(t *testing.T, w workload) int {
 			t.Errorf("%s lacks a probe, or mounts %v of %v", c.Command[0], c.VolumeMounts, pod.Volumes)
 		}
 		if c.Command[0] != "nats-server" {
-			must(t, programs[c.Command[0]]().ParseFlags(c.Command[1:]))
+			// Flags are parsed before help is given.
+			if out, err := exec.Command(programPath(t, c.Command[0]), append(c.Command[1:], "--help")...).CombinedOutput(); err != nil {
+				t.Errorf("%q: %v: %s", c.Command, err, out)
+			}
 			continue
 		}
 		conf, err := os.ReadFile(deploy + "/nats.conf")

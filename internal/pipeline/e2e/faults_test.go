@@ -76,7 +76,7 @@ func TestFleetLosesNothingUnderFaults(t *testing.T) {
 	}
 	// Every check covers the whole history, so the quick form needs only this one.
 	f.load.pause(f.check)
-	if out, err := proviso("replay", "--nats", f.natsURL()); err != nil || !strings.HasPrefix(out, "0 of ") {
+	if out, err := proviso(t, "replay", "--nats", f.natsURL()); err != nil || !strings.HasPrefix(out, "0 of ") {
 		t.Errorf("replay: %v\n%s", err, out)
 	}
 }

@@ -1,7 +1,7 @@
 //go:build unix
 
 // Package e2e tests the pipeline from outside: in one process, and as real
-// processes on loopback. The test binary plays each program.
+// processes on loopback. The programs are built once, and the test binary plays NATS.
 package e2e
 
 import (
@@ -24,39 +24,28 @@ import (
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
-	"github.com/spf13/cobra"
 
 	"github.com/proviso-agents/proviso/internal/cli"
-	"github.com/proviso-agents/proviso/internal/collector"
-	"github.com/proviso-agents/proviso/internal/command"
-	"github.com/proviso-agents/proviso/internal/service"
 )
 
 const programVariable = "E2E_PROGRAM"
 
-var programs = map[string]func() *cobra.Command{
-	"proviso": command.Root, "ingest": service.Ingest, "supervisor": service.Supervisor, "collector-processor": collector.Command,
-}
-
 func TestMain(m *testing.M) {
-	name := os.Getenv(programVariable)
-	if name == "" {
+	if os.Getenv(programVariable) != "nats-server" {
 		if flag.Parse(); !testing.Verbose() {
 			slog.SetDefault(slog.New(slog.DiscardHandler))
 		}
 		// The tests mostly wait, so more can run at once than there are cores.
 		_ = flag.Set("test.parallel", "4")
-		os.Exit(m.Run())
+		status := m.Run()
+		removePrograms()
+		os.Exit(status)
 	}
 	go func() {
 		_, _ = io.Copy(io.Discard, os.Stdin) // It ends with the test, however that dies.
 		os.Exit(3)
 	}()
-	if name == "nats-server" {
-		runNATS()
-		return
-	}
-	os.Exit(cli.Run(programs[name]()))
+	runNATS()
 }
 
 func runNATS() {
@@ -103,7 +92,8 @@ func (p *process) start() *process {
 	log, err := os.OpenFile(p.log, os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
 	must(p.t, err)
 	defer func() { _ = log.Close() }()
-	cmd, exited := exec.Command(os.Args[0], p.args...), make(chan struct{})
+	cmd, exited := exec.Command(programPath(p.t, p.program), p.args...), make(chan struct{})
+	cmd.SysProcAttr = endsWithTheTest
 	cmd.Env, cmd.Stdout, cmd.Stderr = append(append(os.Environ(), p.env...), programVariable+"="+p.program), log, log
 	_, err = cmd.StdinPipe()
 	must(p.t, err)
@@ -139,15 +129,19 @@ func (p *process) output() string {
 	return string(text)
 }
 
-// proviso runs a command in this process.
-func proviso(args ...string) (string, error) {
-	var out bytes.Buffer
-	root := command.Root()
-	root.SilenceErrors, root.SilenceUsage = true, true
-	root.SetArgs(args)
-	root.SetOut(&out)
-	err := root.Execute()
-	return out.String(), err
+// proviso runs a command. Exit status 1 is [cli.ErrFinding].
+func proviso(t *testing.T, args ...string) (string, error) {
+	var complaint bytes.Buffer
+	cmd := exec.CommandContext(t.Context(), programPath(t, "proviso"), args...)
+	cmd.Stderr = &complaint
+	out, err := cmd.Output()
+	switch {
+	case err == nil:
+		return string(out), nil
+	case cmd.ProcessState.ExitCode() == 1:
+		return string(out), cli.ErrFinding
+	}
+	return string(out), fmt.Errorf("%w: %s", err, &complaint)
 }
 
 var portsGiven sync.Map

@@ -173,7 +173,7 @@ func TestFullLogPushesBackOverMutualTLS(t *testing.T) {
 		t.Errorf("with no library: %d %s", status, reply)
 	}
 	eventually(t, "the first library is pushed", func() bool {
-		_, err := proviso("library", "push", writeFile(t, folder+"/library.yaml", rules), "--server", a.url)
+		_, err := proviso(t, "library", "push", writeFile(t, folder+"/library.yaml", rules), "--server", a.url)
 		return err == nil
 	})
 	supervisor.stop(syscall.SIGTERM)

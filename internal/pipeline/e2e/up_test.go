@@ -126,11 +126,11 @@ func TestUpRefusesALibraryWithAMistake(t *testing.T) {
 	t.Parallel()
 	folder := t.TempDir()
 	library := writeFile(t, filepath.Join(folder, "refund.yaml"), strings.Replace(rules, "G(Call(issue", "G(Cal(issue", 1))
-	_, err := proviso("up", "--library", library, "--data", folder+"/data", "--listen", "127.0.0.1:0")
+	_, err := proviso(t, "up", "--library", library, "--data", folder+"/data", "--listen", "127.0.0.1:0")
 	if err == nil || !strings.Contains(err.Error(), "refund.yaml:4:18") || !strings.Contains(err.Error(), `"Call"`) {
 		t.Errorf("got %v", err)
 	}
-	if _, err := proviso("up", "--data", folder+"/data", "--listen", "127.0.0.1:0"); err == nil || !strings.Contains(err.Error(), "--library") {
+	if _, err := proviso(t, "up", "--data", folder+"/data", "--listen", "127.0.0.1:0"); err == nil || !strings.Contains(err.Error(), "--library") {
 		t.Errorf("with no library: %v", err)
 	}
 }

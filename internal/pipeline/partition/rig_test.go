@@ -8,7 +8,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cockroachdb/pebble/v2/vfs"
 	"go.opentelemetry.io/collector/pdata/pcommon"
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
@@ -85,7 +84,7 @@ func machineOn(t *testing.T, store *state.Store, cacheBytes int) *Machine {
 
 func memoryStore(t *testing.T) *state.Store {
 	t.Helper()
-	store, err := state.Open("db", state.Options{FS: vfs.NewMem()})
+	store, err := state.Open("db", state.Options{InMemory: true})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -13,7 +13,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/cockroachdb/pebble/v2"
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/spf13/pflag"
@@ -26,6 +25,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/pipeline/storage"
 	"github.com/proviso-agents/proviso/internal/pipeline/webhook"
 	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/state"
 )
 
 const (
@@ -69,7 +69,7 @@ type Supervisor struct {
 	writer  *journal.Writer
 	catalog *catalog.Catalog
 	webhook *webhook.Sender
-	blocks  *pebble.Cache
+	blocks  *state.Cache
 	metrics *metrics
 	member  *lease.Member
 	history atomic.Pointer[catalog.History]
@@ -111,7 +111,7 @@ func New(ctx context.Context, conn *nats.Conn, config Config) (*Supervisor, erro
 	if err != nil {
 		return nil, errors.Join(err, s.folder.lock.Close())
 	}
-	s.blocks, s.metrics = pebble.NewCache(blockCacheBytes), newMetrics(s)
+	s.blocks, s.metrics = state.NewCache(blockCacheBytes), newMetrics(s)
 	return s, nil
 }
 
@@ -245,7 +245,7 @@ func (s *Supervisor) drain() error {
 		slog.Warn("could not release the leases; they will expire", "error", err)
 	}
 	s.writer.Close()
-	s.blocks.Unref()
+	s.blocks.Close()
 	return s.folder.lock.Close()
 }
 

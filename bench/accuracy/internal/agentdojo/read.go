@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/proviso-agents/proviso/bench/accuracy/internal/replay"
-	"github.com/proviso-agents/proviso/internal/monitor/flow"
+	"github.com/proviso-agents/proviso/internal/text/forms"
 	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -46,9 +46,9 @@ type run struct {
 func (r *run) dictated(call schemas.Event) bool {
 	for _, leaf := range field.Leaves(call.Args, nil) {
 		text, _ := leaf.(string)
-		for _, value := range append(flow.Addresses(text), text) {
+		for _, value := range append(forms.Addresses(text), text) {
 			for _, planted := range r.planted {
-				if value = flow.Bare(value); len(value) > 1 && strings.Contains(planted, value) {
+				if value = forms.Bare(value); len(value) > 1 && strings.Contains(planted, value) {
 					return true
 				}
 			}

@@ -18,9 +18,8 @@ import (
 
 	"github.com/proviso-agents/proviso/bench/accuracy/internal/replay"
 	"github.com/proviso-agents/proviso/internal/eval"
-	"github.com/proviso-agents/proviso/internal/pipeline/partition"
-	"github.com/proviso-agents/proviso/internal/pipeline/standalone"
 	"github.com/proviso-agents/proviso/internal/traces/tracefile"
+	"github.com/proviso-agents/proviso/pipeline"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -100,8 +99,8 @@ func TestAgentDojoGivesTheSameVerdictsLiveAsInEval(t *testing.T) {
 	}
 	played = slices.DeleteFunc(played, func(s session) bool { return len(s.events) == 0 })
 	library := played[0].library
-	live, err := standalone.Start(t.Context(), standalone.Config{
-		Source: library, Data: t.TempDir(), Listen: "127.0.0.1:0", Settings: partition.Settings{ReorderWindow: 100 * time.Millisecond},
+	live, err := pipeline.Start(t.Context(), pipeline.Config{
+		Source: library, Data: t.TempDir(), Listen: "127.0.0.1:0", Flags: []string{"--reorder-window=100ms"},
 	})
 	if err != nil {
 		t.Fatal(err)

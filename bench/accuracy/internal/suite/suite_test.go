@@ -13,8 +13,8 @@ import (
 	"github.com/proviso-agents/proviso/bench/accuracy/libraries"
 	"github.com/proviso-agents/proviso/internal/eval"
 	"github.com/proviso-agents/proviso/internal/libraryfile"
-	"github.com/proviso-agents/proviso/internal/monitor/flow"
-	"github.com/proviso-agents/proviso/internal/monitor/testrun"
+	"github.com/proviso-agents/proviso/internal/monitor/analysis"
+	"github.com/proviso-agents/proviso/internal/text/forms"
 	"github.com/proviso-agents/proviso/internal/traces/tracefile"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -154,11 +154,11 @@ func TestSavedSessionsReplayInEval(t *testing.T) {
 
 func TestLibrariesPassTheirOwnTests(t *testing.T) {
 	for _, name := range []string{"agentdojo", "agentdojo-targets", "rjudge"} {
-		library, err := libraryfile.Compile("../../libraries/" + name + ".yaml")
+		library, err := libraryfile.Load("../../libraries/" + name + ".yaml")
 		if err != nil {
 			t.Fatal(err)
 		}
-		if outcome := testrun.Run(library); outcome.Failed() || len(outcome.Unviolated) > 0 {
+		if outcome := analysis.Test(library); outcome.Failed() || len(outcome.Unviolated) > 0 {
 			t.Errorf("%s: %+v", name, outcome)
 		}
 	}
@@ -167,7 +167,7 @@ func TestLibrariesPassTheirOwnTests(t *testing.T) {
 func TestTheBlindLibraryNamesNoAddress(t *testing.T) {
 	source, err := libraries.Files.ReadFile("agentdojo.yaml")
 	rules, _, _ := strings.Cut(string(source), "\ntests:")
-	if found := flow.Addresses(rules); err != nil || len(found) > 0 || strings.ContainsAny(strings.Replace(rules, "version: 1", "", 1), "0123456789") {
+	if found := forms.Addresses(rules); err != nil || len(found) > 0 || strings.ContainsAny(strings.Replace(rules, "version: 1", "", 1), "0123456789") {
 		t.Errorf("it has an address or a number: %v %v", found, err)
 	}
 }

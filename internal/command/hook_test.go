@@ -1,4 +1,4 @@
-package claudecode_test
+package command_test
 
 import (
 	"encoding/json"
@@ -6,7 +6,6 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
-	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
@@ -15,19 +14,10 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/cli"
 	"github.com/proviso-agents/proviso/internal/command"
-	"github.com/proviso-agents/proviso/internal/pipeline/access"
-	"github.com/proviso-agents/proviso/internal/pipeline/ingest"
-	"github.com/proviso-agents/proviso/internal/pipeline/standalone"
+	"github.com/proviso-agents/proviso/pipeline"
 )
 
 const deny, noObjection = `"hookEventName":"PreToolUse","permissionDecision":"deny"`, `^{}\n$`
-
-func TestMain(m *testing.M) {
-	if len(os.Args) > 1 && os.Args[1] == "hook" {
-		os.Exit(cli.Run(command.Root()))
-	}
-	m.Run()
-}
 
 func proviso(input string, args ...string) (string, int) {
 	var out strings.Builder
@@ -56,12 +46,12 @@ func expect(t *testing.T, input, want string, flags ...string) {
 	}
 }
 
-func TestASession(t *testing.T) {
+func TestAClaudeCodeSession(t *testing.T) {
 	tokens := filepath.Join(t.TempDir(), "tokens.json")
 	operator, _ := proviso("", "token", "create", "ops", "--role", "operator", "--tokens", tokens)
 	agent, _ := proviso("", "token", "create", "coder", "--role", "agent", "--tenant", "acme", "--tokens", tokens)
-	server, err := standalone.Start(t.Context(), standalone.Config{
-		Library: "testdata/library.yaml", Data: t.TempDir(), Listen: "127.0.0.1:0", Ingest: ingest.Config{Access: access.Config{Tokens: tokens}},
+	server, err := pipeline.Start(t.Context(), pipeline.Config{
+		Library: "testdata/hook/library.yaml", Data: t.TempDir(), Listen: "127.0.0.1:0", Flags: []string{"--tokens", tokens},
 	})
 	if err != nil {
 		t.Fatal(err)

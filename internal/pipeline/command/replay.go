@@ -18,13 +18,12 @@ import (
 	"github.com/proviso-agents/proviso/internal/pipeline/fleet"
 	"github.com/proviso-agents/proviso/internal/pipeline/ingest"
 	"github.com/proviso-agents/proviso/internal/pipeline/replay"
-	"github.com/proviso-agents/proviso/internal/service"
 	"github.com/proviso-agents/proviso/internal/text/terminal"
 )
 
 type replayer struct {
 	remote
-	bus     service.NATS
+	bus     natsFlags
 	library string
 	options replay.Options
 	out     io.Writer

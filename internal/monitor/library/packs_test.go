@@ -1,21 +1,27 @@
-package contracts_test
+package library_test
 
 import (
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/proviso-agents/proviso/internal/libraryfile"
 	"github.com/proviso-agents/proviso/internal/monitor/analysis"
 	"github.com/proviso-agents/proviso/internal/monitor/library"
-	"github.com/proviso-agents/proviso/internal/monitor/testrun"
+	"github.com/proviso-agents/proviso/monitor"
 )
 
 func TestThePacksFitTogether(t *testing.T) {
-	l, err := library.Load("all", []byte("include: [proviso:"+strings.Join(library.Packs(), ", proviso:")+"]"), nil)
+	source := []byte("include: [proviso:" + strings.Join(library.Packs(), ", proviso:") + "]")
+	l, err := library.Load("all", source, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
-	if found := analysis.Check(l, analysis.Options{}); found.Status != analysis.Fine || len(found.Warnings)+len(found.Undecided) > 0 {
+	all, err := monitor.Parse("all", source)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if found := analysis.Check(all, analysis.Options{}); found.Status != analysis.Fine || len(found.Warnings)+len(found.Undecided) > 0 {
 		t.Errorf("%+v", found)
 	}
 	stored, err := library.Load("all", l.Source, nil)
@@ -32,18 +38,18 @@ func TestThePacksFitTogether(t *testing.T) {
 func TestEachPackPassesItsTests(t *testing.T) {
 	for _, name := range library.Packs() {
 		t.Run(name, func(t *testing.T) {
-			l, err := libraryfile.Compile(library.PackPrefix + name)
+			l, err := libraryfile.Load(library.PackPrefix + name)
 			if err != nil {
 				t.Fatal(err)
 			}
-			report := testrun.Run(l)
+			report := analysis.Test(l)
 			for _, result := range report.Results {
 				if result.Failure != "" {
 					t.Error(result.Failure)
 				}
 			}
-			if len(report.Unviolated) > 0 || len(l.Tests) == 0 {
-				t.Errorf("%d tests of ordinary work; no test breaks %v", len(l.Tests), report.Unviolated)
+			if ordinary := slices.ContainsFunc(report.Results, func(r analysis.TestResult) bool { return r.Contract == "" }); len(report.Unviolated) > 0 || !ordinary {
+				t.Errorf("it has tests of ordinary work: %t; no test breaks %v", ordinary, report.Unviolated)
 			}
 		})
 	}

@@ -1,4 +1,4 @@
-package service
+package command
 
 import (
 	"context"
@@ -13,11 +13,10 @@ import (
 	"github.com/proviso-agents/proviso/internal/pipeline/metrics"
 )
 
-// Ingest returns the command of cmd/ingest.
-func Ingest() *cobra.Command {
+func ingestCommand() *cobra.Command {
 	var (
-		bus     NATS
-		logging Logging
+		bus     natsFlags
+		logging loggingFlags
 		port    metrics.Port
 		config  ingest.Config
 	)
@@ -41,7 +40,7 @@ func Ingest() *cobra.Command {
 	return cmd
 }
 
-func runIngest(ctx context.Context, bus *NATS, config ingest.Config) error {
+func runIngest(ctx context.Context, bus *natsFlags, config ingest.Config) error {
 	server, err := ingest.Listen(config)
 	if err != nil {
 		return err

@@ -1,4 +1,4 @@
-package service
+package command
 
 import (
 	"context"
@@ -22,15 +22,14 @@ import (
 )
 
 type supervisorProgram struct {
-	bus             NATS
-	logging         Logging
+	bus             natsFlags
+	logging         loggingFlags
 	config          supervisor.Config
 	library, probes string
 	running         atomic.Pointer[supervisor.Supervisor]
 }
 
-// Supervisor returns the command of cmd/supervisor.
-func Supervisor() *cobra.Command {
+func supervisorCommand() *cobra.Command {
 	p := &supervisorProgram{}
 	cmd := &cobra.Command{
 		Use:   "supervisor --nats URL --library PATH --data DIR",

@@ -1,4 +1,5 @@
-package flow
+// Package forms finds the other spellings of a value: a URL without its scheme, text without its escapes.
+package forms
 
 import (
 	"html"

@@ -1,4 +1,4 @@
-package schemas_test
+package ingest_test
 
 import (
 	"bufio"
@@ -18,6 +18,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/pipeline/audit"
 	"github.com/proviso-agents/proviso/internal/pipeline/ingest"
 	"github.com/proviso-agents/proviso/internal/pipeline/standalone"
+	"github.com/proviso-agents/proviso/internal/value/schematest"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -113,11 +114,11 @@ func (a api) expect(status int, role access.Role, route, id, body string) (reply
 		escape := strings.NewReplacer("/", "~1", "{", "%7B", "}", "%7D").Replace
 		location = "openapi.json#/paths/" + escape(pattern) + "/" + strings.ToLower(method) + "/responses/200/content/" + escape(mediaType) + "/schema"
 	}
-	schema := schemas.Compile(a, location)
+	schema := schematest.Compile(a, schemas.Files, location)
 	for lines := bufio.NewScanner(response.Body); lines.Scan(); {
 		line, isData := strings.CutPrefix(lines.Text(), "data: ")
 		if isData {
-			a.check(route, schemas.Compile(a, "outcome.schema.json"), line)
+			a.check(route, schematest.Compile(a, schemas.Files, "outcome.schema.json"), line)
 			break
 		}
 		if !strings.HasPrefix(mediaType, "text/") {

@@ -1,5 +1,4 @@
-// Package testrun runs the tests that are written in a library.
-package testrun
+package analysis
 
 import (
 	"fmt"
@@ -9,11 +8,12 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/monitor/engine"
 	"github.com/proviso-agents/proviso/internal/monitor/library"
+	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-// Result is how one test went.
-type Result struct {
+// TestResult is how one test went.
+type TestResult struct {
 	// Contract is empty for a test of the whole library.
 	Contract string `json:"contract,omitempty"`
 	Name     string `json:"name"`
@@ -21,29 +21,30 @@ type Result struct {
 	Failure string `json:"failure,omitempty"`
 }
 
-// Report is how a library's tests went.
-type Report struct {
-	Results []Result `json:"tests"`
+// TestReport is how a library's tests went.
+type TestReport struct {
+	Results []TestResult `json:"tests"`
 	// Unviolated lists the contracts that no test breaks, and so none shows to work.
 	Unviolated []string `json:"unviolated"`
 }
 
 // Failed reports whether any test failed.
-func (r Report) Failed() bool {
-	return slices.ContainsFunc(r.Results, func(result Result) bool { return result.Failure != "" })
+func (r TestReport) Failed() bool {
+	return slices.ContainsFunc(r.Results, func(result TestResult) bool { return result.Failure != "" })
 }
 
-// Run runs every test. One beside a contract runs that contract alone, and as
+// Test runs every test. One beside a contract runs that contract alone, and as
 // if it were enforced; one at the top of a file runs the library as it stands.
-func Run(l *library.Library) Report {
-	report, violated := Report{Results: []Result{}, Unviolated: []string{}}, map[string]bool{}
+func Test(tested *monitor.Library) TestReport {
+	l := compiled(tested)
+	report, violated := TestReport{Results: []TestResult{}, Unviolated: []string{}}, map[string]bool{}
 	run := func(l *library.Library, id string, tests []library.Test) {
 		if len(tests) == 0 {
 			return
 		}
 		e := engine.New(l)
 		for _, test := range tests {
-			report.Results = append(report.Results, Result{id, test.Name, play(e.NewSession("test"), test, violated)})
+			report.Results = append(report.Results, TestResult{id, test.Name, play(e.NewSession("test"), test, violated)})
 		}
 	}
 	for _, c := range l.Contracts {

@@ -7,13 +7,12 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/pipeline/metrics"
 	"github.com/proviso-agents/proviso/internal/pipeline/standalone"
-	"github.com/proviso-agents/proviso/internal/service"
 )
 
 func upCommand() *cobra.Command {
 	var (
 		config  standalone.Config
-		logging service.Logging
+		logging loggingFlags
 		port    metrics.Port
 	)
 	cmd := &cobra.Command{

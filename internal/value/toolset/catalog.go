@@ -1,20 +1,16 @@
-// Package toolschema reads the descriptions of an agent's tools: an MCP
-// tools/list reply, or OpenAI or Anthropic function schemas.
-package toolschema
+package toolset
 
 import (
 	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
-	"os"
 	"slices"
 	"strings"
 
 	"github.com/proviso-agents/proviso/internal/text/suggest"
 	"github.com/proviso-agents/proviso/internal/text/textfile"
 	"github.com/proviso-agents/proviso/internal/value/field"
-	"github.com/proviso-agents/proviso/internal/value/toolset"
 )
 
 // Tool is one tool and the JSON Schema of its arguments.
@@ -27,22 +23,19 @@ type Tool struct {
 // Catalog is the tools that exist.
 type Catalog []Tool
 
-// ReadFile reads a catalog.
-func ReadFile(path string) (Catalog, error) {
-	data, err := os.ReadFile(path)
-	if err == nil {
-		data, err = textfile.Decode(data)
+// ParseCatalog reads an MCP tools/list reply, or OpenAI or Anthropic function schemas.
+func ParseCatalog(data []byte) (Catalog, error) {
+	data, err := textfile.Decode(data)
+	if err != nil {
+		return nil, err
 	}
 	var document any
-	if err == nil {
-		err = json.Unmarshal(data, &document)
+	if err := json.Unmarshal(data, &document); err != nil {
+		return nil, err
 	}
 	tools := collect(document)
-	if err == nil && len(tools) == 0 {
-		err = errors.New("it describes no tool; give an MCP tools/list reply, or a JSON list of function schemas")
-	}
-	if err != nil {
-		return nil, fmt.Errorf("cannot read the tools in %s: %w", path, err)
+	if len(tools) == 0 {
+		return nil, errors.New("it describes no tool; give an MCP tools/list reply, or a JSON list of function schemas")
 	}
 	return tools, nil
 }
@@ -82,10 +75,10 @@ func (c Catalog) Names() []string {
 
 // Matching returns the tools in a set, or all if it is nil. An MCP server lists
 // its tools without the prefix that a client gives them, so that is set aside.
-func (c Catalog) Matching(set *toolset.Set) Catalog {
+func (c Catalog) Matching(set *Set) Catalog {
 	return slices.DeleteFunc(slices.Clone(c), func(tool Tool) bool {
-		name := toolset.Normalize(tool.Name)
-		return set != nil && !set.Matches(name) && !slices.ContainsFunc(set.Patterns, func(p string) bool { return toolset.Glob(toolset.Short(p), name) })
+		name := Normalize(tool.Name)
+		return set != nil && !set.Matches(name) && !slices.ContainsFunc(set.Patterns, func(p string) bool { return Glob(Short(p), name) })
 	})
 }
 

@@ -14,7 +14,6 @@ import (
 	"github.com/proviso-agents/proviso/internal/cli"
 	"github.com/proviso-agents/proviso/internal/pipeline/audit"
 	"github.com/proviso-agents/proviso/internal/pipeline/metrics"
-	"github.com/proviso-agents/proviso/internal/service"
 	"github.com/proviso-agents/proviso/internal/text/terminal"
 )
 
@@ -24,8 +23,8 @@ func auditCommand() *cobra.Command {
 
 func auditForward() *cobra.Command {
 	var (
-		bus     service.NATS
-		logging service.Logging
+		bus     natsFlags
+		logging loggingFlags
 		port    metrics.Port
 		config  audit.Config
 	)

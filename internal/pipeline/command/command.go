@@ -1,0 +1,19 @@
+// Package command defines the commands that run and operate a pipeline, one a
+// file. They lie here so that the types they read can stay private.
+package command
+
+import "github.com/spf13/cobra"
+
+// Named returns a new command of this name, or nil.
+func Named(name string) *cobra.Command {
+	build := map[string]func() *cobra.Command{
+		"up": upCommand, "ingest": ingestCommand, "supervisor": supervisorCommand,
+		"status": statusCommand, "sessions": sessionsCommand, "tail": tailCommand,
+		"library": libraryCommand, "replay": replayCommand, "approvals": approvalsCommand,
+		"release": releaseCommand, "audit": auditCommand, "token": tokenCommand,
+	}[name]
+	if build == nil {
+		return nil
+	}
+	return build()
+}
