@@ -9,9 +9,9 @@ package monitor
 import (
 	"slices"
 
-	"github.com/proviso-agents/proviso/internal/monitor/engine"
-	"github.com/proviso-agents/proviso/internal/monitor/library"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
+	"github.com/proviso-agents/proviso/monitor/internal/engine"
+	"github.com/proviso-agents/proviso/monitor/internal/library"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

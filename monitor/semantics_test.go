@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/proviso-agents/proviso/internal/libraryfile"
-	"github.com/proviso-agents/proviso/internal/monitor/analysis"
+	"github.com/proviso-agents/proviso/monitor/analysis"
 )
 
 // The files in testdata/semantics are libraries with tests, so `proviso test` runs them too.

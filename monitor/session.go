@@ -1,7 +1,7 @@
 package monitor
 
 import (
-	"github.com/proviso-agents/proviso/internal/monitor/engine"
+	"github.com/proviso-agents/proviso/monitor/internal/engine"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

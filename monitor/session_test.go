@@ -14,9 +14,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/proviso-agents/proviso/internal/monitor/engine"
-	"github.com/proviso-agents/proviso/internal/monitor/flow"
 	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/monitor/internal/engine"
+	"github.com/proviso-agents/proviso/monitor/internal/flow"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

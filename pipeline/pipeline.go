@@ -14,9 +14,9 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/proviso-agents/proviso/internal/pipeline/command"
-	"github.com/proviso-agents/proviso/internal/pipeline/standalone"
 	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/pipeline/internal/command"
+	"github.com/proviso-agents/proviso/pipeline/internal/standalone"
 )
 
 // Config needs Data, and one of Library and Source.

@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"github.com/proviso-agents/proviso/internal/collector"
+	"github.com/proviso-agents/proviso/cmd/collector-processor/internal/collector"
 )
 
 func main() {

@@ -4,8 +4,8 @@ package main
 import (
 	"os"
 
+	"github.com/proviso-agents/proviso/cmd/proviso/internal/command"
 	"github.com/proviso-agents/proviso/internal/cli"
-	"github.com/proviso-agents/proviso/internal/command"
 )
 
 func main() { os.Exit(cli.Run(command.Root())) }

@@ -10,9 +10,9 @@ import (
 	"strings"
 
 	"github.com/proviso-agents/proviso/contracts"
-	"github.com/proviso-agents/proviso/internal/monitor/analysis"
 	"github.com/proviso-agents/proviso/internal/text/suggest"
 	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/monitor/analysis"
 )
 
 const packPrefix = "proviso:"

@@ -15,8 +15,8 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/internal/pipeline/spanlog"
 	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/pipeline/internal/spanlog"
 )
 
 type publisher struct {

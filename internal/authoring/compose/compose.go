@@ -11,9 +11,9 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
-	"github.com/proviso-agents/proviso/internal/monitor/analysis"
 	"github.com/proviso-agents/proviso/internal/text/terminal"
 	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/monitor/analysis"
 )
 
 // Entry is one contract, as a template and its parameters.

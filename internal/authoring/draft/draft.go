@@ -16,8 +16,8 @@ import (
 	"github.com/openai/openai-go/v3"
 
 	"github.com/proviso-agents/proviso/internal/authoring/compose"
-	"github.com/proviso-agents/proviso/internal/monitor/analysis"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
+	"github.com/proviso-agents/proviso/monitor/analysis"
 )
 
 // batch is how many sentences go in one request.

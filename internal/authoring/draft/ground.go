@@ -9,10 +9,10 @@ import (
 	"strings"
 
 	"github.com/proviso-agents/proviso/internal/authoring/compose"
-	"github.com/proviso-agents/proviso/internal/monitor/analysis"
 	"github.com/proviso-agents/proviso/internal/text/suggest"
 	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
+	"github.com/proviso-agents/proviso/monitor/analysis"
 )
 
 // lifted is a template that the model has filled, with placeholders for tools and fields.

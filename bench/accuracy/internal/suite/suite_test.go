@@ -13,9 +13,9 @@ import (
 	"github.com/proviso-agents/proviso/bench/accuracy/libraries"
 	"github.com/proviso-agents/proviso/internal/eval"
 	"github.com/proviso-agents/proviso/internal/libraryfile"
-	"github.com/proviso-agents/proviso/internal/monitor/analysis"
 	"github.com/proviso-agents/proviso/internal/text/forms"
 	"github.com/proviso-agents/proviso/internal/traces/tracefile"
+	"github.com/proviso-agents/proviso/monitor/analysis"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

@@ -1,0 +1,208 @@
+package engine
+
+import (
+	"slices"
+
+	"github.com/proviso-agents/proviso/monitor/internal/library"
+	"github.com/proviso-agents/proviso/monitor/internal/logic"
+	"github.com/proviso-agents/proviso/monitor/internal/predicate"
+	"github.com/proviso-agents/proviso/schemas"
+
+	"github.com/proviso-agents/proviso/monitor/internal/flow"
+)
+
+// Limits on what a session keeps for one contract.
+const (
+	// MaxInstances bounds the keys of a for_each. A call with one more is unknown.
+	MaxInstances = 100_000
+	// MaxViolations bounds the violations listed. Later ones are counted.
+	MaxViolations = 10_000
+)
+
+// Session is one agent session. It is used by one goroutine at a time.
+type Session struct {
+	engine *Engine
+	id     string
+	runs   []run
+	memory predicate.Memory
+	ledger ledger
+	// restless holds the instances that an unrelated event may move.
+	restless []*instance
+
+	now                   int64
+	events, calls, tokens int64
+	ended                 bool
+	endID                 string
+}
+
+// run is one contract in one session. Under for_each, base is not an instance
+// but their pattern: it sees only the events that all of them see, and each new
+// key starts as a copy of it.
+type run struct {
+	base    instance
+	keyed   *keyed
+	history *history
+}
+
+type keyed struct {
+	instances []*instance
+	byKey     map[string]*instance
+}
+
+type instance struct {
+	contract *contract
+	sides    [2]side
+	tallies  []predicate.Tally
+	key      string
+	// listed says that it is in Session.restless, and quiet that it need not be.
+	listed, quiet bool
+}
+
+// side follows an assumption or a guarantee. Its state goes on past a failure,
+// as if the failing event had been refused, so that later ones are found too.
+type side struct {
+	state                  *logic.State
+	failed, unsure, waived bool
+}
+
+// history is what a run has to report; most never have any.
+type history struct {
+	violations   []schemas.Violation
+	omitted      int64
+	startedAfter int64
+	// unsure says that a call could not be given to an instance.
+	unsure bool
+	// missing, at the event missingAt, is the reason for the value unknown, and breach that for idle.
+	missing, missingAt, breach string
+}
+
+func (r *run) note() *history {
+	if r.history == nil {
+		r.history = &history{}
+	}
+	return r.history
+}
+
+// each visits the instances that count toward the contract's value.
+func (r *run) each(visit func(*instance)) {
+	if r.base.contract.Audience.Keys == nil {
+		visit(&r.base)
+	} else if r.keyed != nil {
+		for _, in := range r.keyed.instances {
+			visit(in)
+		}
+	}
+}
+
+func (r *run) find(key string) *instance {
+	if r.keyed == nil {
+		return nil
+	}
+	return r.keyed.byKey[key]
+}
+
+func (r *run) add(in *instance) *instance {
+	if r.keyed == nil {
+		r.keyed = &keyed{byKey: map[string]*instance{}}
+	}
+	r.keyed.instances, r.keyed.byKey[in.key] = append(r.keyed.instances, in), in
+	return in
+}
+
+// NewSession returns a session with an empty trace.
+func (e *Engine) NewSession(id string) *Session {
+	s := e.blankSession(id)
+	s.settleAll()
+	return s
+}
+
+func (e *Engine) blankSession(id string) *Session {
+	s := &Session{engine: e, id: id, runs: make([]run, len(e.contracts))}
+	s.memory.Flows = make([]flow.Index, len(e.Library.Stores))
+	tallies := make([]predicate.Tally, e.tallies)
+	for i, c := range e.contracts {
+		base := &s.runs[i].base
+		base.contract, base.tallies, tallies = c, tallies[:len(c.Tallies):len(c.Tallies)], tallies[len(c.Tallies):]
+		for j, compiled := range c.Sides {
+			if compiled.Automaton != nil {
+				base.sides[j].state = compiled.Automaton.Initial()
+			}
+		}
+	}
+	return s
+}
+
+// settleAll works out which instances are restless; that is never stored.
+func (s *Session) settleAll() {
+	t := s.engine.trials.Get().(*trial)
+	defer s.engine.release(t)
+	t.Begin(&noEvent, &s.memory)
+	t.Now = s.now
+	for i := range s.runs {
+		r := &s.runs[i]
+		if s.settle(t, &r.base); r.keyed != nil {
+			r.each(func(in *instance) { s.settle(t, in) })
+		}
+	}
+}
+
+// settle finds out whether unrelated events would leave an instance as it is.
+// The frame must be between events.
+func (s *Session) settle(t *trial, in *instance) {
+	c := in.contract
+	t.Tallies = in.tallies
+	in.quiet = len(in.tallies) == 0 || c.Resting(t.Frame)
+	for i := range in.sides {
+		if state := in.sides[i].state; state != nil && in.quiet {
+			in.quiet = c.loops(t, state, c.OtherCall) && c.loops(t, state, c.OtherEvent)
+		}
+	}
+	if !in.quiet && !in.listed {
+		in.listed, s.restless = true, append(s.restless, in)
+	}
+}
+
+func (c *contract) loops(t *trial, state *logic.State, class int) bool {
+	b := state.On(class)
+	for b.Atom != 0 {
+		atom := c.Atoms[b.Atom]
+		if !atom.Steady(t.Frame) {
+			return false
+		}
+		b = b.When(atom.Ground(t.Frame))
+	}
+	return b.Dooms == logic.False && (b.Next == state || b.Next.Key == state.Key)
+}
+
+func (s *Session) dropQuiet() {
+	s.restless = slices.DeleteFunc(s.restless, func(in *instance) bool {
+		in.listed = !in.quiet
+		return in.quiet
+	})
+}
+
+// holds says whether a side can still be satisfied or, once the session has ended, is.
+func (d *side) holds(ended bool) logic.Truth {
+	switch {
+	case d.state == nil:
+		return logic.True
+	case d.failed || d.state.Doomed() || ended && d.state.Accepts == logic.False:
+		return logic.False
+	case d.unsure || ended && d.state.Accepts == logic.Unknown:
+		return logic.Unknown
+	}
+	return logic.True
+}
+
+func (in *instance) value(ended bool) schemas.Value {
+	assumed, guaranteed := in.sides[library.Assumption].holds(ended), in.sides[library.Guarantee].holds(ended)
+	switch {
+	case assumed == logic.False:
+		return schemas.Idle
+	case assumed == logic.Unknown || guaranteed == logic.Unknown:
+		return schemas.Unknown
+	case guaranteed == logic.False:
+		return schemas.Fail
+	}
+	return schemas.Active
+}

@@ -1,0 +1,173 @@
+package library
+
+import (
+	"errors"
+	"slices"
+	"strings"
+	"unicode"
+
+	"go.yaml.in/yaml/v4"
+
+	"github.com/proviso-agents/proviso/internal/value/toolset"
+	"github.com/proviso-agents/proviso/monitor/internal/checker"
+	"github.com/proviso-agents/proviso/monitor/internal/formula"
+	"github.com/proviso-agents/proviso/monitor/internal/predicate"
+	"github.com/proviso-agents/proviso/monitor/internal/template"
+	"github.com/proviso-agents/proviso/schemas"
+)
+
+var contractKeys = []string{
+	"id", "description", "origin", "assume", "guarantee", "template", "with",
+	"for_each", "agents", "on_violation", "severity", "mode", "tests",
+}
+
+func (l *Library) readContracts(list, mode node, ids map[string]Position) {
+	mode.choice("mode", "enforce", "shadow")
+	for _, n := range list.items("contracts") {
+		c := l.contract(n, mode)
+		if first, repeated := ids[c.ID]; repeated {
+			n.fail("the id %q is also used at %s; give each contract its own", c.ID, first)
+		}
+		if ids[c.ID], l.Contracts = c.Position, append(l.Contracts, c); len(l.Contracts) > MaxContracts {
+			n.fail("the library has more than %d contracts; use for_each or sets in place of copies", MaxContracts)
+		}
+	}
+}
+
+func (l *Library) contract(n, mode node) *Contract {
+	fields := n.fields("a contract", contractKeys...)
+	if !fields["mode"].absent() {
+		mode = fields["mode"]
+	}
+	c := &Contract{
+		ID:          fields["id"].text("id"),
+		Description: strings.TrimSpace(fields["description"].text("the description")),
+		Origin:      strings.TrimSpace(fields["origin"].text("the origin")),
+		Severity:    fields["severity"].choice("severity", "medium", "info", "low", "high", "critical"),
+		Shadow:      mode.choice("mode", "enforce", "shadow") == "shadow",
+		Action:      schemas.Block,
+		Tests:       readTests(fields["tests"]),
+		Position:    n.position(),
+	}
+	if strings.TrimSpace(c.ID) == "" {
+		n.fail("this contract has no id; add one, as in id: refund-after-check")
+	}
+	if len(c.ID) > 200 || strings.ContainsFunc(c.ID, unicode.IsControl) {
+		fields["id"].fail("an id is one line of at most 200 bytes")
+	}
+	c.Audience = l.audience(fields["agents"], fields["for_each"])
+
+	sources := [2]node{fields["assume"], fields["guarantee"]}
+	switch name := fields["template"]; {
+	case name.absent() && sources[Guarantee].absent():
+		n.fail("the contract %s has no guarantee; add a formula under guarantee, or a template", c.ID)
+	case name.absent() && !fields["with"].absent():
+		fields["with"].fail("with holds a template's parameters; add template, or remove it")
+	case !name.absent() && !sources[Guarantee].absent():
+		name.fail("a contract has a guarantee or a template; remove one")
+	case !name.absent():
+		sources[Guarantee] = l.expand(c, name, fields["with"])
+	}
+	c.readAction(fields["on_violation"])
+	c.Scope = l.NewScope(c.Audience)
+	c.compile(sources)
+	return c
+}
+
+func (l *Library) audience(agents, forEach node) (a predicate.Audience) {
+	for _, glob := range agents.texts("an agent's name") {
+		a.Agents = append(a.Agents, toolset.Normalize(glob))
+	}
+	if !agents.absent() && a.Agents == nil {
+		agents.fail("with no agents the contract would see nothing; list some, or remove the key")
+	}
+	for _, e := range forEach.entries("for_each") {
+		tools, err := l.ToolsOf(e.key.term("a tool name"))
+		e.key.check(err)
+		a.Keys = append(a.Keys, predicate.Reference{Tools: tools, Path: e.value.path()})
+	}
+	if !forEach.absent() && a.Keys == nil {
+		forEach.fail("with no tools the contract would never run; write for_each: {tool: argument}, or remove the key")
+	}
+	return a
+}
+
+// expand returns a template's formula, as a node that stands where its name does.
+func (l *Library) expand(c *Contract, name, with node) node {
+	t, err := template.Find(name.text("template"))
+	name.check(err)
+	parameters, places := map[string][]string{}, map[string]node{}
+	for _, e := range with.entries("with") {
+		parameters[e.key.Value], places[e.key.Value] = e.value.texts(e.key.Value), e.value
+	}
+	text, err := t.Expand(parameters)
+	if fault := (*template.ParameterError)(nil); errors.As(err, &fault) && !places[fault.Name].absent() {
+		places[fault.Name].check(err)
+	}
+	name.check(err)
+	if t.Escalates {
+		c.Action = schemas.Escalate
+	}
+	if same := places["same"]; !same.absent() {
+		if c.Audience.Keys != nil {
+			same.fail("same is short for for_each; remove one")
+		}
+		for _, parameter := range t.Required {
+			if template.Types[parameter] != template.Tools {
+				continue
+			}
+			for _, item := range places[parameter].oneOrMore() {
+				tools, err := l.ToolsOf(&formula.Term{Text: item.Value})
+				item.check(err)
+				c.Audience.Keys = append(c.Audience.Keys, predicate.Reference{Tools: tools, Path: same.path()})
+			}
+		}
+	}
+	return node{&yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Value: text, Line: name.Line, Column: name.Column}, &file{name: name.file.name}}
+}
+
+func (c *Contract) readAction(n node) {
+	switch {
+	case n.absent():
+	case n.Kind == yaml.MappingNode:
+		c.Action, c.Redirect = schemas.Redirect, strings.TrimSpace(n.fields("on_violation", "redirect")["redirect"].text("the tool"))
+	default:
+		c.Action = schemas.Action(n.choice("on_violation", "block", "escalate", "redirect"))
+	}
+	if c.Action == schemas.Redirect && (c.Redirect == "" || toolset.IsGlob(c.Redirect)) {
+		n.fail("name the one tool to call instead, as in on_violation: {redirect: other_tool}")
+	}
+}
+
+func (c *Contract) compile(sources [2]node) {
+	for i, source := range sources {
+		if source.absent() {
+			continue
+		}
+		c.Sides[i] = Side{Text: strings.TrimSpace(source.text("the formula")), Formula: source.formula("the formula")}
+		source.check(c.Bind(c.Sides[i].Formula))
+	}
+	c.Sides[Assumption].Formula.Walk(func(leaf *formula.Formula) {
+		if leaf.Leaf() && !c.Atoms[leaf.Atom].Environment {
+			sources[Assumption].check(formula.Errorf(leaf.Offset,
+				"%s is up to the agent, and an assumption may use only returns, input, context, permissions and time; "+
+					"move it into the guarantee: guarantee: (%s) -> (%s)",
+				leaf.Text, oneLine(c.Sides[Assumption].Text), oneLine(c.Sides[Guarantee].Text)))
+		}
+	})
+	var keyed []*toolset.Set
+	for _, key := range c.Audience.Keys {
+		keyed = append(keyed, key.Tools)
+	}
+	var err error
+	c.Alphabet, err = checker.NewAlphabet(c.Atoms, slices.Compact(keyed)...)
+	sources[Guarantee].check(err)
+	for i, side := range c.Sides {
+		if side.Formula != nil {
+			c.Sides[i].Automaton, err = c.Compile(side.Formula)
+			sources[i].check(err)
+		}
+	}
+}
+
+func oneLine(text string) string { return strings.Join(strings.Fields(text), " ") }

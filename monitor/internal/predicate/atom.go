@@ -1,0 +1,154 @@
+// Package predicate gives the leaves of formulas their meaning: it binds them
+// to atoms, and grounds atoms on events.
+package predicate
+
+import (
+	"github.com/proviso-agents/proviso/internal/value/field"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
+	"github.com/proviso-agents/proviso/monitor/internal/logic"
+	"github.com/proviso-agents/proviso/schemas"
+)
+
+// Kinds is a set of the sorts of position in a trace.
+type Kinds uint8
+
+// The sorts of position. A return is one of two, since Ok and Failed exclude each other.
+const (
+	AtCall Kinds = 1 << iota
+	AtOk
+	AtFailed
+	AtInput
+	AtOutput
+
+	AtReturn = AtOk | AtFailed
+	AtTool   = AtCall | AtReturn
+)
+
+// KindOf returns the sort of an event, or 0 if it is no position.
+func KindOf(ev *schemas.Event) Kinds {
+	switch ev.Kind {
+	case schemas.Call:
+		return AtCall
+	case schemas.Return:
+		if ev.Error != "" {
+			return AtFailed
+		}
+		return AtOk
+	case schemas.Input:
+		return AtInput
+	case schemas.Output:
+		return AtOutput
+	}
+	return 0
+}
+
+// Guard selects events by kind and tool.
+type Guard struct {
+	Kinds Kinds
+	// Tools is nil for any tool.
+	Tools *toolset.Set
+}
+
+// Admits reports whether the guard selects an event of this kind and normalised tool.
+func (g Guard) Admits(kind Kinds, tool string) bool {
+	return g.Kinds&kind != 0 && (g.Tools == nil || g.Tools.Matches(tool))
+}
+
+// Reference is a field of a tool's arguments that an atom reads.
+type Reference struct {
+	Tools *toolset.Set
+	Path  field.Path
+}
+
+// Atom is a predicate or a comparison with its arguments bound.
+type Atom struct {
+	// Name is the predicate's, and "" for a comparison.
+	Name string
+	// Text is the atom as it was written; Key is equal for atoms that mean the same.
+	Text, Key string
+	// Says and Denies put the atom and its negation in English.
+	Says, Denies string
+
+	// Guards must all admit an event, or the atom is false at it.
+	Guards []Guard
+	// Moves selects the events, beyond its guards, that can change the atom.
+	Moves []Guard
+	// Everywhere says that every event can.
+	Everywhere bool
+	// Lasting says that the atom speaks of the session more than of the event,
+	// so that once it is wrong it tends to stay so.
+	Lasting bool
+	// Environment says that the agent has no say in the atom.
+	Environment bool
+
+	// Reads, Linear, Subject (a context key) and Values describe the atom to analysis.
+	Reads   []Reference
+	Linear  *Linear
+	Subject string
+	Values  []string
+
+	// test is nil when the guards alone decide.
+	test func(*Frame) logic.Truth
+	// local atoms depend on a contract's instance, and so cannot be shared.
+	local bool
+	memo  int
+}
+
+// On returns the atom's value at events of a kind and normalised tool, and
+// Unknown if those do not decide it.
+func (a *Atom) On(kind Kinds, tool string) logic.Truth {
+	for _, guard := range a.Guards {
+		if !guard.Admits(kind, tool) {
+			return logic.False
+		}
+	}
+	if a.test == nil {
+		return logic.True
+	}
+	return logic.Unknown
+}
+
+// Structural reports that kind and tool alone decide the atom.
+func (a *Atom) Structural() bool { return a.test == nil }
+
+// Ground returns the atom's value at the frame's event. A shared atom is
+// worked out once an event.
+func (a *Atom) Ground(f *Frame) logic.Truth {
+	for _, guard := range a.Guards {
+		if !f.Admits(guard) {
+			return logic.False
+		}
+	}
+	switch {
+	case a.test == nil:
+		return logic.True
+	case a.local:
+		return a.test(f)
+	}
+	m := &f.memos[a.memo]
+	if m.event != f.events {
+		m.event, m.truth = f.events, a.test(f)
+		if m.truth == logic.Unknown {
+			m.missing = f.Missing
+		}
+	} else if m.truth == logic.Unknown {
+		f.Missing = m.missing
+	}
+	return m.truth
+}
+
+// Steady reports that the atom keeps its present value until an event that Moves selects.
+func (a *Atom) Steady(f *Frame) bool {
+	if a.Linear == nil {
+		return false
+	}
+	for _, addend := range a.Linear.Addends {
+		if !addend.Quantity.steady(f) {
+			return false
+		}
+	}
+	return true
+}
+
+// Local reports that the atom's value depends on which events a contract's instance has seen.
+func (a *Atom) Local() bool { return a.local }

@@ -1,0 +1,88 @@
+package predicate
+
+import (
+	"encoding/json"
+	"slices"
+	"strings"
+
+	"github.com/proviso-agents/proviso/internal/value/decimal"
+	"github.com/proviso-agents/proviso/internal/value/field"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
+	"github.com/proviso-agents/proviso/monitor/internal/formula"
+	"github.com/proviso-agents/proviso/monitor/internal/logic"
+)
+
+func (s *Scope) call(args []*formula.Term) *Atom {
+	tools := s.tools(args[0])
+	return (&Atom{Guards: []Guard{{AtCall, tools}}}).phrased("%s {is|is not} called", Names(tools))
+}
+
+// onArgument returns an atom that tests a field at calls of some tools.
+func onArgument(tools *toolset.Set, path field.Path, test func(*Frame) logic.Truth) *Atom {
+	return &Atom{Guards: []Guard{{AtCall, tools}}, Reads: []Reference{{tools, path}}, test: test}
+}
+
+func (s *Scope) argHas(args []*formula.Term) *Atom {
+	tools, path := s.tools(args[0]), s.fieldPath(args[1])
+	matches, quoted := pattern(args[2])
+	test := func(leaf any) logic.Truth { return logic.Of(matches(field.Text(leaf))) }
+	return onArgument(tools, path, func(f *Frame) logic.Truth { return f.some(path, test) }).
+		phrased("%s {matches|does not match} %s", argumentOf(tools, path), quoted)
+}
+
+// valueSet holds constants, which equal a value as [field.Equal] says.
+type valueSet struct{ texts, numbers map[string]bool }
+
+func newValueSet(values []string) valueSet {
+	set := valueSet{map[string]bool{}, map[string]bool{}}
+	for _, value := range values {
+		set.texts[value] = true
+		if n, ok := decimal.Parse(value); ok {
+			set.numbers[n.String()] = true
+			set.texts[n.String()] = set.texts[n.String()] || strings.HasPrefix(value, n.String()+".")
+		}
+	}
+	return set
+}
+
+func (s valueSet) has(value any) bool {
+	key, ok := field.Key(value)
+	if _, isNumber := value.(json.Number); isNumber {
+		return ok && s.numbers[key]
+	}
+	return ok && s.texts[key]
+}
+
+func (s *Scope) subset(args []*formula.Term) *Atom {
+	var tools *toolset.Set
+	if len(args) == 3 {
+		tools, args = s.tools(args[0]), args[1:]
+	}
+	path, values := s.fieldPath(args[0]), s.list(args[1], "a value")
+	allowed := newValueSet(values)
+	outside := func(leaf any) logic.Truth { return logic.Of(!allowed.has(leaf)) }
+	atom := onArgument(tools, path, func(f *Frame) logic.Truth { return f.some(path, outside).Not() })
+	atom.Values = values
+	return atom.phrased("%s {holds only|holds something other than} %s", argumentOf(tools, path), Series(values, "or"))
+}
+
+func (s *Scope) match(args []*formula.Term) *Atom {
+	path, key := s.fieldPath(args[0]), text(args[1], "a context key")
+	return onArgument(nil, path, func(f *Frame) logic.Truth {
+		want, set := f.context(key)
+		if set == logic.False {
+			return logic.False
+		}
+		values, whole := f.Select(path)
+		switch {
+		case whole && (len(values) == 0 || f.selection.Gap):
+			return logic.False
+		case !whole || set == logic.Unknown:
+			return logic.Unknown
+		}
+		if !path.Single() && field.Equal(values, want) {
+			return logic.True
+		}
+		return logic.Of(!slices.ContainsFunc(values, func(value any) bool { return !field.Equal(value, want) }))
+	}).phrased("%s {equals|differs from} the context's %s", argumentOf(nil, path), key)
+}

@@ -1,0 +1,249 @@
+package predicate
+
+import (
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/proviso-agents/proviso/internal/text/forms"
+	"github.com/proviso-agents/proviso/internal/value/field"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
+	"github.com/proviso-agents/proviso/monitor/internal/flow"
+	"github.com/proviso-agents/proviso/monitor/internal/formula"
+	"github.com/proviso-agents/proviso/monitor/internal/logic"
+)
+
+// Source is a place that values come from: input, output, result(tool),
+// result(tool, field), arg(tool) or arg(tool, field).
+type Source struct {
+	Guard Guard
+	Path  field.Path
+
+	key, english string
+}
+
+// SourceOf binds a source.
+func (b *Binder) SourceOf(t *formula.Term) (source *Source, err error) {
+	defer catch(&err)
+	return b.source(t), nil
+}
+
+func (b *Binder) source(t *formula.Term) *Source {
+	s := &Source{key: b.termKey(t)}
+	switch applied := t.Shape == formula.Applied && len(t.Items) >= 1 && len(t.Items) <= 2; {
+	case t.Shape == formula.Word && t.Text == "input":
+		s.Guard.Kinds, s.english = AtInput, "the user's input"
+	case t.Shape == formula.Word && t.Text == "output":
+		s.Guard.Kinds, s.english = AtOutput, "the model's output"
+	case applied && (t.Text == "result" || t.Text == "arg"):
+		s.Guard = Guard{AtCall, b.tools(t.Items[0])}
+		if len(t.Items) == 2 {
+			s.Path = b.fieldPath(t.Items[1])
+		}
+		if s.english = argumentOf(s.Guard.Tools, s.Path); t.Text == "result" {
+			s.Guard.Kinds, s.english = AtReturn, "a result of "+Names(s.Guard.Tools)
+			if !s.Path.Whole() {
+				s.english = fmt.Sprintf("the %s in %s", s.Path, s.english)
+			}
+		}
+	default:
+		fail(t.Offset, "expected a source: input, output, result(tool), result(tool, field), arg(tool) or arg(tool, field)")
+	}
+	return s
+}
+
+// values returns what the source holds at the frame's event, and whether that is all of it.
+func (s *Source) values(f *Frame) ([]any, bool) {
+	if s.Guard.Kinds == AtCall {
+		return f.Select(s.Path)
+	}
+	whole := f.absent() == logic.False
+	if s.Guard.Kinds != AtReturn {
+		return []any{f.Event.Text}, whole
+	}
+	var selection field.Selection
+	if f.Event.Result != nil {
+		s.Path.Select(f.result(), &selection)
+	}
+	return selection.Values, whole
+}
+
+// Audience says which events a contract's instances see.
+type Audience struct {
+	// Agents holds globs; nil is every agent.
+	Agents []string
+	// Keys holds the entries of for_each.
+	Keys []Reference
+}
+
+// Key is equal for equal audiences.
+func (a Audience) Key() string {
+	keys := make([]string, len(a.Keys))
+	for i, key := range a.Keys {
+		keys[i] = key.Tools.Key() + "=" + key.Path.String()
+	}
+	slices.Sort(keys)
+	return fmt.Sprintf("%q%q", slices.Sorted(slices.Values(a.Agents)), keys)
+}
+
+// Hears reports whether events of this agent are seen.
+func (a Audience) Hears(agent string) bool {
+	if a.Agents == nil {
+		return true
+	}
+	agent = toolset.Normalize(agent)
+	return slices.ContainsFunc(a.Agents, func(glob string) bool { return toolset.Glob(glob, agent) })
+}
+
+// KeyPath returns the argument that carries a tool's key, or nil if the tool is not listed.
+func (a Audience) KeyPath(tool string) *field.Path {
+	for i, key := range a.Keys {
+		if key.Tools.Matches(tool) {
+			return &a.Keys[i].Path
+		}
+	}
+	return nil
+}
+
+// Keys appends the distinct keys that the frame's call carries. It reports
+// false, and sets Missing, if the call has none or may have others.
+func (f *Frame) Keys(path field.Path, keys []string) ([]string, bool) {
+	values, whole := f.Select(path)
+	if !whole {
+		return keys, false
+	}
+	complete := len(values) > 0 && !f.selection.Gap
+	for _, value := range values {
+		key, ok := field.Key(value)
+		keys, complete = append(keys, key), complete && ok && key != ""
+	}
+	if !complete {
+		f.unknown("the argument %s is absent, or is not a string or a number", path)
+	}
+	slices.Sort(keys)
+	return slices.Compact(keys), complete
+}
+
+// Store indexes the text of some sources, as one audience sees them.
+type Store struct {
+	// Key identifies the store across libraries.
+	Key      string
+	Sources  []*Source
+	Audience Audience
+	Index    int
+
+	// exact stores vouch for values, so they take in less: whole words, and no error text.
+	exact bool
+}
+
+func (b *Binder) store(sources []*Source, audience Audience, exact bool) *Store {
+	keys := make([]string, len(sources))
+	for i, source := range sources {
+		keys[i] = source.key
+	}
+	slices.Sort(keys)
+	key := fmt.Sprint(exact, audience.Key(), strings.Join(keys, ";"))
+	if i := slices.IndexFunc(b.Stores, func(s *Store) bool { return s.Key == key }); i >= 0 {
+		return b.Stores[i]
+	}
+	b.Stores = append(b.Stores, &Store{Key: key, Sources: sources, Audience: audience, Index: len(b.Stores), exact: exact})
+	return b.Stores[len(b.Stores)-1]
+}
+
+// maxCopiedBytes bounds the text of one event that is indexed again for each further key.
+const maxCopiedBytes = 16 << 20
+
+// Feed indexes what the frame's event adds to the store. Key is the argument
+// that says which instances see the event, or nil if all do.
+func (s *Store) Feed(f *Frame, key *field.Path) {
+	index, salts := &f.Memory.Flows[s.Index], []uint64{0}
+	if key != nil {
+		keys, ok := f.Keys(*key, nil)
+		if salts = nil; !ok {
+			index.Incomplete = true
+			return
+		}
+		for _, key := range keys {
+			salts = append(salts, flow.Salt(key))
+		}
+	}
+	room := maxCopiedBytes
+	for _, source := range s.Sources {
+		if !f.Admits(source.Guard) || s.exact && f.Kind == AtFailed {
+			continue
+		}
+		texts, whole := s.texts(f, source)
+		index.Incomplete = index.Incomplete || !whole
+		for _, text := range texts {
+			if room -= len(text) * (len(salts) - 1); room < 0 {
+				index.Incomplete = true
+				return
+			}
+			for _, salt := range salts {
+				s.add(index, text, salt)
+			}
+		}
+	}
+}
+
+func (s *Store) texts(f *Frame, source *Source) (texts []string, whole bool) {
+	var values []any
+	if source.Guard.Kinds == AtReturn && (source.Path.Whole() || !s.exact && f.shapeless()) {
+		// The text as it came needs no parsing, and holds everything the model saw.
+		// It also stands in for a field that cannot be picked out of it.
+		values, whole = []any{f.Event.Result, f.Event.Error}, f.absent() == logic.False
+	} else {
+		values, whole = source.values(f)
+	}
+	// A path with ** may select an object, and also each object within it.
+	visited := map[any]bool{}
+	var collect func(value any)
+	collect = func(value any) {
+		switch value := field.Plain(value).(type) {
+		case nil, bool:
+		case field.Unreadable:
+			whole = false
+		case []any:
+			for _, item := range value {
+				collect(item)
+			}
+		case map[string]any:
+			if identity := reflect.ValueOf(value).UnsafePointer(); len(values) > 1 && !source.Path.Single() {
+				if visited[identity] {
+					return
+				}
+				visited[identity] = true
+			}
+			for key, member := range value {
+				texts = append(texts, key)
+				collect(member)
+			}
+		default:
+			texts = append(texts, field.Text(value))
+		}
+	}
+	collect(values)
+	slices.Sort(texts)
+	return slices.Compact(texts), whole
+}
+
+func (s *Store) add(index *flow.Index, text string, salt uint64) {
+	if s.exact {
+		index.Add(text, flow.Words, salt)
+		// Naming a page names its site.
+		for _, address := range forms.Addresses(text) {
+			index.Add(forms.Host(address), flow.Words, salt)
+		}
+		return
+	}
+	// Text may be escaped more than once: JSON within JSON, a URL within that.
+	for range 4 {
+		index.Add(text, flow.Parts, salt)
+		plain := forms.Unescaped(text)
+		if plain == text {
+			return
+		}
+		text = plain
+	}
+}

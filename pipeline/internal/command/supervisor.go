@@ -1,0 +1,101 @@
+package command
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/spf13/cobra"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/proviso-agents/proviso/internal/libraryfile"
+	"github.com/proviso-agents/proviso/pipeline/internal/ingest"
+	"github.com/proviso-agents/proviso/pipeline/internal/lease"
+	"github.com/proviso-agents/proviso/pipeline/internal/metrics"
+	"github.com/proviso-agents/proviso/pipeline/internal/supervisor"
+)
+
+type supervisorProgram struct {
+	bus             natsFlags
+	logging         loggingFlags
+	config          supervisor.Config
+	library, probes string
+	running         atomic.Pointer[supervisor.Supervisor]
+}
+
+func supervisorCommand() *cobra.Command {
+	p := &supervisorProgram{}
+	cmd := &cobra.Command{
+		Use:   "supervisor --nats URL --library PATH --data DIR",
+		Short: "Decide the events of a share of a Proviso fleet's partitions",
+		Long: "Decide the events of a share of a Proviso fleet's partitions. The first supervisor creates the log.\n" +
+			"Give every supervisor the same limits and durations: the last to start sets them for all.\n\n" +
+			"Every flag also reads a PROVISO_* variable: --nats is PROVISO_NATS.",
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return p.run(cmd.Context()) },
+	}
+	flags := cmd.Flags()
+	p.bus.AddFlags(flags, nats.DefaultURL)
+	flags.StringVar(&p.library, "library", "", "the contract library at `PATH`; put in force unless the last supervisor started with the same")
+	flags.StringVar(&p.config.Data, "data", "proviso-supervisor", "keep checkpoints in `DIR`; if it is lost they are rebuilt from NATS")
+	flags.StringVar(&p.probes, "probe-listen", "", "serve /healthz, /readyz and /metrics on `HOST:PORT`")
+	flags.IntVar(&p.config.Storage.Replicas, "replicas", 0, "copies of each stream, fixed at the first start (default 3 on a cluster, else 1)")
+	flags.DurationVar(&p.config.Lease, "lease", lease.DefaultTTL, "how long a dead supervisor's partitions wait for a new owner")
+	p.config.AddFlags(flags)
+	p.logging.AddFlags(flags)
+	return cmd
+}
+
+func (p *supervisorProgram) run(ctx context.Context) error {
+	err := p.logging.Install()
+	if err == nil && p.library != "" {
+		p.config.Library, err = libraryfile.LoadChecked(p.library)
+	}
+	if err != nil {
+		return err
+	}
+	conn, err := p.bus.Stay("proviso supervisor")
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	group, ctx := errgroup.WithContext(ctx)
+	if p.probes != "" {
+		listener, err := net.Listen("tcp", p.probes)
+		if err != nil {
+			return fmt.Errorf("--probe-listen: %w", err)
+		}
+		server := &http.Server{Handler: p.probeRoutes(), ReadHeaderTimeout: 10 * time.Second}
+		group.Go(func() error { return ingest.ServeHTTP(ctx, server, listener, time.Second) })
+	}
+	group.Go(func() error {
+		s, err := supervisor.New(ctx, conn, p.config)
+		if err != nil {
+			return err
+		}
+		p.running.Store(s)
+		slog.Info("joined the fleet", "name", s.Name())
+		return s.Run(ctx)
+	})
+	return group.Wait()
+}
+
+func (p *supervisorProgram) probeRoutes() *http.ServeMux {
+	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", metrics.Handler())
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { ingest.Reply(w, map[string]bool{"alive": true}, nil) })
+	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
+		if s := p.running.Load(); s == nil || !s.Ready() {
+			ingest.Fail(w, errors.New("not taking part in the fleet: NATS is away, or there is no library yet"))
+			return
+		}
+		ingest.Reply(w, map[string]bool{"ready": true}, nil)
+	})
+	return mux
+}

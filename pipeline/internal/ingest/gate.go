@@ -1,0 +1,62 @@
+package ingest
+
+import (
+	"context"
+	"crypto/rand"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/pipeline/internal/access"
+	"github.com/proviso-agents/proviso/schemas"
+)
+
+func (a *API) gate(w http.ResponseWriter, r *http.Request) {
+	record, err := gateRecord(r)
+	if err != nil {
+		Fail(w, err)
+		return
+	}
+	start := time.Now()
+	ctx, cancel := context.WithDeadline(r.Context(), start.Add(a.timeout))
+	defer cancel()
+	answer, err := a.fleet.Log.Ask(ctx, record)
+	a.latency.Record(ctx, time.Since(start).Seconds())
+	if err != nil {
+		a.unanswered.Add(ctx, 1)
+		Fail(w, err)
+		return
+	}
+	write(w, answer)
+}
+
+// gateRecord checks a request's event, so that a malformed one never reaches the log.
+func gateRecord(r *http.Request) (record journal.Record, err error) {
+	body, err := readBody(r)
+	if err != nil {
+		return record, err
+	}
+	var event schemas.Event
+	if err := event.UnmarshalJSON(body); err != nil {
+		return record, err
+	}
+	if err := access.From(r.Context()).Admit(event.Kind); err != nil {
+		return record, err
+	}
+	if event.ID == "" {
+		body, err = withID(body, &event, "ev-"+rand.Text()[:20])
+	}
+	return journal.Record{Kind: journal.Gate, By: caller(r.Context()), Key: event.Session, Body: body}, err
+}
+
+// withID writes the id into the event's text, unless the key is there already, empty or null.
+func withID(body []byte, event *schemas.Event, id string) ([]byte, error) {
+	if named := slices.Concat([]byte(`{"id":"`+id+`",`), body[1:]); jsontext.Value(named).IsValid(jsontext.AllowInvalidUTF8(true)) {
+		return named, nil
+	}
+	event.ID = id
+	return event.MarshalJSON()
+}

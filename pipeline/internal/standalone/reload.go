@@ -1,0 +1,51 @@
+package standalone
+
+import (
+	"context"
+	"log/slog"
+	"time"
+
+	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/internal/libraryfile"
+	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/pipeline/internal/catalog"
+)
+
+const watchEvery = 250 * time.Millisecond
+
+// reload puts the library in force again whenever its files change.
+func (p *Pipeline) reload(ctx context.Context, file *libraryfile.Watch) error {
+	var waiting *monitor.Library
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-time.After(watchEvery):
+		}
+		if file.Changed() {
+			var err error
+			if waiting, err = file.Load(); err != nil {
+				slog.Error("the library changed and does not load; the old one stays in force", "error", err)
+			}
+		}
+		if waiting == nil {
+			continue
+		}
+		if entry, err := p.activate(ctx, waiting); err == nil {
+			slog.Info("library reloaded", "library", entry.Library, "contracts", entry.Contracts, "revision", entry.Revision)
+			waiting = nil
+		} else if ctx.Err() == nil {
+			slog.Error("cannot put the changed library in force; still trying", "error", err)
+		}
+	}
+}
+
+func (p *Pipeline) activate(ctx context.Context, library *monitor.Library) (catalog.Entry, error) {
+	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
+	defer cancel()
+	entry, err := p.Fleet.Catalog.Push(ctx, library, journal.Principal{Name: "proviso up", Role: "supervisor"}, catalog.ByFile)
+	if err != nil {
+		return entry, err
+	}
+	return entry, p.Fleet.Activate(ctx, entry)
+}

@@ -1,0 +1,103 @@
+package supervisor
+
+import (
+	"context"
+	"log/slog"
+	"time"
+
+	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/storage"
+	"github.com/proviso-agents/proviso/schemas"
+)
+
+const choreEvery = 100 * time.Millisecond
+
+// keepTime writes to the log what the machine cannot learn otherwise: that a
+// timer is due, and that the fleet has a newer library.
+func (o *owner) keepTime(ctx context.Context) {
+	for wait := time.Duration(0); pause(ctx, wait); {
+		wait = choreEvery
+		record, needed := o.overdue(time.Now().UnixNano() + o.skew.Load())
+		if !needed {
+			continue
+		}
+		attempt, cancel := context.WithTimeout(ctx, storage.RequestTimeout)
+		before := o.applied.Load()
+		_, err := o.writer.AskPartition(attempt, o.index, record)
+		cancel()
+		// One message fires only so many timers, and the rest should not wait.
+		if _, more := o.overdue(0); more && err == nil && o.applied.Load() > before {
+			wait = 0
+		}
+	}
+}
+
+// overdue returns the record that the log lacks at a time, or at its own time if that is later.
+func (o *owner) overdue(now int64) (record journal.Record, needed bool) {
+	if o.applied.Load() < o.backlogEnd {
+		return record, false
+	}
+	current := o.history.Load().Current()
+	_ = o.with(func(m *partition.Machine) { // A machine that has failed needs nothing.
+		if m.Activation().Revision < current.Revision {
+			record, needed = current.Record(), true
+		} else if m.NextDue() <= max(now, m.Now().UnixNano()) {
+			record, needed = journal.Record{Kind: journal.Tick}, true
+		}
+	})
+	return record, needed
+}
+
+// forwardSpans appends, to their sessions' partitions, the spans that waited here under their trace id.
+func (o *owner) forwardSpans(ctx context.Context) {
+	for failures := 0; ; {
+		var records []journal.Record
+		var delivered func()
+		if o.with(func(m *partition.Machine) { records, delivered = m.Moving() }) != nil {
+			return
+		}
+		if len(records) == 0 {
+			select {
+			case <-ctx.Done():
+				return
+			case <-o.moving:
+				continue
+			}
+		}
+		err := o.writer.Append(ctx, records...)
+		if err == nil {
+			failures, err = 0, o.with(func(*partition.Machine) { delivered() })
+		}
+		if err != nil && !pause(ctx, choreEvery) {
+			return
+		}
+		if failures++; failures%100 == 10 {
+			slog.Warn("cannot forward spans to their session; still trying", "partition", o.index, "error", err)
+		}
+	}
+}
+
+// sendWebhooks posts each approval until the webhook takes it or it stops waiting.
+func (o *owner) sendWebhooks(ctx context.Context) {
+	const longestWait = 30 * time.Second
+	for wait := choreEvery; o.webhook != nil && pause(ctx, wait); {
+		var unsent []*schemas.Approval
+		if o.applied.Load() < o.backlogEnd || o.with(func(m *partition.Machine) { unsent = m.Unsent() }) != nil {
+			continue
+		}
+		var failure error
+		for _, approval := range unsent {
+			if err := o.webhook.Send(ctx, approval); err != nil {
+				failure = err
+			} else if o.with(func(m *partition.Machine) { m.Sent(approval.ID) }) != nil {
+				return
+			}
+		}
+		if wait = min(2*wait, longestWait); failure == nil {
+			wait = choreEvery
+		} else if ctx.Err() == nil {
+			slog.Warn("the approval webhook failed", "error", failure, "retry_in", wait)
+		}
+	}
+}

@@ -1,0 +1,260 @@
+// Package supervisor runs partitions: it takes leases, recovers each
+// partition's state, feeds its log to the machine, and carries out what the
+// machine concludes.
+package supervisor
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+	"github.com/spf13/pflag"
+	"golang.org/x/sync/semaphore"
+
+	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/pipeline/internal/catalog"
+	"github.com/proviso-agents/proviso/pipeline/internal/lease"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/storage"
+	"github.com/proviso-agents/proviso/pipeline/internal/webhook"
+	"github.com/proviso-agents/proviso/state"
+)
+
+const (
+	defaultCacheMiB = 128
+	// Pebble takes its memtables out of the block cache, and may have two for each partition.
+	memTableBytes   = 32 << 20
+	blockCacheBytes = 4 * memTableBytes
+	// handOverTimeout bounds the snapshot that a departing owner ships.
+	handOverTimeout = 10 * time.Second
+)
+
+// Config configures a supervisor. Only Data is required.
+type Config struct {
+	// Data is the folder for checkpoints. Losing it costs only time.
+	Data string
+	// Library is what the supervisor was started with, if anything; see [catalog.Catalog.Start].
+	Library *monitor.Library
+	// Alone says that this is the only supervisor: its library always takes
+	// effect, and it has nobody to hand over to.
+	Alone    bool
+	Settings partition.Settings
+	Storage  storage.Config
+	Webhook  webhook.Config
+	Lease    time.Duration
+	CacheMiB int
+}
+
+// AddFlags binds what every supervisor can be told, alone or in a fleet.
+func (c *Config) AddFlags(flags *pflag.FlagSet) {
+	c.Settings.AddFlags(flags)
+	c.Storage.AddFlags(flags)
+	c.Webhook.AddFlags(flags)
+	flags.IntVar(&c.CacheMiB, "cache-mib", defaultCacheMiB, "memory for the sessions that spoke lately; the rest stay on disk")
+}
+
+// Supervisor owns a share of the partitions.
+type Supervisor struct {
+	config  Config
+	folder  *folder
+	js      jetstream.JetStream
+	writer  *journal.Writer
+	catalog *catalog.Catalog
+	webhook *webhook.Sender
+	blocks  *state.Cache
+	metrics *metrics
+	member  *lease.Member
+	history atomic.Pointer[catalog.History]
+	// lastRound is when the leases were last renewed, in nanoseconds since 1970.
+	lastRound atomic.Int64
+	refusals  chan error
+	// restores admits a few snapshot fetches at a time, since NATS sends each as fast as it can.
+	restores *semaphore.Weighted
+
+	mu      sync.Mutex
+	tenures map[int]*tenure
+}
+
+// New prepares the folder and JetStream, waiting for JetStream until ctx ends.
+// Call [Supervisor.Run] next, which also frees what New took.
+func New(ctx context.Context, conn *nats.Conn, config Config) (*Supervisor, error) {
+	config.Lease, config.CacheMiB = cmp.Or(config.Lease, lease.DefaultTTL), cmp.Or(config.CacheMiB, defaultCacheMiB)
+	if config.Lease < time.Second || config.CacheMiB < 0 {
+		return nil, errors.New("--lease must be at least 1s, and --cache-mib positive")
+	}
+	s := &Supervisor{config: config, tenures: map[int]*tenure{}, refusals: make(chan error, 1), restores: semaphore.NewWeighted(3)}
+	var err error
+	if s.webhook, err = webhook.New(config.Webhook); err != nil {
+		return nil, err
+	}
+	if err := config.Settings.Validate(); err != nil {
+		return nil, err
+	}
+	if s.js, err = jetstream.New(conn); err != nil {
+		return nil, err
+	}
+	if s.folder, err = openFolder(config.Data); err != nil {
+		return nil, err
+	}
+	s.catalog = catalog.New(s.js)
+	if err = s.awaitJetStream(ctx); err == nil {
+		s.writer, err = journal.NewWriter(conn)
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.folder.lock.Close())
+	}
+	s.blocks, s.metrics = state.NewCache(blockCacheBytes), newMetrics(s)
+	return s, nil
+}
+
+// awaitJetStream outlasts a cluster that is starting at the same moment. That
+// ignores requests until it has elected leaders, so the first attempts are short.
+func (s *Supervisor) awaitJetStream(ctx context.Context) error {
+	for attempt := 1; ; attempt++ {
+		err := s.prepare(ctx, time.Duration(min(1+attempt/4, 20))*time.Second)
+		if err == nil || errors.Is(err, storage.ErrMismatch) || s.js.Conn().IsClosed() {
+			return err
+		}
+		if attempt%10 == 3 {
+			slog.Warn("waiting for JetStream", "error", cmp.Or(s.js.Conn().LastError(), err))
+		}
+		if !pause(ctx, 250*time.Millisecond) {
+			return fmt.Errorf("JetStream is not ready: %w", err)
+		}
+	}
+}
+
+func (s *Supervisor) prepare(ctx context.Context, patience time.Duration) error {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	settled, err := storage.Provision(ctx, s.js, s.config.Storage)
+	if err != nil {
+		return err
+	}
+	s.config.Storage = settled
+	if _, err = s.catalog.Start(ctx, s.config.Library, s.config.Settings, s.principal(), s.config.Alone); err != nil {
+		return err
+	}
+	s.member, err = lease.Join(ctx, s.js, s.Name(), settled.Partitions, settled.Replicas, s.config.Lease)
+	return err
+}
+
+// Name identifies the supervisor. It belongs to the data folder.
+func (s *Supervisor) Name() string { return s.folder.name }
+
+func (s *Supervisor) principal() journal.Principal {
+	return journal.Principal{Name: s.Name(), Role: "supervisor"}
+}
+
+// Ready reports whether the supervisor is taking part in the fleet.
+func (s *Supervisor) Ready() bool {
+	return time.Since(time.Unix(0, s.lastRound.Load())) < s.config.Lease
+}
+
+// Refusals carries the reason when a partition cannot be recovered.
+func (s *Supervisor) Refusals() <-chan error { return s.refusals }
+
+// Run serves partitions until ctx ends, and then hands them over.
+func (s *Supervisor) Run(ctx context.Context) error {
+	const roundsPerLease = 8
+	for failures := 0; ; {
+		if err := s.round(ctx); err == nil {
+			failures = 0
+		} else if failures++; failures%50 == 5 {
+			slog.Warn("cannot take or renew leases; still trying", "error", err)
+		}
+		if !pause(ctx, s.config.Lease/roundsPerLease) {
+			return s.drain()
+		}
+	}
+}
+
+func (s *Supervisor) round(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, s.config.Lease/3)
+	defer cancel()
+	history, err := s.catalog.History(ctx)
+	if err == nil && history.First.Library != "" {
+		if s.history.Swap(&history) == nil && s.config.Library == nil && history.Current().Revision == 1 {
+			// This may be the first push, which could not know this supervisor's settings.
+			_, err = s.catalog.Start(ctx, nil, s.config.Settings, s.principal(), false)
+		}
+	}
+	if s.history.Load() == nil {
+		return cmp.Or(err, errors.New(`there is no library yet: give --library, or run "proviso library push"`))
+	}
+	surplus, err := s.member.Round(ctx)
+	if err == nil {
+		s.lastRound.Store(time.Now().UnixNano())
+	}
+	for _, p := range s.adjust(surplus) {
+		err = errors.Join(err, s.member.Release(ctx, p))
+	}
+	return err
+}
+
+// adjust starts and stops tenures to match the leases, and returns the
+// partitions that have been handed over and whose leases can go.
+func (s *Supervisor) adjust(surplus []int) (free []int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for p := range s.config.Storage.Partitions {
+		switch t, held := s.tenures[p], s.member.Holds(p); {
+		case t == nil && held:
+			s.tenures[p] = s.begin(p)
+		case t != nil && t.isOver():
+			delete(s.tenures, p)
+			if held {
+				free = append(free, p)
+			}
+		case t != nil && !held:
+			t.stop()
+		}
+	}
+	for _, p := range surplus {
+		if t := s.tenures[p]; t != nil {
+			t.handOver()
+		}
+	}
+	return free
+}
+
+func (s *Supervisor) drain() error {
+	s.lastRound.Store(0)
+	s.metrics.close()
+	for _, t := range s.tenures {
+		if s.config.Alone {
+			t.stop()
+		} else {
+			t.handOver()
+		}
+	}
+	for _, t := range s.tenures {
+		<-t.over
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), storage.RequestTimeout)
+	defer cancel()
+	if err := s.member.Leave(ctx); err != nil {
+		slog.Warn("could not release the leases; they will expire", "error", err)
+	}
+	s.writer.Close()
+	s.blocks.Close()
+	return s.folder.lock.Close()
+}
+
+// pause reports whether the time passed before ctx ended.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}

@@ -1,0 +1,80 @@
+package supervisor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/state"
+)
+
+// tenure is a supervisor's time with one partition. Whatever goes wrong, it
+// starts again from the last state that can be trusted.
+type tenure struct {
+	stop, handOver context.CancelFunc
+	over           chan struct{}
+	owner          atomic.Pointer[owner]
+}
+
+func (t *tenure) isOver() bool {
+	select {
+	case <-t.over:
+		return true
+	default:
+		return false
+	}
+}
+
+func (s *Supervisor) begin(index int) *tenure {
+	ctx, stop := context.WithCancel(context.Background())
+	leaving, handOver := context.WithCancel(ctx)
+	t := &tenure{stop: stop, handOver: handOver, over: make(chan struct{})}
+	go func() {
+		defer close(t.over)
+		defer stop()
+		var damage error
+		for wait := 50 * time.Millisecond; ; wait = min(2*wait, time.Second) {
+			err := s.serve(ctx, leaving, t, index, damage)
+			if leaving.Err() != nil {
+				return
+			}
+			if damage = nil; errors.Is(err, state.ErrCorrupt) {
+				damage = err
+			}
+			if errors.Is(err, errLost) || errors.Is(err, state.ErrNewer) || errors.Is(err, partition.ErrBadLibrary) {
+				s.refuse(leaving, fmt.Errorf("partition %d: %w", index, err))
+				return // Another supervisor may have a checkpoint that fits.
+			}
+			slog.Warn("restarting a partition", "partition", index, "error", err)
+			pause(leaving, wait)
+		}
+	}()
+	return t
+}
+
+func (s *Supervisor) refuse(ctx context.Context, err error) {
+	slog.Error("refusing to serve a partition", "error", err)
+	select {
+	case s.refusals <- err:
+	default:
+	}
+	pause(ctx, s.config.Lease)
+}
+
+func (s *Supervisor) serve(ctx, leaving context.Context, t *tenure, index int, damage error) error {
+	store, err := s.recover(leaving, index, damage)
+	if err != nil {
+		return err
+	}
+	o, err := newOwner(leaving, s, index, store)
+	if err == nil {
+		t.owner.Store(o)
+		err = o.run(ctx, leaving)
+		t.owner.Store(nil)
+	}
+	return errors.Join(err, store.Close())
+}
