@@ -124,7 +124,7 @@ func TestScenarios(t *testing.T) {
 		t.Fatal(err)
 	}
 	conn := must(nats.Connect(server.NATSURL))
-	defer conn.Close()
+	t.Cleanup(conn.Close)
 	for _, s := range file.Scenarios {
 		t.Run("HTTP/"+s.Name, func(t *testing.T) { s.run(t, client.New) })
 		if !s.Down && !slices.ContainsFunc(s.Steps, func(step step) bool { return step.Fault.On != "" || step.Person != "" }) {

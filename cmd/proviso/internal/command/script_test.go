@@ -18,6 +18,10 @@ import (
 )
 
 func TestMain(m *testing.M) {
+	// The settings that a hook prints name this binary, and a test runs them.
+	if len(os.Args) > 1 && os.Args[1] == "hook" {
+		os.Exit(cli.Run(Root()))
+	}
 	testscript.Main(m, map[string]func(){"proviso": func() { os.Exit(cli.Run(Root())) }})
 }
 
