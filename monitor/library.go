@@ -43,6 +43,17 @@ func compile(name string, source []byte, read func(string) ([]byte, error)) (*Li
 	return (*Library)(engine.New(compiled).Handle()), nil
 }
 
+// Under returns the library as an earlier release ran it: with that release's
+// answers, word for word, and its form of saved session. Releases are told apart
+// by their semantics number, from 1. It fails if the library uses anything later.
+func (l *Library) Under(semantics int) (*Library, error) {
+	earlier, err := l.inner().Under(semantics)
+	if err != nil {
+		return nil, err
+	}
+	return (*Library)(earlier.Handle()), nil
+}
+
 // Source returns the library as one YAML text, with its includes resolved.
 // Parsing that gives a library with the same digest.
 func (l *Library) Source() []byte { return slices.Clone(l.inner().Library.Source) }

@@ -26,12 +26,13 @@ const snapshotMagic = "proviso-snapshot"
 // Snapshot is a store's last checkpoint, frozen. It may be written out while the store goes on.
 type Snapshot struct {
 	Position Position
+	version  byte
 	view     *pebble.Snapshot
 }
 
 // Snapshot freezes the last checkpoint. Close the snapshot before the store.
 func (s *Store) Snapshot() *Snapshot {
-	return &Snapshot{Position: s.position, view: s.db.NewSnapshot()}
+	return &Snapshot{Position: s.position, version: s.version, view: s.db.NewSnapshot()}
 }
 
 // Close releases the snapshot.
@@ -39,7 +40,7 @@ func (s *Snapshot) Close() error { return s.view.Close() }
 
 // Export writes the snapshot out, and returns the size of its keys and values.
 func (s *Snapshot) Export(to io.Writer) (size int, err error) {
-	if _, err := to.Write(append([]byte(snapshotMagic), Version)); err != nil {
+	if _, err := to.Write(append([]byte(snapshotMagic), s.version)); err != nil {
 		return 0, err
 	}
 	iter, err := s.view.NewIter(nil)
@@ -68,9 +69,9 @@ func (s *Store) Import(from io.Reader) error {
 		return snapshotFault(err)
 	}
 	switch version := header[len(snapshotMagic)]; {
-	case !bytes.HasPrefix(header, []byte(snapshotMagic)):
+	case !bytes.HasPrefix(header, []byte(snapshotMagic)) || version == 0:
 		return fmt.Errorf("%w: not a snapshot", ErrCorrupt)
-	case version != Version:
+	case version > Version:
 		return fmt.Errorf("%w (snapshot format %d)", ErrNewer, version)
 	}
 	path := s.options.FS.PathJoin(s.dir, "import.tmp")

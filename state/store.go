@@ -25,8 +25,8 @@ import (
 	"github.com/proviso-agents/proviso/internal/value/wire"
 )
 
-// Version is the format of a checkpoint and of every value in it.
-const Version = 1
+// Version is the latest format of a checkpoint and of the values in it. All from 1 are read.
+const Version = 2
 
 var headKey = []byte("\x00head")
 
@@ -75,12 +75,14 @@ type Store struct {
 	db       *pebble.DB
 	batch    *pebble.Batch
 	position Position
-	failure  atomic.Pointer[error]
+	// version is that of the last checkpoint, and next that of the one to come.
+	version, next byte
+	failure       atomic.Pointer[error]
 }
 
 // Open opens or creates the store in dir.
 func Open(dir string, options Options) (*Store, error) {
-	s := &Store{dir: dir}
+	s := &Store{dir: dir, version: Version, next: Version}
 	settings := &pebble.Options{
 		FS: options.files, MemTableSize: options.MemTableBytes, Logger: pebbleLog{},
 		// Pinned, so that a new Pebble does not make the files unreadable to the release before.
@@ -125,9 +127,10 @@ func (s *Store) readHead() error {
 	switch {
 	case version > Version:
 		return fmt.Errorf("%w (format %d)", ErrNewer, version)
-	case version != Version || r.Err() != nil:
+	case version == 0 || r.Err() != nil:
 		return fmt.Errorf("%w: its log position cannot be read", ErrCorrupt)
 	}
+	s.version, s.next = version, version
 	return nil
 }
 
@@ -193,15 +196,19 @@ func (s *Store) Unsaved() int {
 	return s.batch.Len()
 }
 
+// UseVersion marks later checkpoints and their snapshots as of a version. While
+// that is an earlier release's, that release can still open them.
+func (s *Store) UseVersion(version byte) { s.next = version }
+
 // Checkpoint commits every write so far, with the position that they reflect.
 func (s *Store) Checkpoint(position Position) error {
-	head := binary.LittleEndian.AppendUint64([]byte{Version}, position.Sequence)
+	head := binary.LittleEndian.AppendUint64([]byte{s.next}, position.Sequence)
 	s.Set(headKey, binary.LittleEndian.AppendUint64(head, uint64(position.Time)))
 	if s.Err() == nil {
 		// The next batch will be of a like size, and growing it costs more than filling it.
 		size := min(s.batch.Len()*5/4, 4<<20)
 		s.Fail(errors.Join(s.batch.Commit(pebble.NoSync), s.batch.Close()))
-		s.batch, s.position = s.db.NewIndexedBatchWithSize(size), position
+		s.batch, s.position, s.version = s.db.NewIndexedBatchWithSize(size), position, s.next
 	}
 	return s.Err()
 }

@@ -30,6 +30,8 @@ var ErrNoLog = errors.New("this NATS system has no Proviso log yet: start a supe
 type Layout struct {
 	Version    int `json:"version"`
 	Partitions int `json:"partitions"`
+	// Semantics is the number in force at the start of the log. Release 1 wrote none.
+	Semantics int `json:"semantics,omitempty"`
 }
 
 // ReadLayout fetches the log's layout, or returns [ErrNoLog].

@@ -14,6 +14,7 @@ package journal
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 
 	"github.com/proviso-agents/proviso/internal/value/wire"
@@ -35,7 +36,7 @@ const (
 	Moved Kind = 3
 	// Tick carries nothing but the log's time, so that timers fire in a quiet partition.
 	Tick Kind = 4
-	// Activate puts a library and settings in force.
+	// Activate puts a library and settings in force, or a semantics number: see [Raise].
 	Activate Kind = 5
 	// Resolve approves or denies the approval that Key names.
 	Resolve Kind = 6
@@ -118,15 +119,26 @@ func (e Entry) append(b []byte) []byte {
 // DecodeMessage reads a log message, appending its entries to into.
 func DecodeMessage(data []byte, into []Entry) (reply string, entries []Entry, err error) {
 	r := wire.NewReader(data)
-	if version := r.Byte(); version != Version {
-		return "", nil, fmt.Errorf("log message of format %d, and this release reads format %d", version, Version)
-	}
-	reply = r.Text()
+	version, reply := r.Byte(), r.Text()
 	for r.More() {
 		into = append(into, Entry{Token: r.Uint(), Record: r.Bytes()})
 	}
-	if r.Err() != nil {
+	switch {
+	case version > Version && version < ' ' && r.Err() == nil: // Stray text is no later format.
+		return "", nil, laterFormat(version)
+	case version != Version:
+		return "", nil, errors.New(laterFormat(version).Error())
+	case r.Err() != nil:
 		return "", nil, r.Err()
 	}
 	return reply, into, nil
 }
+
+// laterFormat is an [ErrLater] that keeps release 1's words, which are in its outcomes.
+type laterFormat byte
+
+func (f laterFormat) Error() string {
+	return fmt.Sprintf("log message of format %d, and this release reads format %d", byte(f), Version)
+}
+
+func (laterFormat) Unwrap() error { return ErrLater }

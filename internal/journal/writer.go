@@ -42,6 +42,8 @@ type Writer struct {
 	serial atomic.Uint64
 	shares shares
 
+	semantics semanticsCache
+
 	mu     sync.Mutex
 	asked  map[uint64]*call
 	closed bool
@@ -144,6 +146,26 @@ func (w *Writer) Append(ctx context.Context, records ...Record) error {
 			return err
 		}
 	}
+	return w.store(ctx, c, byPartition)
+}
+
+// AppendEverywhere is [Writer.Append] for a record that every partition must have.
+func (w *Writer) AppendEverywhere(ctx context.Context, record Record) error {
+	count, err := w.Partitions(ctx)
+	if err != nil {
+		return err
+	}
+	c := &call{done: make(chan error, 1)}
+	byPartition := make([][]queued, count)
+	for p := range byPartition {
+		if byPartition[p], err = w.pack(nil, &record, c); err != nil {
+			return err
+		}
+	}
+	return w.store(ctx, c, byPartition)
+}
+
+func (w *Writer) store(ctx context.Context, c *call, byPartition [][]queued) error {
 	for p, items := range byPartition {
 		if len(items) > 0 {
 			(*w.lanes.Load())[p].enqueue(items)

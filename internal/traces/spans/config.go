@@ -110,6 +110,8 @@ type Timing struct {
 	Window time.Duration
 	// Wait is how long a trace may be silent before its missing spans are given up.
 	Wait time.Duration
+	// Semantics is the number in force in the log. Zero, as offline, is the latest.
+	Semantics int
 }
 
 // DefaultTiming suits exporters that send a batch every few seconds.

@@ -10,6 +10,7 @@
 package engine
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"sync"
@@ -35,6 +36,9 @@ type Engine struct {
 	tallies       int
 	input, output *plan
 	trials        sync.Pool
+	handle        Handle
+	// earlier holds what [Engine.Under] has made, by number.
+	earlier sync.Map
 
 	// plans is replaced, never changed, so that reading it takes no lock.
 	plans atomic.Pointer[map[string]*toolPlans]
@@ -83,6 +87,7 @@ type feed struct {
 // New returns the engine for a library.
 func New(l *library.Library) *Engine {
 	e := &Engine{Library: l, Digest: l.Digest(), byFingerprint: map[[8]byte]*contract{}}
+	e.handle.engine = e
 	e.plans.Store(&map[string]*toolPlans{})
 	for i, compiled := range l.Contracts {
 		c := &contract{Contract: compiled, index: i, fingerprint: compiled.Fingerprint()}
@@ -96,6 +101,24 @@ func New(l *library.Library) *Engine {
 	e.input, e.output = new(e.newPlan(predicate.AtInput, "", nil)), new(e.newPlan(predicate.AtOutput, "", nil))
 	e.trials.New = func() any { return &trial{Frame: l.NewFrame(), tried: make([]uint64, len(e.contracts))} }
 	return e
+}
+
+// Under returns the engine for the same library under a semantics number.
+func (e *Engine) Under(semantics int) (*Engine, error) {
+	if semantics == e.Library.Semantics {
+		return e, nil
+	}
+	if semantics < 1 || semantics > predicate.Latest {
+		return nil, fmt.Errorf("this release knows semantics 1 to %d, not %d", predicate.Latest, semantics)
+	}
+	made, _ := e.earlier.LoadOrStore(semantics, sync.OnceValues(func() (*Engine, error) {
+		l, err := library.LoadUnder(semantics, e.Digest, e.Library.Source, nil)
+		if err != nil {
+			return nil, err
+		}
+		return New(l), nil
+	}))
+	return made.(func() (*Engine, error))()
 }
 
 func (e *Engine) toolPlans(tool string) *toolPlans {
@@ -184,7 +207,7 @@ func (p *plan) keepFor(answer *plan) {
 type Handle struct{ engine *Engine }
 
 // Handle returns a handle on the engine.
-func (e *Engine) Handle() *Handle { return &Handle{e} }
+func (e *Engine) Handle() *Handle { return &e.handle }
 
 // Engine returns the engine behind the handle.
 func (h *Handle) Engine() *Engine { return h.engine }

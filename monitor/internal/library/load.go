@@ -11,7 +11,12 @@ import (
 
 // Load compiles a library from its text. Read fetches the files that it
 // includes, and may be nil. Errors are of type [*Error].
-func Load(name string, data []byte, read func(path string) ([]byte, error)) (l *Library, err error) {
+func Load(name string, data []byte, read func(path string) ([]byte, error)) (*Library, error) {
+	return LoadUnder(predicate.Latest, name, data, read)
+}
+
+// LoadUnder is [Load] as the release of a semantics number did it.
+func LoadUnder(semantics int, name string, data []byte, read func(path string) ([]byte, error)) (l *Library, err error) {
 	defer func() {
 		switch r := recover().(type) {
 		case nil:
@@ -24,7 +29,7 @@ func Load(name string, data []byte, read func(path string) ([]byte, error)) (l *
 	in := includer{read: read, loaded: map[string]bool{}}
 	root, documents := in.flatten(name, data)
 
-	l = &Library{Binder: predicate.NewBinder(namedSets(documents))}
+	l = &Library{Binder: predicate.NewBinder(semantics, namedSets(documents))}
 	// Untrusted and Trusted depend on the sources of every file.
 	for _, document := range documents {
 		l.readHeader(top(document))

@@ -13,8 +13,13 @@ import (
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 )
 
+// Latest is this release's semantics number. A log that was begun under an earlier
+// one is still decided by it, so every change to an answer depends on the number.
+const Latest = 2
+
 // Binder binds the formulas of one library, and holds what they share.
 type Binder struct {
+	Semantics int
 	// Named holds the library's sets.
 	Named map[string][]string
 	// Trusted and Untrusted hold the sources that it declares.
@@ -31,12 +36,14 @@ type Binder struct {
 }
 
 // NewBinder returns a binder for a library with these named sets.
-func NewBinder(named map[string][]string) *Binder {
-	return &Binder{Named: named, sets: map[string]*toolset.Set{}, shared: map[string]*Atom{}}
+func NewBinder(semantics int, named map[string][]string) *Binder {
+	return &Binder{Semantics: semantics, Named: named, sets: map[string]*toolset.Set{}, shared: map[string]*Atom{}}
 }
 
 // NewFrame returns a frame for the atoms bound so far.
-func (b *Binder) NewFrame() *Frame { return &Frame{memos: make([]memo, len(b.shared))} }
+func (b *Binder) NewFrame() *Frame {
+	return &Frame{Semantics: b.Semantics, memos: make([]memo, len(b.shared))}
+}
 
 // Tools returns the library's one set of these names.
 func (b *Binder) Tools(names ...string) *toolset.Set {

@@ -14,6 +14,8 @@ import (
 // Frame is what atoms are grounded on: one event, seen as if it were recorded,
 // and the session before it. It is reused from event to event.
 type Frame struct {
+	Semantics int
+
 	Event *schemas.Event
 	// Kind is 0 between events, when quantities give what has been recorded.
 	Kind Kinds

@@ -166,7 +166,25 @@ func (c *Catalog) Library(ctx context.Context, digest string) (*monitor.Library,
 	return library, nil
 }
 
+// ErrTooEarly reports a library that the fleet cannot run until its upgrade is complete.
+var ErrTooEarly = errors.New("the library needs this release on every supervisor")
+
+// admit refuses a library that some supervisor could not load.
+func (c *Catalog) admit(ctx context.Context, library *monitor.Library) error {
+	inForce, err := journal.ReadSemantics(ctx, c.js)
+	if err != nil {
+		return err
+	}
+	if _, err := library.Under(min(inForce, journal.Semantics)); err != nil {
+		return fmt.Errorf("%w, and the log is still at semantics %d: %w", ErrTooEarly, inForce, err)
+	}
+	return nil
+}
+
 func (c *Catalog) store(ctx context.Context, library *monitor.Library) error {
+	if err := c.admit(ctx, library); err != nil {
+		return err
+	}
 	objects, err := c.js.ObjectStore(ctx, storage.LibraryBucket)
 	if err != nil {
 		return err

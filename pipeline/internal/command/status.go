@@ -49,9 +49,9 @@ func printStatus(out io.Writer, status *ingest.Status) {
 		}
 		return texts
 	}
-	rows := [][]string{row(5, "PARTITION", "SUPERVISOR", "LAG", "LIBRARY", "REVISION", "SESSIONS", "SET ASIDE")}
+	rows := [][]string{row(6, "PARTITION", "SUPERVISOR", "LAG", "LIBRARY", "REVISION", "SEMANTICS", "SESSIONS", "SET ASIDE")}
 	for _, p := range status.Partitions {
-		rows = append(rows, row(5, p.Partition, cmp.Or(p.Owner, "none"), p.Lag, fmt.Sprintf("%.19s", p.Library), p.Revision, p.Sessions, p.SetAside))
+		rows = append(rows, row(6, p.Partition, cmp.Or(p.Owner, "none"), p.Lag, fmt.Sprintf("%.19s", p.Library), p.Revision, max(1, p.Semantics), p.Sessions, p.SetAside))
 	}
 	printTable(out, rows...)
 	rows = [][]string{row(3, "SINK", "TRAIL", "STATE", "WAITING", "LAG", "DELIVERED", "REJECTED", "LOST", "ERROR")}

@@ -47,6 +47,8 @@ func supervisorCommand() *cobra.Command {
 	flags.StringVar(&p.probes, "probe-listen", "", "serve /healthz, /readyz and /metrics on `HOST:PORT`")
 	flags.IntVar(&p.config.Storage.Replicas, "replicas", 0, "copies of each stream, fixed at the first start (default 3 on a cluster, else 1)")
 	flags.DurationVar(&p.config.Lease, "lease", lease.DefaultTTL, "how long a dead supervisor's partitions wait for a new owner")
+	flags.DurationVar(&p.config.UpgradeAfter, "upgrade-after", supervisor.DefaultUpgradeAfter,
+		"once every supervisor has run this release for so long, upgrade the log; until then you can go back")
 	p.config.AddFlags(flags)
 	p.logging.AddFlags(flags)
 	return cmd

@@ -108,6 +108,9 @@ func (a *API) push(_ context.Context, r *http.Request) (any, error) {
 	ctx, cancel := context.WithTimeout(r.Context(), 2*a.timeout)
 	defer cancel()
 	entry, err := a.fleet.Catalog.Push(ctx, library, caller(ctx), catalog.ByPush)
+	if errors.Is(err, catalog.ErrTooEarly) {
+		return nil, journal.Reject(http.StatusConflict, "source", "%v", err)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -17,9 +17,12 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/proviso-agents/proviso/internal/journal"
 )
 
-// Bucket holds member.<node> for each live supervisor, and lease.<partition> with its owner's name.
+// Bucket holds member.<name>.<semantics> for each live supervisor, with the highest
+// number that it can follow, and lease.<partition> with its owner's name.
 const Bucket = "PROVISO_LEASES"
 
 // DefaultTTL is how long a dead supervisor's partitions wait for a new owner.
@@ -37,6 +40,8 @@ type Member struct {
 	fresh bool
 	// wary counts the rounds left before free leases may be taken again.
 	wary int
+	// needed is the semantics without which a member gets no share, and least the lowest that any has.
+	needed, least int
 }
 
 // Join opens the bucket. The name must outlast a restart, so that a supervisor
@@ -55,6 +60,22 @@ func Join(ctx context.Context, js jetstream.JetStream, name string, partitions, 
 }
 
 func leaseKey(partition int) string { return "lease." + strconv.Itoa(partition) }
+
+// identity is the member as the others see it.
+func (m *Member) identity() string { return m.name + "." + strconv.Itoa(journal.Semantics) }
+
+// splitIdentity also reads release 1's, which is only a name.
+func splitIdentity(identity string) (name string, semantics int) {
+	name, number, _ := strings.Cut(identity, ".")
+	semantics, _ = strconv.Atoi(number) // None is 0.
+	return name, max(1, semantics)
+}
+
+// Least returns the highest semantics that every member could follow at the last round, or 0 if that failed.
+func (m *Member) Least() int { return m.least }
+
+// Require leaves members that cannot follow a semantics out of the sharing.
+func (m *Member) Require(semantics int) { m.needed = semantics }
 
 // Holds reports whether the member should be serving a partition.
 func (m *Member) Holds(partition int) bool {
@@ -77,13 +98,18 @@ func (m *Member) Round(ctx context.Context) (surplus []int, err error) {
 }
 
 func (m *Member) round(ctx context.Context) (surplus []int, err error) {
-	if _, err := m.bucket.Put(ctx, "member."+m.name, nil); err != nil {
+	m.least = 0
+	if _, err := m.bucket.Put(ctx, "member."+m.identity(), nil); err != nil {
 		return nil, err
 	}
 	members, taken, err := m.survey(ctx)
 	if err != nil {
 		return nil, err
 	}
+	if members, err = m.evictOutdated(ctx, members, taken); err != nil {
+		return nil, err
+	}
+
 	var mine, free []int
 	for p := range m.partitions {
 		if m.Holds(p) || m.fresh && taken[p] {
@@ -96,7 +122,7 @@ func (m *Member) round(ctx context.Context) (surplus []int, err error) {
 		return nil, err
 	}
 	m.fresh = false
-	rank := max(0, slices.Index(members, m.name))
+	rank := max(0, slices.Index(members, m.identity()))
 	share := (m.partitions + len(members) - 1 - rank) / max(1, len(members))
 	if want := min(share-len(m.held), len(free)); want > 0 && m.wary == 0 {
 		// Each starts at a different place, so that few reach for the same lease.
@@ -107,6 +133,33 @@ func (m *Member) round(ctx context.Context) (surplus []int, err error) {
 	}
 	mine = slices.DeleteFunc(mine, func(p int) bool { return !m.Holds(p) })
 	return mine[min(share, len(mine)):], nil
+}
+
+// evictOutdated returns the members that can follow the log, and takes the leases
+// of the others: release 1 holds on to a partition that it cannot serve.
+func (m *Member) evictOutdated(ctx context.Context, members []string, taken map[int]bool) (able []string, err error) {
+	outdated := map[string]bool{}
+	m.least = journal.Semantics
+	for _, identity := range members {
+		name, semantics := splitIdentity(identity)
+		if m.least = min(m.least, semantics); semantics >= m.needed {
+			able = append(able, identity)
+		} else if !slices.ContainsFunc(members, func(other string) bool { return other > identity && strings.HasPrefix(other, name+".") }) {
+			outdated[name] = true // It has not simply been restarted as a later release.
+		}
+	}
+	if len(outdated) == 0 {
+		return able, nil
+	}
+
+	for p := range taken {
+		if entry, err := m.bucket.Get(ctx, leaseKey(p)); err == nil && outdated[string(entry.Value())] {
+			if revision, err := m.bucket.Update(ctx, leaseKey(p), []byte(m.name), entry.Revision()); err == nil {
+				m.held[p] = revision
+			}
+		}
+	}
+	return able, ctx.Err()
 }
 
 // survey lists the keys in one request. Listing them through the bucket would create a consumer.
@@ -172,7 +225,7 @@ func (m *Member) Release(ctx context.Context, partition int) error {
 
 // Leave frees the member's partitions and its place.
 func (m *Member) Leave(ctx context.Context) error {
-	err := m.purge(ctx, "member."+m.name, 0)
+	err := m.purge(ctx, "member."+m.identity(), 0)
 	for partition := range m.held {
 		err = errors.Join(err, m.Release(ctx, partition))
 	}

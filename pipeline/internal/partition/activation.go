@@ -81,7 +81,7 @@ func (m *Machine) Activation() Activation { return m.standing.Activation }
 func (m *Machine) settings() *Settings { return &m.standing.Activation.Settings }
 
 func (m *Machine) timing() spans.Timing {
-	return spans.Timing{Window: m.settings().ReorderWindow, Wait: m.settings().TraceWait}
+	return spans.Timing{Window: m.settings().ReorderWindow, Wait: m.settings().TraceWait, Semantics: m.semantics()}
 }
 
 func (m *Machine) use(library *monitor.Library) {
@@ -91,19 +91,26 @@ func (m *Machine) use(library *monitor.Library) {
 
 // activate switches library. Sessions follow one by one, at their next event.
 func (m *Machine) activate(record *journal.Record) ([]byte, error) {
-	var next Activation
-	if err := json.Unmarshal(record.Body, &next); err != nil {
+	var body struct {
+		Activation
+		Semantics int `json:"semantics"`
+	}
+	if err := json.Unmarshal(record.Body, &body); err != nil {
 		return nil, err
 	}
-	current := &m.standing.Activation
+	if body.Semantics > 0 {
+		return nil, m.raise(body.Semantics)
+	}
+
+	next, current := body.Activation, &m.standing.Activation
 	if next.Revision > current.Revision {
 		outcome := schemas.Outcome{Type: schemas.OutcomeLibrary, Revision: next.Revision}
 		if current.Revision > 0 {
 			outcome.Previous = current.Library
 		}
-		library, err := m.config.Library(next.Library)
+		library, err := m.fetch(next.Library)
 		switch {
-		case errors.Is(err, ErrBadLibrary):
+		case errors.Is(err, ErrBadLibrary) && !m.later(err):
 			current.Revision, outcome.Reason, outcome.Message = next.Revision, "rejected", err.Error()
 		case err != nil:
 			return nil, fatal{err}

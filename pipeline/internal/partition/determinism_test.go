@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"reflect"
 	"slices"
 	"testing"
 	"time"
@@ -121,15 +122,12 @@ func TestFormat1StillOpens(t *testing.T) {
 	if err := store.Import(bytes.NewReader(files["snapshot"])); err != nil {
 		t.Fatal(err)
 	}
-	got, err := outputs.Decode(outputsOf(t, machineOn(t, store, 0), files["log"]))
+	got, err := outputs.Decode(outputsOf(t, machineUnder(t, 1, store, 0), files["log"]))
 	want, wantErr := outputs.Decode(files["outputs"])
 	if err != nil || wantErr != nil || len(want) < 12 {
 		t.Fatal(err, wantErr, len(want))
 	}
-	gist := func(o schemas.Outcome) string {
-		return fmt.Sprint(o.ID, o.Time, o.Type, o.Session, o.Action, o.Contracts, o.Notice)
-	}
-	if !slices.EqualFunc(got, want, func(a, b schemas.Outcome) bool { return gist(a) == gist(b) }) {
+	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v\nwant %+v", got, want)
 	}
 	if p := journal.Partition("acme", "session-1", 1024); p != 211 {

@@ -94,7 +94,7 @@ func TestIdleSessionClosesReopensAndIsForgotten(t *testing.T) {
 }
 
 func TestLibrarySwitch(t *testing.T) {
-	r := newRig(t)
+	r := rigUnder(t, 1)
 	for _, tool := range []string{"mail", "mail", "ping", "ping"} {
 		r.expect(schemas.Pass, call(tool, `{}`))
 	}
@@ -122,7 +122,7 @@ func TestUnreadableRecordsAreSetAside(t *testing.T) {
 	good := journal.Record{Kind: journal.Gate, Key: "s", Body: []byte(`{"session":"s","id":"a","kind":"end"}`)}
 	answers := r.raw(journal.AppendMessage(nil, "reply",
 		journal.Entry{Token: 1, Record: []byte{1, 200}},
-		journal.Entry{Token: 2, Record: (&journal.Record{Kind: 99}).Append(nil)},
+		journal.Entry{Token: 2, Record: (&journal.Record{Kind: 0}).Append(nil)},
 		journal.Entry{Token: 3, Record: (&journal.Record{Kind: journal.Spans, Body: []byte("junk")}).Append(nil)},
 		journal.Entry{Token: 4, Record: (&journal.Record{Kind: journal.Fragment, Body: []byte{1, 2}}).Append(nil)},
 		journal.Entry{Token: 5, Record: good.Append(nil)}))

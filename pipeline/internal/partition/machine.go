@@ -23,10 +23,11 @@ import (
 type Config struct {
 	// Partition is this one, out of Partitions.
 	Partition, Partitions int
-	// First is in force at the start of the log.
-	First Activation
-	// Library fetches a library by digest. An error that wraps [ErrBadLibrary]
-	// leaves the old library in force; any other stops the machine.
+	// First and Semantics are in force at the start of the log.
+	First     Activation
+	Semantics int
+	// Library fetches a library by digest. An error stops the machine, except that
+	// under semantics 1 an [ErrBadLibrary] leaves the old library in force.
 	Library func(digest string) (*monitor.Library, error)
 	// CacheBytes is roughly how much memory sessions may take.
 	CacheBytes int
@@ -63,6 +64,8 @@ type standing struct {
 	Moved    map[uint64]outputs.Mark `json:"moved"`
 	Sessions int64                   `json:"sessions"`
 	SetAside int64                   `json:"set_aside"`
+	// Semantics is the latest that a record has raised the log to.
+	Semantics int `json:"semantics,omitempty"`
 }
 
 // Effects is what one message calls for. It is valid until the next.
@@ -101,11 +104,9 @@ func New(store *state.Store, config Config) (*Machine, error) {
 	} else {
 		m.standing.Activation = Activation{Library: config.First.Library, Settings: config.First.Settings}
 	}
-	library, err := config.Library(m.standing.Activation.Library)
-	if err != nil {
+	if err := m.resume(); err != nil {
 		return nil, err
 	}
-	m.use(library)
 	m.dueTimers(0)
 	return m, store.Err()
 }
@@ -122,7 +123,9 @@ func (m *Machine) Apply(msg journal.Message) (*Effects, error) {
 	m.effects = Effects{Answers: m.effects.Answers[:0], Outcomes: m.effects.Outcomes[:0]}
 
 	var err error
-	if m.effects.ReplyTo, m.entries, err = journal.DecodeMessage(msg.Data, m.entries[:0]); err != nil {
+	if m.effects.ReplyTo, m.entries, err = journal.DecodeMessage(msg.Data, m.entries[:0]); m.later(err) {
+		return nil, err
+	} else if err != nil {
 		m.setAside(&journal.Record{}, err)
 	}
 	m.effects.Records = len(m.entries)
@@ -162,7 +165,7 @@ func (m *Machine) applyEntry(data []byte) (journal.Answer, error) {
 	if rejection, ok := errors.AsType[*journal.Rejection](err); ok {
 		return rejection.Answer(), nil
 	}
-	if _, ok := errors.AsType[fatal](err); ok {
+	if _, ok := errors.AsType[fatal](err); ok || m.later(err) {
 		return journal.Answer{}, err
 	}
 	m.setAside(&record, err)
@@ -198,7 +201,7 @@ func (m *Machine) applyRecord(record *journal.Record) ([]byte, error) {
 	case journal.Release:
 		return m.release(record)
 	}
-	return nil, fmt.Errorf("record of unknown kind %d", record.Kind)
+	return nil, unknownKind(record.Kind)
 }
 
 func (m *Machine) setAside(record *journal.Record, cause error) {

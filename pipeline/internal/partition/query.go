@@ -67,13 +67,15 @@ type Status struct {
 	Revision uint64 `json:"revision"`
 	Sessions int64  `json:"sessions"`
 	SetAside int64  `json:"set_aside"`
+	// Semantics is the number by which it decides. An owner of release 1 gives none.
+	Semantics int `json:"semantics,omitempty"`
 }
 
 // Status fills in all but Owner and Lag, which the machine cannot know.
 func (m *Machine) Status() Status {
 	return Status{
 		Partition: m.config.Partition, Position: m.position.Sequence, Library: m.standing.Activation.Library,
-		Revision: m.standing.Activation.Revision, Sessions: m.standing.Sessions, SetAside: m.standing.SetAside,
+		Revision: m.standing.Activation.Revision, Sessions: m.standing.Sessions, SetAside: m.standing.SetAside, Semantics: m.semantics(),
 	}
 }
 

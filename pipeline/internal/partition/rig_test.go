@@ -69,7 +69,12 @@ type rig struct {
 
 func machineOn(t *testing.T, store *state.Store, cacheBytes int) *Machine {
 	t.Helper()
-	m, err := New(store, Config{Partitions: 1, First: Activation{Library: first, Settings: defaults}, CacheBytes: cacheBytes,
+	return machineUnder(t, journal.Semantics, store, cacheBytes)
+}
+
+func machineUnder(t *testing.T, semantics int, store *state.Store, cacheBytes int) *Machine {
+	t.Helper()
+	m, err := New(store, Config{Partitions: 1, Semantics: semantics, First: Activation{Library: first, Settings: defaults}, CacheBytes: cacheBytes,
 		Library: func(digest string) (*monitor.Library, error) {
 			if libraries[digest] == nil {
 				return nil, ErrBadLibrary
@@ -92,8 +97,10 @@ func memoryStore(t *testing.T) *state.Store {
 	return store
 }
 
-func newRig(t *testing.T) *rig {
-	return &rig{T: t, Machine: machineOn(t, memoryStore(t), 1<<20), now: epoch}
+func newRig(t *testing.T) *rig { return rigUnder(t, journal.Semantics) }
+
+func rigUnder(t *testing.T, semantics int) *rig {
+	return &rig{T: t, Machine: machineUnder(t, semantics, memoryStore(t), 1<<20), now: epoch}
 }
 
 func (r *rig) raw(data []byte) (answers []Reply) {

@@ -65,6 +65,7 @@ type run struct {
 	options    Options
 	partitions int
 	first      partition.Activation
+	semantics  int
 	from       time.Time
 	folder     string
 	report     func(Change) error
@@ -75,7 +76,7 @@ var errEnd = errors.New("end of the stream")
 
 // Run replays one partition after another, and reports each change as it is found.
 func Run(ctx context.Context, client *fleet.Client, options Options, report func(Change) error) (summary Summary, err error) {
-	count, err := client.Log.Partitions(ctx)
+	layout, err := journal.ReadLayout(ctx, client.JS)
 	if err != nil {
 		return summary, err
 	}
@@ -83,7 +84,10 @@ func Run(ctx context.Context, client *fleet.Client, options Options, report func
 	if err != nil {
 		return summary, err
 	}
-	r := &run{client: client, options: options, partitions: count, first: history.First, report: report}
+	r := &run{client: client, options: options, partitions: layout.Partitions, first: history.First, semantics: layout.Semantics, report: report}
+	if options.Candidate != nil {
+		r.semantics = journal.Semantics // The question is what would happen from now on.
+	}
 	if options.Since > 0 {
 		r.from = time.Now().Add(-options.Since)
 	}
@@ -91,7 +95,7 @@ func Run(ctx context.Context, client *fleet.Client, options Options, report func
 		return summary, err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(r.folder)) }()
-	ends := make([]uint64, count)
+	ends := make([]uint64, r.partitions)
 	for p := range ends {
 		_, info, err := storage.Shelf{JS: client.JS, Partition: p}.Log(ctx)
 		if err != nil {
@@ -139,7 +143,7 @@ func (r *run) partition(ctx context.Context, index int, end uint64) (err error) 
 		return nil
 	}
 	machine, err := partition.New(store, partition.Config{
-		Partition: index, Partitions: r.partitions, First: r.first, CacheBytes: 64 << 20,
+		Partition: index, Partitions: r.partitions, First: r.first, Semantics: r.semantics, CacheBytes: 64 << 20,
 		Library: func(digest string) (*monitor.Library, error) {
 			if r.options.Candidate != nil {
 				return r.options.Candidate, nil

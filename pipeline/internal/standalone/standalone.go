@@ -210,11 +210,13 @@ func (p *Pipeline) decides(ctx context.Context) bool {
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
 	history, err := p.Fleet.Catalog.History(ctx)
-	if err != nil {
+	if err != nil || history.Current().Library != p.Library.Digest() {
 		return false
 	}
 	statuses, err := p.Fleet.Status(ctx)
-	return err == nil && !slices.ContainsFunc(statuses, func(s partition.Status) bool { return s.Revision < history.Current().Revision || s.Lag > 100 })
+	return err == nil && !slices.ContainsFunc(statuses, func(s partition.Status) bool {
+		return s.Revision < history.Current().Revision || s.Semantics < journal.Semantics || s.Lag > 100
+	})
 }
 
 // Go runs a part of the pipeline until [Pipeline.Close], which stops the parts

@@ -37,6 +37,8 @@ type Config struct {
 	KeepOutputs time.Duration
 	// SnapshotRecords is the least number of records between two snapshots of a busy partition.
 	SnapshotRecords int
+	// FirstSemantics is the number in force at the start of the log. [Provision] fills it in.
+	FirstSemantics int
 }
 
 // WithDefaults fills in what does not depend on the NATS system.
@@ -136,7 +138,7 @@ func (c *Config) settleLayout(ctx context.Context, js jetstream.JetStream) error
 		return fmt.Errorf("%w: it has %d replicas and --replicas is %d", ErrMismatch, have, c.Replicas)
 	}
 	c.Replicas = status.Config().Replicas
-	proposal, err := json.Marshal(journal.Layout{Version: journal.Version, Partitions: cmp.Or(c.Partitions, c.DefaultPartitions)})
+	proposal, err := json.Marshal(journal.Layout{Version: journal.Version, Partitions: cmp.Or(c.Partitions, c.DefaultPartitions), Semantics: journal.Semantics})
 	if err != nil {
 		return err
 	}
@@ -151,7 +153,7 @@ func (c *Config) settleLayout(ctx context.Context, js jetstream.JetStream) error
 		return fmt.Errorf("%w: it has %d partitions and --partitions is %d; the number is fixed at the first start, so leave the flag out",
 			ErrMismatch, layout.Partitions, c.Partitions)
 	}
-	c.Partitions = layout.Partitions
+	c.Partitions, c.FirstSemantics = layout.Partitions, layout.Semantics
 	return nil
 }
 

@@ -60,7 +60,7 @@ func newOwner(ctx context.Context, s *Supervisor, index int, store *state.Store)
 	o.backlogEnd, o.startedAt = info.State.LastSeq, info.TimeStamp.UnixNano()
 	o.skew.Store(int64(time.Until(info.TimeStamp)))
 	o.machine, err = partition.New(store, partition.Config{
-		Partition: index, Partitions: s.config.Storage.Partitions, First: s.history.Load().First,
+		Partition: index, Partitions: s.config.Storage.Partitions, First: s.history.Load().First, Semantics: s.config.Storage.FirstSemantics,
 		CacheBytes: s.config.CacheMiB << 20 / s.config.Storage.Partitions,
 		Library: func(digest string) (*monitor.Library, error) {
 			return s.catalog.Library(context.WithoutCancel(ctx), digest)

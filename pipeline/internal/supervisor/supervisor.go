@@ -51,6 +51,8 @@ type Config struct {
 	Webhook  webhook.Config
 	Lease    time.Duration
 	CacheMiB int
+	// UpgradeAfter is how long every member must have been able to follow this release before the log is raised to it.
+	UpgradeAfter time.Duration
 }
 
 // AddFlags binds what every supervisor can be told, alone or in a fleet.
@@ -72,6 +74,7 @@ type Supervisor struct {
 	blocks  *state.Cache
 	metrics *metrics
 	member  *lease.Member
+	upgrade upgrade
 	history atomic.Pointer[catalog.History]
 	// lastRound is when the leases were last renewed, in nanoseconds since 1970.
 	lastRound atomic.Int64
@@ -140,7 +143,7 @@ func (s *Supervisor) prepare(ctx context.Context, patience time.Duration) error 
 		return err
 	}
 	s.config.Storage = settled
-	if _, err = s.catalog.Start(ctx, s.config.Library, s.config.Settings, s.principal(), s.config.Alone); err != nil {
+	if err = s.recordStart(ctx); err != nil {
 		return err
 	}
 	s.member, err = lease.Join(ctx, s.js, s.Name(), settled.Partitions, settled.Replicas, s.config.Lease)
@@ -180,6 +183,13 @@ func (s *Supervisor) Run(ctx context.Context) error {
 func (s *Supervisor) round(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, s.config.Lease/3)
 	defer cancel()
+	// A failed upgrade must not cost the leases: a full log needs its owner to trim it.
+	upgradeErr := s.followSemantics(ctx)
+	if errors.Is(upgradeErr, journal.ErrLater) {
+		return s.withdraw(ctx, upgradeErr)
+	}
+	upgradeErr = errors.Join(upgradeErr, s.recordStart(ctx))
+
 	history, err := s.catalog.History(ctx)
 	if err == nil && history.First.Library != "" {
 		if s.history.Swap(&history) == nil && s.config.Library == nil && history.Current().Revision == 1 {
@@ -197,7 +207,7 @@ func (s *Supervisor) round(ctx context.Context) error {
 	for _, p := range s.adjust(surplus) {
 		err = errors.Join(err, s.member.Release(ctx, p))
 	}
-	return err
+	return errors.Join(err, upgradeErr)
 }
 
 // adjust starts and stops tenures to match the leases, and returns the

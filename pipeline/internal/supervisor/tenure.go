@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/pipeline/internal/partition"
 	"github.com/proviso-agents/proviso/state"
 )
@@ -45,7 +46,7 @@ func (s *Supervisor) begin(index int) *tenure {
 			if damage = nil; errors.Is(err, state.ErrCorrupt) {
 				damage = err
 			}
-			if errors.Is(err, errLost) || errors.Is(err, state.ErrNewer) || errors.Is(err, partition.ErrBadLibrary) {
+			if errors.Is(err, errLost) || errors.Is(err, state.ErrNewer) || errors.Is(err, journal.ErrLater) || errors.Is(err, partition.ErrBadLibrary) {
 				s.refuse(leaving, fmt.Errorf("partition %d: %w", index, err))
 				return // Another supervisor may have a checkpoint that fits.
 			}
@@ -57,12 +58,16 @@ func (s *Supervisor) begin(index int) *tenure {
 }
 
 func (s *Supervisor) refuse(ctx context.Context, err error) {
+	s.announceRefusal(err)
+	pause(ctx, s.config.Lease)
+}
+
+func (s *Supervisor) announceRefusal(err error) {
 	slog.Error("refusing to serve a partition", "error", err)
 	select {
 	case s.refusals <- err:
 	default:
 	}
-	pause(ctx, s.config.Lease)
 }
 
 func (s *Supervisor) serve(ctx, leaving context.Context, t *tenure, index int, damage error) error {
