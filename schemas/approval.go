@@ -24,6 +24,7 @@ type Approval struct {
 	Tenant  string         `json:"tenant,omitempty"`
 	Session string         `json:"session"`
 	Agent   string         `json:"agent,omitempty"`
+	User    string         `json:"user,omitempty"`
 	// Event is the id of the call that was escalated.
 	Event string `json:"event"`
 	Tool  string `json:"tool"`

@@ -1,10 +1,13 @@
 package schemas
 
+import "encoding/json"
+
 // Action is what the gate says to do with an event. Treat one that you do not
 // know as a refusal.
 type Action string
 
-// The actions. All but Pass are refusals: the event was not recorded.
+// The actions. All but Pass are refusals: the event was not recorded, unless in
+// the form that [Decision.Redacted] gives.
 const (
 	Pass     Action = "pass"
 	Block    Action = "block"
@@ -27,6 +30,11 @@ type Decision struct {
 	Redirect string `json:"redirect,omitempty"`
 	// Approval identifies the request that an escalated call waits on.
 	Approval string `json:"approval,omitempty"`
+	// Redacted, with Suppress, is the result or text with its secrets replaced, in its own JSON
+	// shape. The event was recorded in that form, and Message holds the same as text.
+	Redacted json.RawMessage `json:"redacted,omitempty"`
+	// RetryAfter is the wait, in seconds, after which the same call would pass. It is 0 if waiting alone would not help.
+	RetryAfter float64 `json:"retry_after,omitempty"`
 	// Findings explains each contract involved, shadow contracts included.
 	Findings []Finding `json:"findings,omitempty"`
 	// Library is the digest of the library that decided.
@@ -42,7 +50,7 @@ type Finding struct {
 	Severity string `json:"severity"`
 	// Shadow marks a contract that reports and never refuses.
 	Shadow bool `json:"shadow,omitempty"`
-	// Message is built from the library alone: it holds no argument, result or text.
+	// Message is built from the library and its counts: it holds no argument, result or text.
 	Message string `json:"message"`
 	// Because lists the predicate values that decided it.
 	Because []Fact `json:"because,omitempty"`

@@ -188,6 +188,10 @@ func (e *Event) assign(name string, value any) error {
 		return assignAs(&e.ID, value, text)
 	case "agent":
 		return assignAs(&e.Agent, value, text)
+	case "user":
+		return assignAs(&e.User, value, text)
+	case "tokens_unknown":
+		return assignAs(&e.TokensUnknown, value, "true or false")
 	case "tool":
 		return assignAs(&e.Tool, value, text)
 	case "call_id":
@@ -222,8 +226,8 @@ func (e *Event) assign(name string, value any) error {
 		}
 		return nil
 	}
-	return errors.New("is not a field of an event; the fields are session, kind, id, agent, depth, time, tool, " +
-		"call_id, args, result, error, text, tokens, partial, set, grant, revoke, trace_id and span_id")
+	return errors.New("is not a field of an event; the fields are session, kind, id, agent, user, depth, time, tool, " +
+		"call_id, args, result, error, text, tokens, tokens_unknown, partial, set, grant, revoke, trace_id and span_id")
 }
 
 // assignAs takes null as absence, as serialisers write optional fields.

@@ -22,13 +22,17 @@ const (
 
 // Limits on an event. A longer name or a deeper value is a [FieldError].
 const (
-	// MaxNameBytes bounds session, id, agent, tool and call_id.
+	// MaxNameBytes bounds session, id, agent, user, tool and call_id.
 	MaxNameBytes = 1024
 	// MaxNesting bounds the depth of args, result and set.
 	MaxNesting = 128
 
 	maxCount = 1 << 40
 )
+
+// UnknownTool stands for a tool whose name was not recorded. The gate refuses it,
+// and in an observed trace it leaves unknown whatever could depend on the name.
+const UnknownTool = "(unknown tool)"
 
 // Event is one thing that happened, or is about to, in a session.
 //
@@ -41,6 +45,8 @@ type Event struct {
 	// ID is unique in its session. Sending it again is a retry.
 	ID    string `json:"id,omitempty"`
 	Agent string `json:"agent,omitempty"`
+	// User is whom the session acts for. The first one given holds for the whole session.
+	User string `json:"user,omitempty"`
 	// Depth counts delegations: 0 for the outermost agent.
 	Depth int `json:"depth,omitempty"`
 	// Time is the clock of a recorded trace. The live gate keeps its own.
@@ -57,6 +63,8 @@ type Event struct {
 
 	Text   string `json:"text,omitempty"`
 	Tokens int64  `json:"tokens,omitempty"`
+	// TokensUnknown says that the output used at least Tokens, and perhaps more.
+	TokensUnknown bool `json:"tokens_unknown,omitempty"`
 
 	// Partial says that Args, Result or Text is incomplete: what is there is
 	// true, and what is not there is unknown.
@@ -146,6 +154,8 @@ func (e *Event) overlongName() string {
 		return "id"
 	case len(e.Agent) > MaxNameBytes:
 		return "agent"
+	case len(e.User) > MaxNameBytes:
+		return "user"
 	case len(e.Tool) > MaxNameBytes:
 		return "tool"
 	case len(e.CallID) > MaxNameBytes:
@@ -175,6 +185,8 @@ func (e *Event) foreignField() string {
 		return "text"
 	case e.Tokens != 0 && e.Kind != Output:
 		return "tokens"
+	case e.TokensUnknown && e.Kind != Output:
+		return "tokens_unknown"
 	case len(e.Set) > 0 && e.Kind != Context:
 		return "set"
 	case len(e.Grant) > 0 && e.Kind != Context:

@@ -38,6 +38,8 @@ type Outcome struct {
 	Tenant  string    `json:"tenant,omitempty"`
 	Session string    `json:"session,omitempty"`
 	Agent   string    `json:"agent,omitempty"`
+	// User is the session's.
+	User string `json:"user,omitempty"`
 	// Actor and Role say whose request caused the outcome.
 	Actor string `json:"actor,omitempty"`
 	Role  string `json:"role,omitempty"`

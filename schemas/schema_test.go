@@ -85,6 +85,7 @@ func (c comparison) compare(at string, goType reflect.Type, schema *jsonschema.S
 	switch kind := goType.Kind(); {
 	case goType == reflect.TypeFor[time.Time](), kind == reflect.String:
 		want = []string{"string"}
+	case strings.HasSuffix(at, " redacted"): // Any JSON value.
 	case goType == reflect.TypeFor[json.RawMessage](), kind == reflect.Map:
 		want = []string{"object"}
 	case kind == reflect.Bool:
@@ -94,6 +95,8 @@ func (c comparison) compare(at string, goType reflect.Type, schema *jsonschema.S
 	case kind == reflect.Slice && schema.Items2020 != nil:
 		want = []string{"array"}
 		c.compare(at+"[]", goType.Elem(), schema.Items2020)
+	case kind == reflect.Float64:
+		want = []string{"number"}
 	case kind == reflect.Struct:
 		want = []string{"object"}
 		c.compareFields(at, goType, schema)

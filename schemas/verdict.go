@@ -18,6 +18,8 @@ const (
 // Verdict is a session's standing against a whole library.
 type Verdict struct {
 	Session string `json:"session"`
+	// User is the first that an event named.
+	User string `json:"user,omitempty"`
 	// Agent is the least of the contracts' values, and Environment the greatest.
 	Agent       Value `json:"agent"`
 	Environment Value `json:"environment"`
@@ -25,6 +27,8 @@ type Verdict struct {
 	Calls     int64             `json:"calls"`
 	Tokens    int64             `json:"tokens"`
 	Contracts []ContractVerdict `json:"contracts"`
+	// Warnings says what the contracts could not see, such as events that named no agent.
+	Warnings []string `json:"warnings,omitempty"`
 	// Ended says that the session is closed and its pending guarantees are decided.
 	Ended bool `json:"ended,omitempty"`
 	// Late counts events that were applied after the reorder window had closed on them.

@@ -25,7 +25,7 @@ func (i *Item) isPlain() bool {
 
 func (i *Item) appendPlain(b []byte) []byte {
 	b = appendTime(appendText(append(b, `{"id":`...), i.ID), i.Time)
-	b = appendFields(b, "type", string(i.Type), "tenant", i.Tenant, "session", i.Session, "agent", i.Agent,
+	b = appendFields(b, "type", string(i.Type), "tenant", i.Tenant, "session", i.Session, "agent", i.Agent, "user", i.User,
 		"actor", i.Actor, "role", i.Role, "library", i.Library, "action", string(i.Action))
 	if b = append(b, `,"event":`...); i.EventJSON != nil {
 		return append(append(b, i.EventJSON...), '}')
@@ -35,7 +35,7 @@ func (i *Item) appendPlain(b []byte) []byte {
 
 func appendEvent(b []byte, e *schemas.Event) []byte {
 	b = appendTime(appendText(append(b, `{"session":`...), e.Session), e.Time)
-	b = appendFields(b, "kind", string(e.Kind), "id", e.ID, "agent", e.Agent, "tool", e.Tool, "call_id", e.CallID,
+	b = appendFields(b, "kind", string(e.Kind), "id", e.ID, "agent", e.Agent, "user", e.User, "tool", e.Tool, "call_id", e.CallID,
 		"error", e.Error, "text", e.Text, "trace_id", e.TraceID, "span_id", e.SpanID)
 	if e.Partial {
 		b = append(b, `,"partial":true`...)
@@ -47,6 +47,9 @@ func appendEvent(b []byte, e *schemas.Event) []byte {
 	}
 	if e.Tokens != 0 {
 		b = strconv.AppendInt(append(b, `,"tokens":`...), e.Tokens, 10)
+	}
+	if e.TokensUnknown {
+		b = append(b, `,"tokens_unknown":true`...)
 	}
 	if e.Args != nil {
 		b = appendValue(append(b, `,"args":`...), e.Args)
