@@ -88,6 +88,8 @@ func (c comparison) compare(at string, goType reflect.Type, schema *jsonschema.S
 	case strings.HasSuffix(at, " redacted"): // Any JSON value.
 	case goType == reflect.TypeFor[json.RawMessage](), kind == reflect.Map:
 		want = []string{"object"}
+	case kind == reflect.Float64:
+		want = []string{"number"}
 	case kind == reflect.Bool:
 		want = []string{"boolean"}
 	case goType.ConvertibleTo(reflect.TypeFor[int]()):
@@ -95,8 +97,6 @@ func (c comparison) compare(at string, goType reflect.Type, schema *jsonschema.S
 	case kind == reflect.Slice && schema.Items2020 != nil:
 		want = []string{"array"}
 		c.compare(at+"[]", goType.Elem(), schema.Items2020)
-	case kind == reflect.Float64:
-		want = []string{"number"}
 	case kind == reflect.Struct:
 		want = []string{"object"}
 		c.compareFields(at, goType, schema)
