@@ -1,5 +1,5 @@
 // Package cli runs Proviso's programs: flags that also read the environment,
-// signals, and exit statuses.
+// signals, exit statuses and the version.
 package cli
 
 import (
@@ -27,6 +27,7 @@ func Run(root *cobra.Command) int {
 	defer stop()
 	context.AfterFunc(ctx, stop)
 
+	root.Version = Version()
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error { return readEnvironment(cmd.Flags()) }
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {

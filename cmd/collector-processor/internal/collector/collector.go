@@ -16,6 +16,7 @@ import (
 	"go.opentelemetry.io/collector/processor/memorylimiterprocessor"
 	"go.opentelemetry.io/collector/receiver/otlpreceiver"
 
+	"github.com/proviso-agents/proviso/internal/cli"
 	"github.com/proviso-agents/proviso/pipeline/processor"
 )
 
@@ -23,7 +24,7 @@ import (
 func Command() *cobra.Command {
 	return otelcol.NewCommand(otelcol.CollectorSettings{
 		BuildInfo: component.BuildInfo{
-			Command: "collector-processor", Description: "OpenTelemetry Collector with the Proviso processor", Version: "0.165.0",
+			Command: "collector-processor", Description: "OpenTelemetry Collector with the Proviso processor", Version: cli.Version(),
 		},
 		Factories: factories,
 		ConfigProviderSettings: otelcol.ConfigProviderSettings{ResolverSettings: confmap.ResolverSettings{
