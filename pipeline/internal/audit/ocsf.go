@@ -1,10 +1,10 @@
 package audit
 
 import (
-	"runtime/debug"
 	"strconv"
 	"time"
 
+	"github.com/proviso-agents/proviso/internal/cli"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -143,10 +143,8 @@ var proviso = product{Name: "Proviso", Vendor: "Proviso", Version: release()}
 
 func release() string {
 	const longest = 31 // CEF's limit.
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-		return info.Main.Version[:min(longest, len(info.Main.Version))]
-	}
-	return "(devel)"
+	version := cli.Version()
+	return version[:min(longest, len(version))]
 }
 
 // newDocument starts a record. The time is part of its uid because positions

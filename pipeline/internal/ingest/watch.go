@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/proviso-agents/proviso/internal/cli"
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/pipeline/internal/access"
 	"github.com/proviso-agents/proviso/pipeline/internal/activity"
@@ -20,7 +21,9 @@ import (
 
 // Status is the reply of GET /v1/status.
 type Status struct {
-	Caller access.Principal `json:"caller"`
+	// Version is that of the program that answers.
+	Version string           `json:"version"`
+	Caller  access.Principal `json:"caller"`
 	// FleetWide says that the caller may see the counts, which span tenants. For others they are zero.
 	FleetWide  bool               `json:"fleet_wide"`
 	Partitions []partition.Status `json:"partitions"`
@@ -28,7 +31,7 @@ type Status struct {
 }
 
 func (a *API) status(ctx context.Context, _ *http.Request) (_ any, err error) {
-	status := Status{Caller: access.From(ctx)}
+	status := Status{Version: cli.Version(), Caller: access.From(ctx)}
 	if status.Sinks, err = audit.Sinks(ctx, a.fleet.JS); err != nil {
 		return nil, err
 	}
