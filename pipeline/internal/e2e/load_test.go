@@ -74,10 +74,7 @@ func (l *load) insist(random *rand.Rand, path, body string, servers ...string) s
 
 // gate sends an event of the session that the partition's agents share just now, sometimes twice at once.
 func (l *load) gate(random *rand.Rand, partition int, id string) {
-	session, round := "", l.steps[partition].Add(1)/30
-	for n := 0; session == "" || journal.Partition("", session, partitions) != partition; n++ {
-		session = fmt.Sprintf("gated-%d-%d", round, n)
-	}
+	session := sessionIn(partition, fmt.Sprint("gated-", l.steps[partition].Add(1)/30))
 	fields := []string{
 		call("send_email", `{}`), call("send_email", `{}`), call("issue_refund", `{}`), call("check_policy", `{}`),
 		`"kind":"return","tool":"check_policy","result":true`, `"kind":"output","text":"done","tokens":7`,
@@ -102,12 +99,7 @@ func (l *load) export(random *rand.Rand, session string) {
 	trace, start := fmt.Sprintf("%016x%016x", random.Uint64(), random.Uint64()), time.Now().UnixNano()
 	root := fmt.Sprintf("%016x", random.Uint64())
 	span := func(id, parent string, from, to int, attributes ...string) string {
-		for i, attribute := range attributes {
-			key, value, _ := strings.Cut(attribute, "=")
-			attributes[i] = fmt.Sprintf(`{"key":"gen_ai.%s","value":{"stringValue":%q}}`, key, value)
-		}
-		return fmt.Sprintf(`{"traceId":%q,"spanId":%q,"parentSpanId":%q,"startTimeUnixNano":"%d","endTimeUnixNano":"%d","attributes":[%s]}`,
-			trace, id, parent, start+int64(from)*1000, start+int64(to)*1000, strings.Join(attributes, ","))
+		return genAISpan(trace, id, parent, start+int64(from)*1000, start+int64(to)*1000, attributes)
 	}
 	var tools []string
 	for i := range 1 + random.IntN(7) {
@@ -126,6 +118,16 @@ func (l *load) export(random *rand.Rand, session string) {
 	}
 }
 
+// genAISpan writes a span in OTLP's JSON. Each attribute is KEY=VALUE, with a key under gen_ai.
+func genAISpan(trace, id, parent string, start, end int64, attributes []string) string {
+	for i, attribute := range attributes {
+		key, value, _ := strings.Cut(attribute, "=")
+		attributes[i] = fmt.Sprintf(`{"key":"gen_ai.%s","value":{"stringValue":%q}}`, key, value)
+	}
+	return fmt.Sprintf(`{"traceId":%q,"spanId":%q,"parentSpanId":%q,"startTimeUnixNano":"%d","endTimeUnixNano":"%d","attributes":[%s]}`,
+		trace, id, parent, start, end, strings.Join(attributes, ","))
+}
+
 // awaitProgress waits until every partition has answered an event that was first sent after now.
 func (l *load) awaitProgress() {
 	l.t.Helper()
@@ -140,4 +142,13 @@ func (l *load) pause(check func()) {
 	l.working.Lock()
 	defer l.working.Unlock()
 	check()
+}
+
+// sessionIn names a session that falls in the partition.
+func sessionIn(partition int, prefix string) string {
+	for n := 0; ; n++ {
+		if session := fmt.Sprintf("%s-%d", prefix, n); journal.Partition("", session, partitions) == partition {
+			return session
+		}
+	}
 }
