@@ -61,8 +61,9 @@ def build_programs(platform: str, version: str, reuse_cache: bool, folder: Path)
 
 
 def without_owner(entry: tarfile.TarInfo) -> tarfile.TarInfo:
-    mode = 0o644 if entry.name.endswith(("LICENSE", ".md")) else 0o755
-    return entry.replace(uid=0, gid=0, uname="", gname="", mode=mode)
+    entry.uid, entry.gid, entry.uname, entry.gname = 0, 0, "", ""
+    entry.mode = 0o644 if entry.name.endswith(("LICENSE", ".md")) else 0o755  # Windows has no mode to copy.
+    return entry
 
 
 def build_archive(platform: str, version: str, reuse_cache: bool, out: Path) -> None:
