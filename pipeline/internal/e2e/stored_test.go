@@ -35,9 +35,7 @@ func (f storedFolder) up(t *testing.T, program string) (*process, api) {
 	up := newProcess(t, program, "up", "--library", released+"/library.yaml", "--listen", address,
 		"--data", f.path("data"), "--audit-file", f.path("audit.jsonl"), "--snapshot-records", "1",
 		"--idle", century, "--approval-ttl", century, "--keep-sessions", century, "--keep-log", century, "--keep-outputs", century,
-		"--session-wait", "438000h", "--reorder-window", "20ms")
-	up.env = []string{"PROVISO_UPGRADE_AFTER=1s"}
-	up.start()
+		"--session-wait", "438000h", "--reorder-window", "20ms").start()
 
 	a := api{url: "http://" + address}
 	a.awaitReady(t)
