@@ -91,7 +91,7 @@ var storedStates = []struct {
 	}, func(v *visit) {
 		v.export(v.rootSpan())
 		eventually(v.t, v.session+" has the spans that waited for its name", func() bool {
-			// A gated event closes the reorder window, even if this clock is behind the log's.
+			// Each event moves the log's time on, even if this machine's clock is behind it.
 			v.passes(`"kind":"output","text":"working"`)
 			return v.api.verdict(v.t, v.session).Calls == 2
 		})

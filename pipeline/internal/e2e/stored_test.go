@@ -27,15 +27,17 @@ type storedFolder string
 
 func (f storedFolder) path(name string) string { return filepath.Join(string(f), name) }
 
-// up outlasts every expiry that a folder would meet as the years pass. Spans
-// are kept for twice --session-wait, so that is half a century.
-func (f storedFolder) up(t *testing.T, program string) (*process, api) {
-	const century = "876000h"
+// up outlasts every expiry that a folder would meet for fifty years. Durations that are
+// added to one another are half a century, since times in nanoseconds end in 2262.
+func (f storedFolder) up(t *testing.T, program string, flags ...string) (*process, api) {
+	const century, half = "876000h", "438000h"
 	address := freeAddress()
-	up := newProcess(t, program, "up", "--library", released+"/library.yaml", "--listen", address,
+	up := newProcess(t, program, append([]string{
+		"up", "--library", released + "/library.yaml", "--listen", address,
 		"--data", f.path("data"), "--audit-file", f.path("audit.jsonl"), "--snapshot-records", "1",
-		"--idle", century, "--approval-ttl", century, "--keep-sessions", century, "--keep-log", century, "--keep-outputs", century,
-		"--session-wait", "438000h", "--reorder-window", "20ms").start()
+		"--idle", century, "--keep-log", century, "--keep-outputs", century,
+		"--approval-ttl", half, "--keep-sessions", half, "--session-wait", half, "--reorder-window", "20ms",
+	}, flags...)...).start()
 
 	a := api{url: "http://" + address}
 	a.awaitReady(t)
@@ -76,7 +78,8 @@ func (f storedFolder) expectWhole(t *testing.T, program string) string {
 	must(t, json.Unmarshal(f.read(t, "answers.json"), &told))
 	auditBefore := f.read(t, "audit.jsonl")
 
-	up, a := f.up(t, program)
+	// On a machine whose clock is behind the folder's, log time moves by only a nanosecond for each message.
+	up, a := f.up(t, program, "--reorder-window", "1ns")
 	a.expectSameAnswers(t, told)
 	for _, state := range storedStates {
 		for _, age := range ages {
