@@ -23,7 +23,7 @@ var layers = [][]string{
 	{"monitor", "state", "internal/journal", "internal/traces"},
 	{"client", "internal/libraryfile"},
 	{"pipeline", "internal/gateway", "internal/eval", "internal/authoring"},
-	{"cmd", "bench", "deploy"},
+	{"cmd", "bench", "deploy", "release"},
 }
 
 func place(t *testing.T, path string) (layer int, part string) {
