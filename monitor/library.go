@@ -75,6 +75,8 @@ type Contract struct {
 	Redirect    string
 	// Shadow says that the contract reports and never refuses.
 	Shadow bool
+	// Across is user, agent or tenant for a contract that spans sessions, and else empty.
+	Across string
 }
 
 // Contracts lists the contracts in the order of the library.
@@ -84,7 +86,7 @@ func (l *Library) Contracts() []Contract {
 		contracts[i] = Contract{
 			ID: c.ID, Description: c.Description, English: c.InEnglish(),
 			Assume: c.Sides[library.Assumption].Text, Guarantee: c.Sides[library.Guarantee].Text,
-			Severity: c.Severity, OnViolation: c.Action, Redirect: c.Redirect, Shadow: c.Shadow,
+			Severity: c.Severity, OnViolation: c.Action, Redirect: c.Redirect, Shadow: c.Shadow, Across: c.Audience.Across,
 		}
 	}
 	return contracts
@@ -97,12 +99,17 @@ func (l *Library) AgentMaySet(key string) bool {
 	return slices.ContainsFunc(l.inner().Library.AgentContext, func(glob string) bool { return toolset.Glob(glob, key) })
 }
 
-// NewSession starts a session with an empty trace.
+// Redact returns an event without anything that the library's redact contracts match, for
+// your own records of it. It returns ev itself if there is nothing, and never changes it.
+func (l *Library) Redact(ev *schemas.Event) *schemas.Event { return l.inner().Scrub(ev) }
+
+// NewSession starts a session with an empty trace. Contracts that run across
+// sessions see all those of this library; a [Tenant] keeps some apart.
 func (l *Library) NewSession(id string) *Session { return (*Session)(l.inner().NewSession(id)) }
 
 // Restore returns a session that [Session.AppendBinary] saved, in any process
 // and any earlier release. It may have been saved under another library:
-// unchanged contracts keep their state, and the others start at the next event.
+// a contract keeps all that its old and new texts both track, and a new one starts at the next event.
 func (l *Library) Restore(saved []byte) (*Session, error) {
 	s, err := l.inner().Restore(saved)
 	return (*Session)(s), err

@@ -125,6 +125,9 @@ func TestGateAgreesWithObservingAndARefusalLeavesNoTrace(t *testing.T) {
 		library := drawLibrary(t)
 		gated, passed := library.NewSession("s"), trace{}
 		for _, ev := range drawTrace(t, 12) {
+			if ev.Kind == schemas.Return {
+				ev.CallID = ev.ID // The return of a refused call would be turned away for that alone.
+			}
 			var harmed []string
 			for _, c := range observe(library, append(slices.Clone(passed), ev)).Verdict().Contracts {
 				if c.Value != schemas.Active {

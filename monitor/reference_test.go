@@ -119,6 +119,32 @@ func calls(t trace, tool string, after time.Time) int {
 	})
 }
 
+func count(t trace, test func(schemas.Event) bool) int {
+	return len(slices.DeleteFunc(slices.Clone(t), func(ev schemas.Event) bool { return !test(ev) }))
+}
+
+func last(t trace, test func(schemas.Event) bool) int {
+	for i, ev := range slices.Backward(t) {
+		if test(ev) {
+			return i
+		}
+	}
+	return -1
+}
+
+// answers gives the return of each call of a that has one, by the call's place. They come in order.
+func answers(t trace) map[int]schemas.Event {
+	answered, open := map[int]schemas.Event{}, []int{}
+	for i, ev := range t {
+		if is(ev, schemas.Call, "a") {
+			open = append(open, i)
+		} else if ev.Kind == schemas.Return && len(open) > 0 {
+			answered[open[0]], open = ev, open[1:]
+		}
+	}
+	return answered
+}
+
 var (
 	environmentAtoms = []*term{
 		onEvent("Ok(a)", func(ev schemas.Event) bool { return is(ev, schemas.Return, "a") && ev.Error == "" }),
@@ -153,6 +179,44 @@ var (
 		onPrefix("Since(!Call(a)) < 2", func(t trace, now time.Time) bool {
 			return slices.ContainsFunc(t, func(ev schemas.Event) bool { return !is(ev, schemas.Call, "a") && now.Sub(ev.Time) < 2*time.Second })
 		}),
+		onPrefix("Count(Ok(a) | Call(b), 4s) <= 1", func(t trace, now time.Time) bool {
+			return count(t, func(ev schemas.Event) bool {
+				return now.Sub(ev.Time) < 4*time.Second && (is(ev, schemas.Call, "b") || is(ev, schemas.Return, "a") && ev.Error == "")
+			}) <= 1
+		}),
+		onPrefix("CountSince(!Call(b), Failed(a)) >= 2", func(t trace, _ time.Time) bool {
+			since := t[last(t, func(ev schemas.Event) bool { return ev.Error != "" })+1:]
+			return count(since, func(ev schemas.Event) bool { return !is(ev, schemas.Call, "b") }) >= 2
+		}),
+		onPrefix("Total(Num(a, n) > 1, 3 * Num(a, n) - Cnt(b)) < 7", func(t trace, _ time.Time) bool {
+			sum := 0
+			for i, ev := range t {
+				if is(ev, schemas.Call, "a") && ev.Args["n"].(int) > 1 {
+					sum += 3*ev.Args["n"].(int) - calls(t[:i], "b", time.Time{})
+				}
+			}
+			return sum < 7
+		}),
+		onPrefix("Surely(Last(Num(a, n)) == 2)", func(t trace, _ time.Time) bool {
+			i := last(t, func(ev schemas.Event) bool { return is(ev, schemas.Call, "a") })
+			return i >= 0 && t[i].Args["n"] == 2
+		}),
+		onPrefix("Repeats(a) == 2", func(t trace, _ time.Time) bool {
+			this := t[len(t)-1]
+			return is(this, schemas.Call, "a") && count(t, func(ev schemas.Event) bool { return is(ev, schemas.Call, "a") && ev.Args["n"] == this.Args["n"] }) == 2
+		}),
+		onPrefix("Open(a) == 1", func(t trace, _ time.Time) bool { return calls(t, "a", time.Time{})-len(answers(t)) == 1 }),
+		onPrefix("Spent(a, n, 5s) <= 2", func(t trace, now time.Time) bool {
+			sum, answered := 0, answers(t)
+			for i, ev := range t {
+				if is(ev, schemas.Call, "a") && now.Sub(ev.Time) < 5*time.Second && answered[i].Error == "" {
+					sum += ev.Args["n"].(int)
+				}
+			}
+			return sum <= 2
+		}),
+		onEvent(`OutIs(a, "**", done)`, func(ev schemas.Event) bool { return ev.Result == "done" }),
+		onPrefix(`During("Sun 01:46-01:47", UTC)`, func(_ trace, now time.Time) bool { return now.UTC().Minute() == 46 }),
 	}, freeAtoms...)
 
 	letters = trace{
@@ -181,12 +245,12 @@ func drawFormula(t *rapid.T, atoms []*term, depth int) *term {
 }
 
 func drawTrace(t *rapid.T, longest int) trace {
-	events, now := make(trace, rapid.IntRange(0, longest).Draw(t, "length")), time.Unix(1e9, 0)
+	events, now := make(trace, rapid.IntRange(0, longest).Draw(t, "length")), time.Unix(1e9+15, 0)
 	for i := range events {
 		now = now.Add(time.Duration(rapid.IntRange(0, 2).Draw(t, "seconds")) * time.Second)
 		events[i] = letters[rapid.IntRange(0, len(letters)-1).Draw(t, "letter")]
 		events[i].ID, events[i].Time = fmt.Sprint("e", i), now
-		if events[i].Tool != "" {
+		if events[i].Kind == schemas.Call {
 			events[i].CallID = events[i].ID
 		}
 	}

@@ -38,6 +38,9 @@ func (s *Session) Verdict() schemas.Verdict { return s.inner().Verdict() }
 // with a prompt for the model.
 func (s *Session) Owed() []schemas.Obligation { return s.inner().Owed() }
 
+// Warnings is [schemas.Verdict.Warnings] alone, which is quick to get.
+func (s *Session) Warnings() []string { return s.inner().Warnings() }
+
 // Ended reports whether the session has had its end event.
 func (s *Session) Ended() bool { return s.inner().Ended() }
 

@@ -133,11 +133,12 @@ func TestUnchangedContractsKeepTheirStateUnderAnotherLibrary(t *testing.T) {
 		expect(t, s, call("a", "k", 1), schemas.Pass, "")
 		expect(t, s, call("b"), schemas.Pass, "")
 	}
-	s = restore(t, parse(t, `contracts: [{id: changed, guarantee: G(Cnt(b) <= 1)}, {id: kept, description: New words, guarantee: "G( Cnt(a)≤2 )"}]`), s)
+	s = restore(t, parse(t, `contracts: [{id: changed, guarantee: G(Cnt(b) <= 1)}, {id: kept, description: New words, guarantee: "G( Cnt(a)≤2 )"},
+		{id: added, guarantee: G(Cnt(c) <= 1)}]`), s)
 	expect(t, s, call("a"), schemas.Block, "New words")
-	expect(t, s, call("b"), schemas.Pass, "")
 	expect(t, s, call("b"), schemas.Block, "")
-	if c := s.Verdict().Contracts; c[0].StartedAfter != 4 || c[1].StartedAfter != 0 {
+	expect(t, s, call("c"), schemas.Pass, "")
+	if c := s.Verdict().Contracts; c[2].StartedAfter != 4 || c[0].StartedAfter != 0 || c[1].StartedAfter != 0 {
 		t.Errorf("got %+v", c)
 	}
 }

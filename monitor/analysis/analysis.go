@@ -33,6 +33,8 @@ type Options struct {
 	Budget int
 	// ConflictsOnly skips the warnings.
 	ConflictsOnly bool
+	// PitfallsOnly skips the search, and gives only the warnings that the library's text shows.
+	PitfallsOnly bool
 	// Tools, if set, holds the tools that exist.
 	Tools *Tools
 }
@@ -114,6 +116,14 @@ func Check(l *monitor.Library, options Options) Report {
 		options.Budget = DefaultBudget
 	}
 	a := newAnalyzer(compiled(l), options.Budget)
+	tools := cmp.Or(options.Tools, &Tools{}).catalog
+	if !options.ConflictsOnly {
+		a.pitfalls(tools)
+	}
+	if options.PitfallsOnly {
+		return a.report
+	}
+
 	if a.conflicts(); len(a.report.Conflicts) > 0 {
 		a.report.Status = Conflicted
 	} else if len(a.report.Undecided) > 0 {
@@ -121,7 +131,7 @@ func Check(l *monitor.Library, options Options) Report {
 	}
 	if !options.ConflictsOnly {
 		a.left = options.Budget
-		a.warnings(cmp.Or(options.Tools, &Tools{}).catalog)
+		a.warnings(tools)
 	}
 	return a.report
 }

@@ -245,3 +245,55 @@ func BenchmarkCheck200(b *testing.B) {
 		}
 	}
 }
+
+func TestPitfallsComeWithTheMendedText(t *testing.T) {
+	tools, err := analysis.ParseTools([]byte(`[
+		{"name": "check", "outputSchema": {"properties": {"id": {"type": "string"}, "eligible": {"type": "boolean"}}}},
+		{"name": "test", "outputSchema": {"properties": {"run": {"properties": {"status": {"enum": ["passed", "failed"]}}}}}},
+		{"name": "read", "outputSchema": {"properties": {"text": {"type": "string"}}}},
+		{"name": "deploy", "inputSchema": {"properties": {"env": {}, "app": {}}, "required": ["app"]}}]`))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for contract, want := range map[string]string{
+		"Call(deploy) -> O Ok(check)":     "write guarantee: G(Call(deploy) -> O Ok(check))",
+		"G !Call(a) & Cnt(b) <= 2":        "write guarantee: G(!(Call(a))) & G(Cnt(b) <= 2)",
+		"H !Call(a)":                      "write guarantee: G(H !Call(a))",
+		"!F Call(a) | G(Call(a) -> true)": "",
+		"{template: only_after, with: {tool: deploy, after: check}}":                    "with: {tool: deploy, after: check, result: {eligible: true}}",
+		"{template: only_after, with: {tool: deploy, after: test}}":                     "result: {run.status: passed}}",
+		"{template: only_after, with: {tool: deploy, after: read}}":                     "",
+		"{template: only_after, with: {tool: deploy, after: [read, b]}}":                "with: {tool: deploy, after: [read, b], every: true}",
+		"{template: only_after, with: {tool: deploy, after: [read, b], every: false}}":  "",
+		"{template: allowed_values, with: {tool: deploy, field: env, values: ['a b']}}": "values: ['a b'], required: true}",
+		"{template: allowed_values, with: {tool: deploy, field: app, values: [a]}}":     "",
+		"{guarantee: G !Call(a)}\nremember: {limit: 'arg(approve, amount)'}":            `limit: {from: "arg(approve, amount)", when: "Ok(approve)"}`,
+	} {
+		warnings := analysis.Check(compile(t, contract), analysis.Options{PitfallsOnly: true, Tools: tools}).Warnings
+		if want == "" && len(warnings) > 0 || want != "" && (len(warnings) != 1 || !strings.Contains(warnings[0].Message, want)) {
+			t.Errorf("%s: got %+v, want %q", contract, warnings, want)
+		}
+	}
+}
+
+func TestConflictsAmongTheLaterPredicates(t *testing.T) {
+	const shared = "{across: user, guarantee: '%s'}"
+	for _, c := range []struct {
+		status    string
+		contracts []string
+	}{
+		{analysis.Conflicted, []string{"G(Count(Call(x)) <= 1)", "F(Cnt(x) > 1)"}},
+		{analysis.Conflicted, []string{"F(Repeats(x) >= 3)", "G(Cnt(x) <= 2)"}},
+		{analysis.Conflicted, []string{"F Call(x)", "G(Open(x) <= 0)"}},
+		{analysis.Conflicted, []string{"F(OutIs(x, s, a) & OutIs(x, s, b))"}},
+		{analysis.Conflicted, []string{`F(Call(x) & During("Sat", UTC))`, `G(Call(x) -> During("Mon-Fri 09:00-17:00", UTC))`}},
+		{analysis.Conflicted, []string{"F(Cnt(x) >= 3)", fmt.Sprintf(shared, "G(Cnt(x) <= 2)")}},
+		{analysis.Fine, []string{"F(Last(OutNum(x, n)) == -0.5 & Spent(x, n) < 0)"}},
+		// Another session can do what the shared contract needs.
+		{analysis.Fine, []string{"F Call(x) & G !Call(y)", fmt.Sprintf(shared, "G(Call(x) -> O Ok(y))")}},
+	} {
+		if report := analysis.Check(compile(t, c.contracts...), analysis.Options{ConflictsOnly: true}); report.Status != c.status {
+			t.Errorf("%q: got %+v", c.contracts, report)
+		}
+	}
+}

@@ -21,7 +21,9 @@ func (a *analyzer) conflicts() {
 			a.leaveOpen("whether %s can be satisfied", r.ID)
 			fallthrough
 		default:
-			sound = append(sound, r)
+			if r.joinable() {
+				sound = append(sound, r)
+			}
 		}
 	}
 	// First the conflicts that share no contract, then those that overlap one of them.

@@ -57,7 +57,7 @@ func (a *analyzer) warnDeadEnd(f finding, group []*rule) {
 // canOwe reports that a rule may leave something pending.
 func canOwe(r *rule) (owes bool) {
 	for _, side := range r.Sides {
-		polarities(side.Formula, true, func(f *formula.Formula, positive bool) {
+		side.Formula.Polarities(true, func(f *formula.Formula, positive bool) {
 			switch f.Op {
 			case formula.Eventually, formula.Until, formula.NextCall, formula.NextEvent:
 				owes = owes || positive
@@ -67,22 +67,6 @@ func canOwe(r *rule) (owes bool) {
 		})
 	}
 	return owes
-}
-
-// polarities visits each subformula, with whether the whole wants it true.
-func polarities(f *formula.Formula, positive bool, visit func(*formula.Formula, bool)) {
-	switch {
-	case f == nil:
-	case f.Op == formula.Iff:
-		f.Walk(func(part *formula.Formula) {
-			visit(part, true)
-			visit(part, false)
-		})
-	default:
-		visit(f, positive)
-		polarities(f.Left, positive != (f.Op == formula.Not || f.Op == formula.Implies), visit)
-		polarities(f.Right, positive, visit)
-	}
 }
 
 // deadEnd returns the shortest trace of the rules from which none that satisfies them goes on.

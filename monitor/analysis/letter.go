@@ -29,7 +29,8 @@ type letter struct {
 func (m *model) letter(a *analyzer, e event) letter {
 	l := letter{event: e, sees: make([]bool, len(m.views)), classes: make([]int, len(m.monitors)), open: -1}
 	for i, v := range m.views {
-		l.sees[i] = v.Hears(e.agent) && (!v.lists(e) || v.follows != nil || v.key == e.key)
+		l.sees[i] = v.Hears(e.agent) && (!v.lists(e) || v.follows != nil || v.key == e.key) &&
+			(v.shared == nil || v.shared.Mentions(e.kind, e.tool))
 	}
 	for i, tracker := range m.monitors {
 		l.classes[i] = a.class(tracker.rule.Contract, e)
@@ -38,7 +39,7 @@ func (m *model) letter(a *analyzer, e event) letter {
 }
 
 func (v view) lists(e event) bool {
-	return v.Keys != nil && e.kind&predicate.AtTool != 0 && v.KeyPath(e.tool) != nil
+	return v.Keys != nil && e.kind&predicate.AtTool != 0 && v.Rule(e.tool) != nil
 }
 
 type classKey struct {

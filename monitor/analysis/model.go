@@ -7,6 +7,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/value/decimal"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
+	"github.com/proviso-agents/proviso/monitor/internal/formula"
 	"github.com/proviso-agents/proviso/monitor/internal/library"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
@@ -43,7 +44,9 @@ type view struct {
 	key int
 	// follows is the set whose first call gives the key, under followKeys.
 	follows *toolset.Set
-	name    string
+	// shared is set for a contract across sessions, which sees only what it mentions.
+	shared *library.Contract
+	name   string
 }
 
 type tracker struct {
@@ -82,7 +85,7 @@ type comparison struct {
 func newModel(rules []*rule, keys int) *model {
 	m := &model{rules: rules, keys: keys, comparisons: map[viewed]comparison{}}
 	for _, r := range rules {
-		for _, v := range m.viewsOf(r.audience) {
+		for _, v := range m.viewsOf(r) {
 			for _, automaton := range r.automata {
 				m.monitors = append(m.monitors, tracker{r, automaton, v})
 			}
@@ -100,8 +103,9 @@ func newModel(rules []*rule, keys int) *model {
 	return m
 }
 
-func (m *model) viewsOf(audience predicate.Audience) (indexes []int) {
+func (m *model) viewsOf(r *rule) (indexes []int) {
 	var views []view
+	audience := r.audience
 	switch {
 	case audience.Keys == nil && audience.Agents == nil:
 		views = []view{{}}
@@ -117,6 +121,9 @@ func (m *model) viewsOf(audience predicate.Audience) (indexes []int) {
 		}
 	}
 	for _, v := range views {
+		if r.Audience.Across != "" {
+			v.shared, v.name = r.Contract, v.name+r.ID
+		}
 		i := slices.IndexFunc(m.views, func(known view) bool { return known.name == v.name })
 		if i < 0 {
 			i, m.views = len(m.views), append(m.views, v)
@@ -127,7 +134,7 @@ func (m *model) viewsOf(audience predicate.Audience) (indexes []int) {
 }
 
 func accumulates(q *predicate.Quantity) bool {
-	return q.Window == 0 && (q.Name == "Cnt" || q.Name == "Sum" || q.Name == "Tok")
+	return q.Window == 0 && (q.Name == "Cnt" || q.Name == "Sum" || q.Name == "Tok" || q.Name == "Count")
 }
 
 // identity is the same for quantities that always have the same value.
@@ -171,7 +178,7 @@ func (m *model) gather(view int, linear *predicate.Linear) (c comparison) {
 // window holds no more calls than were made, and nothing is recent that never happened.
 func (m *model) countBehind(view int, addend predicate.Addend, constant decimal.Number) int {
 	switch q := addend.Quantity; {
-	case q.Name == "Cnt":
+	case q.Name == "Cnt" || q.Name == "Repeats" || q.Name == "Open":
 		i := m.form(view, []predicate.Addend{{Factor: one, Quantity: &predicate.Quantity{Name: "Cnt", Tools: q.Tools}}})
 		m.forms[i].marks = append(m.forms[i].marks, constant.Neg().Quo(addend.Factor))
 		return i
@@ -202,4 +209,25 @@ func (m *model) form(view int, addends []predicate.Addend) int {
 		i, m.forms = len(m.forms), append(m.forms, f)
 	}
 	return i
+}
+
+// joinable reports that a model of one session says the truth about the rule beside others. It does not
+// of a key taken from a result, nor of a shared trace in which other sessions may do what this one needs.
+func (r *rule) joinable() bool {
+	if slices.ContainsFunc(r.Audience.Keys, func(rule predicate.KeyRule) bool { return rule.InResult() }) {
+		return false
+	}
+	onlyLimits := true
+	for _, side := range r.Sides {
+		side.Formula.Polarities(true, func(f *formula.Formula, positive bool) {
+			if !f.Leaf() || !r.Atoms[f.Atom].Local() || r.Atoms[f.Atom].Minutes != nil {
+				onlyLimits = onlyLimits && (f.Op == formula.Always || !f.Temporal())
+				return
+			}
+			linear := r.Atoms[f.Atom].Linear
+			onlyLimits = onlyLimits && linear != nil && len(linear.Addends) == 1 && linear.Limited() != nil &&
+				linear.Under(linear.Limited()) == positive && (linear.Limited().Quantity.Path.Whole() || r.Template == "budget")
+		})
+	}
+	return r.Audience.Across == "" || onlyLimits
 }

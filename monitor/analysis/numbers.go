@@ -29,6 +29,8 @@ func (s *step) advance(i int) sum {
 		switch q := addend.Quantity; {
 		case q.Name == "Since":
 			value = value.plus(decimal.Int(int64(logic.Of(q.Mark.Admits(l.kind, l.tool)))), sum{constant: one})
+		case q.Name == "Count":
+			value = value.plus(addend.Factor, s.counted(q))
 		case q.Name == "Tok" && l.kind == predicate.AtOutput:
 			value = value.plus(addend.Factor, s.atLeast("#tokens", 0))
 		case l.kind != predicate.AtCall || q.Name == "Tok":
@@ -41,6 +43,16 @@ func (s *step) advance(i int) sum {
 		}
 	}
 	return value
+}
+
+// counted is what the event adds to a Count: 0 or 1, and either if its content decides.
+func (s *step) counted(q *predicate.Quantity) sum {
+	if holds := q.Counted(s.next.via.kind, s.next.via.tool); holds != logic.Unknown {
+		return sum{constant: decimal.Int(int64(holds))}
+	}
+	v := s.atLeast("#adds to "+q.Key, 0)
+	s.system = append(s.system, interval{hi: bound{at: one, finite: true}}.on(v)...)
+	return v
 }
 
 func (s *step) atLeast(name string, least int64) sum {
@@ -56,9 +68,9 @@ func (s *step) free(view int, q *predicate.Quantity, count int) sum {
 		return variable("Num " + q.Path.String())
 	case "Len":
 		return s.atLeast("#Len "+q.Path.String(), 0)
-	case "Ctx":
+	case "Ctx", "OutNum":
 		return variable(q.Key)
-	case "Sum":
+	case "Sum", "Spent", "Total", "Last":
 		return variable(name)
 	case "Since":
 		if q.Mark.Admits(l.kind, l.tool) {
@@ -68,11 +80,11 @@ func (s *step) free(view int, q *predicate.Quantity, count int) sum {
 			return sum{constant: forever}
 		}
 		return s.atLeast(name, 0)
-	case "Cnt":
+	case "Cnt", "Repeats", "Open":
 		recent := s.atLeast("#"+name, int64(logic.Of(l.kind == predicate.AtCall && q.Tools.Matches(l.tool))))
 		s.system = append(s.system, inequality{sum: recent.plus(one.Neg(), s.formValues[count])})
 		return recent
-	case "Tok":
+	case "Tok", "Count", "CountSince", "Unspent", "Refusals":
 		return s.atLeast("#"+name, 0)
 	}
 	return s.atLeast("#"+q.Key, 0)

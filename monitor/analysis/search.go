@@ -283,7 +283,7 @@ func (a *analyzer) ignores(r *rule, script []*node) bool {
 				return false
 			}
 		}
-		if r.audience.Keys != nil && r.audience.KeyPath(n.via.tool) != nil {
+		if r.audience.Keys != nil && r.audience.Rule(n.via.tool) != nil {
 			return false
 		}
 	}

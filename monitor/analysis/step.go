@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"math/big"
+
 	"github.com/proviso-agents/proviso/internal/value/decimal"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
@@ -210,8 +212,11 @@ func (s *step) choose(i int, b *logic.Branch) {
 // contradicts knows that a context key has one value, and that one set of values may contain another.
 func (f fact) contradicts(g fact) bool {
 	a, b := f.atom, g.atom
+	if a.Minutes != nil && b.Minutes != nil && a.Subject == b.Subject {
+		return clash(f, g)
+	}
 	sameField := a.Name == "Subset" && b.Name == "Subset" && a.Reads[0].Path.String() == b.Reads[0].Path.String()
-	if !sameField && (a.Name != "Ctx" || b.Name != "Ctx" || a.Subject != b.Subject) {
+	if !sameField && (a.Name != "Ctx" && a.Name != "OutIs" || b.Name != a.Name || a.Subject != b.Subject) {
 		return false
 	}
 	if !f.holds {
@@ -223,6 +228,17 @@ func (f fact) contradicts(g fact) bool {
 		})
 	}
 	return !slices.ContainsFunc(a.Values, func(x string) bool { return !slices.Contains(b.Values, x) })
+}
+
+// clash reports that no minute of the week agrees with two facts about the time.
+func clash(f, g fact) bool {
+	switch both := new(big.Int); {
+	case f.holds && g.holds:
+		return both.And(f.atom.Minutes, g.atom.Minutes).Sign() == 0
+	case f.holds:
+		return both.AndNot(f.atom.Minutes, g.atom.Minutes).Sign() == 0
+	}
+	return g.holds && clash(g, f)
 }
 
 func sameValue(x, y string) bool {

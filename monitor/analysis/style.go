@@ -47,7 +47,7 @@ func forbids(r *rule, f *formula.Formula) bool {
 func (a *analyzer) strongOperators(r *rule) {
 	weak := map[formula.Op]formula.Op{formula.Until: formula.WeakUntil, formula.NextCall: formula.WeakNextCall}
 	for _, side := range r.Sides {
-		polarities(side.Formula, true, func(f *formula.Formula, positive bool) {
+		side.Formula.Polarities(true, func(f *formula.Formula, positive bool) {
 			if !positive || weak[f.Op] == "" || f.Left.Op == formula.True || !forbids(r, f.Left) {
 				return
 			}
@@ -68,7 +68,7 @@ func (a *analyzer) unguarded(r *rule) {
 			continue
 		}
 		done := false
-		polarities(side.Formula, true, func(f *formula.Formula, positive bool) {
+		side.Formula.Polarities(true, func(f *formula.Formula, positive bool) {
 			if done || !positive || !f.Leaf() || r.Atoms[f.Atom].Structural() || len(r.Atoms[f.Atom].Guards) == 0 {
 				return
 			}
@@ -144,7 +144,11 @@ func (a *analyzer) unknownNames(r *rule, tools toolset.Catalog) {
 			}
 		}
 	}
-	reads := slices.Clone(r.Audience.Keys)
+	var reads []predicate.Reference
+	for _, rule := range r.Audience.Keys {
+		reads = append(reads, rule.Arguments()...)
+	}
+	keys := len(reads)
 	for _, atom := range r.Atoms {
 		reads = append(reads, atom.Reads...)
 	}
@@ -152,7 +156,7 @@ func (a *analyzer) unknownNames(r *rule, tools toolset.Catalog) {
 		matching := tools.Matching(read.Tools)
 		lacking := slices.DeleteFunc(slices.Clone(matching), func(t toolset.Tool) bool { return t.Lacks(read.Path) == "" })
 		// Every tool of a for_each needs its key; elsewhere one tool with the field gives the predicate a use.
-		if len(lacking) > 0 && (len(lacking) == len(matching) || i < len(r.Audience.Keys)) {
+		if len(lacking) > 0 && (len(lacking) == len(matching) || i < keys) {
 			report("unknown-field", lacking[0].Name, "the field "+read.Path.String()+", but "+lacking[0].Lacks(read.Path))
 		}
 	}

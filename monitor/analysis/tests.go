@@ -44,7 +44,7 @@ func Test(tested *monitor.Library) TestReport {
 		}
 		e := engine.New(l)
 		for _, test := range tests {
-			report.Results = append(report.Results, TestResult{id, test.Name, play(e.NewSession("test"), test, violated)})
+			report.Results = append(report.Results, TestResult{id, test.Name, play(e, test, violated)})
 		}
 	}
 	for _, c := range l.Contracts {
@@ -61,7 +61,10 @@ func Test(tested *monitor.Library) TestReport {
 	return report
 }
 
-func play(s *engine.Session, test library.Test, violated map[string]bool) (failure string) {
+// play gives each test a tenant of its own. Its value is that of the session of its last step.
+func play(e *engine.Engine, test library.Test, violated map[string]bool) (failure string) {
+	tenant, sessions := e.NewTenant(), map[string]*engine.Session{}
+	s := e.NewSession("test")
 	note := func(findings []schemas.Finding) {
 		for _, finding := range findings {
 			violated[finding.Contract] = true
@@ -70,6 +73,10 @@ func play(s *engine.Session, test library.Test, violated map[string]bool) (failu
 	for i, step := range test.Steps {
 		if step.Event.ID == "" {
 			step.Event.ID = "#" + strconv.Itoa(i+1)
+		}
+		if s = sessions[step.Event.Session]; s == nil {
+			s = tenant.Join(e.NewSession(step.Event.Session))
+			sessions[step.Event.Session] = s
 		}
 		for range step.Times {
 			got, message, findings := send(s, &step.Event, test.Observe)

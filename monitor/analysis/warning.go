@@ -12,7 +12,7 @@ import (
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-var anyEvent = predicate.Guard{Kinds: predicate.AtTool | predicate.AtInput | predicate.AtOutput}
+var anyEvent = predicate.Guard{Kinds: predicate.AtAny}
 
 func (a *analyzer) warn(kind string, rules []*rule, trace []string, format string, args ...any) {
 	a.report.Warnings = append(a.report.Warnings, Warning{
@@ -30,10 +30,14 @@ func (a *analyzer) warnings(tools toolset.Catalog) {
 		if tools != nil {
 			a.unknownNames(r, tools)
 		}
-		a.unguarded(r)
+		if r.Audience.Across == "" {
+			a.unguarded(r)
+		}
 		a.strongOperators(r)
 		a.idleOrImplied(r)
 	}
+	a.rules = slices.DeleteFunc(a.rules, func(r *rule) bool { return !r.joinable() })
+	clear(a.neighbours)
 	q := question{needs: anyEvent, prefix: true}
 	if f := a.solve(nil, a.rules, q); f.answer == impossible {
 		core := a.minimal(f.rules, q)
@@ -58,7 +62,7 @@ func broken(c *library.Contract) *rule {
 }
 
 func (a *analyzer) idleOrImplied(r *rule) {
-	if r.Sides[library.Assumption].Formula != nil && r.Sides[library.Guarantee].Formula.Op == formula.True {
+	if r.Redaction != nil || r.Sides[library.Assumption].Formula != nil && r.Sides[library.Guarantee].Formula.Op == formula.True {
 		return // It is there for its assumption alone.
 	}
 	violation := broken(r.Contract)
@@ -87,7 +91,7 @@ var strictness = map[schemas.Action]int{schemas.Redirect: 0, schemas.Escalate: 1
 
 // implies reports that r adds nothing to other: neither a refusal nor a sterner action.
 func (a *analyzer) implies(other, r, violation *rule) bool {
-	if other.Shadow && !r.Shadow || strictness[other.Action] < strictness[r.Action] || other.Audience.Key() != r.Audience.Key() {
+	if other.Shadow && !r.Shadow || other.Redaction != nil || strictness[other.Action] < strictness[r.Action] || other.Audience.Key() != r.Audience.Key() {
 		return false
 	}
 	// Of two that are equivalent, only the first is reported.

@@ -45,17 +45,32 @@ func (e Entry) node() *yaml.Node {
 		value := &yaml.Node{Kind: yaml.SequenceNode}
 		for _, item := range e.With[name] {
 			value.Content = append(value.Content, scalar(item))
-			if t.Types[name] == "number" && plainNumber.MatchString(item) {
+			if t.Types[name] == "number" && plainNumber.MatchString(item) || t.Types[name] == "switch" && (item == "true" || item == "false") {
 				value.Content[len(value.Content)-1].Tag = ""
 			}
 		}
-		if len(value.Content) == 1 && t.Types[name] != "values" {
+		if t.Types[name] == "result" {
+			value = mappingOf(e.With[name])
+		} else if len(value.Content) == 1 && t.Types[name] != "values" {
 			value = value.Content[0]
 		}
 		with.Content = append(with.Content, scalar(name), value)
 	}
 	contract.Content = append(contract.Content, scalar("with"), with)
 	return contract
+}
+
+// mappingOf takes fields and values in turn. A field may come several times.
+func mappingOf(items []string) *yaml.Node {
+	mapping := &yaml.Node{Kind: yaml.MappingNode}
+	for i := 0; i+1 < len(items); i += 2 {
+		if i == 0 || items[i] != items[i-2] {
+			mapping.Content = append(mapping.Content, scalar(items[i]), &yaml.Node{Kind: yaml.SequenceNode})
+		}
+		values := mapping.Content[len(mapping.Content)-1]
+		values.Content = append(values.Content, scalar(items[i+1]))
+	}
+	return mapping
 }
 
 var plainNumber = regexp.MustCompile(`^-?\d+(\.\d+)?$`)

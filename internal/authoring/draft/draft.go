@@ -172,6 +172,7 @@ Every sentence appears in one list, or in both if only a part can be expressed. 
 Write each tool and field as a placeholder in angle brackets, in the words of its name below. Use no other tool or field.
 Take numbers and values from the sentence. Durations look like 30s, 5m, 2h or 1d.
 "same" applies the rule separately to each value of that field. Add "on_violation": "escalate" if a person may allow an exception.
+"result" is an object, such as {"eligible": true}; give it whenever the sentence needs a certain answer, and "once": true if one answer covers one call.
 If no template says what the sentence says, list it as unexpressed. Do not write a rule that only resembles it.
 
 Templates, with optional parameters in brackets:

@@ -31,6 +31,10 @@ func (l lifted) ground(sentence Sentence, tools toolset.Catalog) (compose.Entry,
 		return entry, err
 	}
 	for name, value := range l.With {
+		if wanted, isMapping := value.(map[string]any); isMapping && template.Types[name] == "result" {
+			entry.With[name] = fieldsAndValues(wanted)
+			continue
+		}
 		for _, leaf := range field.Leaves(value, nil) {
 			entry.With[name] = append(entry.With[name], field.Text(leaf))
 		}
@@ -48,7 +52,14 @@ func (l lifted) ground(sentence Sentence, tools toolset.Catalog) (compose.Entry,
 	}
 	// A field is the tool's, and `same` belongs to every tool that the rule names.
 	named["field"], named["same"] = named["tool"], slices.Concat(named["tool"], named["after"], named["by"])
-	for _, name := range []string{"field", "same"} {
+	named["mention"] = named["tool"]
+	for _, name := range []string{"field", "same", "mention"} {
+		if name == "field" && named["from"] != nil { // It is a field of a result, which the schemas do not describe.
+			for i, placeholder := range entry.With[name] {
+				entry.With[name][i] = strings.Trim(placeholder, "<>")
+			}
+			continue
+		}
 		for i, placeholder := range entry.With[name] {
 			var err error
 			if entry.With[name][i], err = resolveField(placeholder, named[name]); err != nil {
@@ -110,4 +121,14 @@ func resolve(placeholder, what string, names []string) (string, error) {
 	default:
 		return "", fmt.Errorf("%q could be %s; name one exactly", phrase, strings.Join(same, " or "))
 	}
+}
+
+// fieldsAndValues lists a result's fields, each before one of its values.
+func fieldsAndValues(wanted map[string]any) (items []string) {
+	for _, name := range slices.Sorted(maps.Keys(wanted)) {
+		for _, leaf := range field.Leaves(wanted[name], nil) {
+			items = append(items, strings.Trim(name, "<>"), field.Text(leaf))
+		}
+	}
+	return items
 }

@@ -119,6 +119,8 @@ type Selection struct {
 	Values []any
 	// Gap says that somewhere a key or an index of the path was absent.
 	Gap bool
+	// Decode, if set, finds the structure in text that the path leads through.
+	Decode func(text string) (any, bool)
 }
 
 // Select appends the values that the path leads to, in a fixed order.
@@ -143,6 +145,11 @@ func (s *Selection) walk(value any, steps []step) {
 	if _, unreadable := value.(Unreadable); unreadable || len(steps) == 0 {
 		s.Values = append(s.Values, value)
 		return
+	}
+	if text, isText := value.(string); isText && s.Decode != nil && steps[0].kind != stepDeep {
+		if inner, ok := s.Decode(text); ok {
+			value = inner
+		}
 	}
 	object, _ := value.(map[string]any)
 	list, isList := value.([]any)

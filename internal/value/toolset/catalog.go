@@ -18,6 +18,8 @@ type Tool struct {
 	Name        string         `json:"name"`
 	Description string         `json:"description,omitempty"`
 	Parameters  map[string]any `json:"parameters,omitempty"`
+	// Output is the JSON Schema of its result, if it gives one.
+	Output map[string]any `json:"-"`
 }
 
 // Catalog is the tools that exist.
@@ -56,6 +58,11 @@ func collect(document any) (tools Catalog) {
 			for _, key := range []string{"inputSchema", "input_schema", "parameters"} {
 				if schema, ok := value[key].(map[string]any); ok {
 					tool.Parameters = schema
+				}
+			}
+			for _, key := range []string{"outputSchema", "output_schema", "returns", "response", "responseJsonSchema"} {
+				if schema, ok := value[key].(map[string]any); ok {
+					tool.Output = schema
 				}
 			}
 			tools = Catalog{tool}

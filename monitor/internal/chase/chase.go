@@ -45,8 +45,8 @@ func Export(l *library.Library) (string, error) {
 			e.definitions = append(e.definitions, assumed)
 		}
 		fmt.Fprintf(&contracts, "\n%s", comment(c.ID+": "+c.InEnglish()))
-		if c.Audience.Keys != nil || c.Audience.Agents != nil {
-			contracts.WriteString(comment("Exported as if the session had one key and one agent."))
+		if c.Audience.Keys != nil || c.Audience.Agents != nil || c.Audience.Across != "" {
+			contracts.WriteString(comment("Exported as if there were one session, one key and one agent."))
 		}
 		fmt.Fprintf(&contracts, "CONTRACT c%d_%s:\nAssumptions:\n  %s;\nGuarantees:\n  %s;\n", i+1, identifier(c.ID), strings.Join(e.definitions, ";\n  "), guarantee)
 	}

@@ -46,7 +46,77 @@ func (a *Alphabet) steps(search func([]logic.Move) []int) string {
 
 // Remedy returns what to do before the event that led to a leaf could pass,
 // such as "call check_policy", or "" if nothing would help.
-func (a *Alphabet) Remedy(leaf *logic.Branch) string { return a.steps(leaf.Remedy) }
+func (a *Alphabet) Remedy(leaf *logic.Branch) string {
+	return a.steps(func(moves []logic.Move) []int { return leaf.Remedy(moves) })
+}
+
+// Step is something that an agent can do.
+type Step struct {
+	Words string
+	// Tool is the one to call, if the step is a call of one tool.
+	Tool string
+}
+
+// Cure is [Alphabet.Remedy] for an event at which the given atoms have these values. It takes
+// those that are false and can be renewed to be true, and adds the steps that renew them.
+func (a *Alphabet) Cure(leaf *logic.Branch, given []logic.Answer) []Step {
+	moves, words := a.moves()
+	search := func(renewed ...int) []int {
+		values := append([]logic.Answer{{Atom: logic.IsCall, Truth: a.Classes[leaf.Class()][logic.IsCall]}}, given...)
+		for _, atom := range renewed {
+			values = append(values, logic.Answer{Atom: atom, Truth: logic.True})
+		}
+		return leaf.Remedy(moves, values...)
+	}
+	var renewed []int
+	for _, answer := range given {
+		if answer.Truth == logic.False && a.atoms[answer.Atom].Renewal != nil {
+			renewed = append(renewed, answer.Atom)
+		}
+	}
+	for i := len(renewed) - 1; i >= 0; i-- {
+		if fewer := slices.Delete(slices.Clone(renewed), i, i+1); search(fewer...) != nil {
+			renewed = fewer
+		}
+	}
+	found := search(renewed...)
+	if found == nil {
+		return nil
+	}
+
+	var steps []string
+	for _, i := range found {
+		steps = append(steps, words[i])
+	}
+	// A renewal has the last word on the order of its own steps.
+	for _, atom := range renewed {
+		renewal := a.atoms[atom].Renewal
+		if len(renewal) > 1 || !slices.Contains(steps, bringAbout(renewal[0])) {
+			for _, guard := range renewal {
+				steps = append(slices.DeleteFunc(steps, func(step string) bool { return step == bringAbout(guard) }), bringAbout(guard))
+			}
+		}
+	}
+	cure := make([]Step, len(steps))
+	for i, step := range steps {
+		if cure[i].Words = step; strings.HasPrefix(step, "call ") && !toolset.IsGlob(step) {
+			cure[i].Tool = strings.TrimPrefix(step, "call ")
+		}
+	}
+	return cure
+}
+
+func bringAbout(guard predicate.Guard) string {
+	switch {
+	case guard.Kinds == predicate.AtInput:
+		return "ask the user"
+	case guard.Kinds == predicate.AtOutput:
+		return "reply to the user"
+	case guard.Tools == nil || len(guard.Tools.Written) == 0:
+		return "call " + callable("*")
+	}
+	return "call " + callable(strings.TrimSpace(guard.Tools.Written[0]))
+}
 
 // Completion returns what to do before the trace could end, or "".
 func (a *Alphabet) Completion(state *logic.State) string { return a.steps(state.Completion) }

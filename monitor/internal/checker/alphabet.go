@@ -39,7 +39,7 @@ type Example struct {
 func NewAlphabet(atoms []*predicate.Atom, extra ...*toolset.Set) (*Alphabet, error) {
 	a := &Alphabet{atoms: atoms, index: map[string]int{}}
 	for _, atom := range atoms {
-		for _, guard := range slices.Concat(atom.Guards, atom.Moves) {
+		for _, guard := range slices.Concat(atom.Guards, atom.Moves, atom.Hears) {
 			a.addSet(guard.Tools)
 		}
 	}

@@ -18,7 +18,10 @@ import (
 type codec struct {
 	data    []byte
 	reading bool
-	err     error
+	version byte
+	// donor is set while the state of a changed contract is read.
+	donor *donor
+	err   error
 	// Repeated strings, such as states and tool names, are written once.
 	written map[string]int64
 	read    []string
@@ -73,6 +76,22 @@ func (c *codec) bytes(b []byte) {
 		c.fail()
 	default:
 		c.data = c.data[copy(b, c.data):]
+	}
+}
+
+func (c *codec) word(word *uint64) {
+	var b [8]byte
+	binary.LittleEndian.PutUint64(b[:], *word)
+	if c.bytes(b[:]); c.reading {
+		*word = binary.LittleEndian.Uint64(b[:])
+	}
+}
+
+// small carries any whole number in as few bytes as it needs.
+func small[T ~int | ~uint8 | ~uint64](c *codec, n *T) {
+	wide := int64(*n)
+	if c.int(&wide); c.reading {
+		*n = T(wide)
 	}
 }
 

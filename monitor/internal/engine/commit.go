@@ -6,6 +6,7 @@ import (
 	"github.com/proviso-agents/proviso/monitor/internal/library"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
+	"github.com/proviso-agents/proviso/schemas"
 )
 
 // commit records the event. Harm to a waived contract is not a failure.
@@ -15,41 +16,67 @@ func (s *Session) commit(t *trial, waived []string) {
 		if m.instance == nil {
 			continue
 		}
-		if m.born {
-			m.instance = s.runs[m.contract.index].add(&instance{
-				contract: m.contract, sides: m.instance.sides, tallies: predicate.CloneTallies(m.instance.tallies), key: m.key,
-			})
-		}
-		t.Tallies, t.Key = m.instance.tallies, m.key
-		for j, leaf := range m.leaves {
-			if leaf == nil {
-				continue
-			}
-			if d := &m.instance.sides[j]; leaf.Dooms == logic.False && !m.doubtful {
-				d.state = leaf.Next
-			} else {
-				t.stumble(m, j, m.contract.waivedBy(waived))
-			}
-		}
+		t.advance(m, waived)
 		if m.missing != "" && !m.instance.certain() {
 			h := s.runs[m.contract.index].note()
 			h.missing, h.missingAt = m.missing, t.Event.ID
-		}
-		if len(t.Tallies) > 0 {
-			m.contract.Record(t.Frame, !m.doubtful)
+			h.unsure = h.unsure || t.orphans(m)
 		}
 	}
 	s.remember(t)
 	s.now = t.Now
 	s.events++
+	if t.agent == "" && s.engine.byAgent != nil && t.Semantics > 1 {
+		s.noteAnonymous(t)
+	}
 	s.tokens += t.Event.Tokens
 	if t.Kind == predicate.AtCall {
 		s.calls++
-		s.ledger.add(t)
+		s.ledger.add(t, s.calls)
 	} else if t.answers >= 0 {
 		s.ledger.close(t.answers)
 	}
 	s.resettle(t)
+}
+
+// advance carries out one move.
+func (t *trial) advance(m *move, waived []string) {
+	m.bear()
+	t.focus(m)
+	for j, leaf := range m.leaves {
+		if leaf == nil {
+			continue
+		}
+		if d := &m.instance.sides[j]; leaf.Dooms == logic.False && !m.doubtful {
+			d.state = leaf.Next
+		} else {
+			t.stumble(m, j, m.contract.waivedBy(waived))
+		}
+	}
+	if m.contract.judgesAnswers && t.Kind == predicate.AtOk && !m.doubtful {
+		t.noteDenials(m)
+	}
+	if len(t.Tallies) > 0 {
+		m.contract.Record(t.Frame, !m.doubtful)
+	}
+}
+
+// bear gives a move on the pattern the instance of its key.
+func (m *move) bear() {
+	if pattern := m.instance; m.born {
+		m.instance = m.run.add(&instance{
+			contract: m.contract, sides: pattern.sides, tallies: predicate.CloneTallies(pattern.tallies), key: m.key, denials: pattern.denials,
+		})
+	}
+}
+
+// orphans reports a result without its key that may have started something which is then owed, with no instance to owe it.
+func (t *trial) orphans(m *move) bool {
+	if !m.doubtful || m.key != "" || m.instance.sides[library.Guarantee].state.Accepts == logic.True {
+		return false
+	}
+	rule := m.contract.Audience.Rule(t.plan.tool)
+	return rule != nil && rule.InResult()
 }
 
 func (in *instance) certain() bool {
@@ -93,6 +120,9 @@ func (s *Session) remember(t *trial) {
 			f.store.Feed(t.Frame, f.key)
 		}
 	}
+	if s.engine.Library.ReadsDialogue {
+		s.memory.Converse(t.Frame)
+	}
 	t.updates = t.updates[:0]
 	for _, latch := range t.plan.latches {
 		if update, ok := latch.Read(t.Frame); ok {
@@ -104,23 +134,39 @@ func (s *Session) remember(t *trial) {
 	}
 }
 
-// discard is all that a refused event does: its tokens are spent, and the
-// ledger notes it so that a later return is not taken for another call's.
-func (s *Session) discard(t *trial) {
-	switch {
-	case t.Kind == predicate.AtCall:
+// discard is all that a refused event does: its tokens are spent, a refusal is counted,
+// and the ledger notes it so that a later return is not taken for another call's.
+func (s *Session) discard(t *trial, action schemas.Action) {
+	if t.Kind == predicate.AtCall {
 		s.ledger.refuse(t)
-	case t.answers >= 0:
+	} else if t.answers >= 0 {
 		s.ledger.open[t.answers].suppressed = true
-	case t.Event.Tokens > 0:
-		s.tokens += t.Event.Tokens
+	}
+	s.tokens += t.Event.Tokens
+	if t.spend(action) || t.Event.Tokens > 0 {
 		s.now = t.Now
-		for _, m := range t.moves {
-			t.Tallies = m.instance.tallies
-			m.contract.RecordTokens(t.Frame)
-		}
 		s.resettle(t)
 	}
+}
+
+// spend moves the tallies that even a refused event moves, and reports whether there were any.
+func (t *trial) spend(action schemas.Action) (moved bool) {
+	counted, tokens := action == schemas.Block || action == schemas.Redirect, t.Event.Tokens > 0 || t.Event.TokensUnknown
+	for i := range t.moves {
+		switch m := &t.moves[i]; {
+		case m.instance == nil:
+		case tokens:
+			t.focus(m)
+			m.contract.RecordTokens(t.Frame)
+			moved = true
+		case counted && m.contract.countsRefusals:
+			m.bear()
+			t.focus(m)
+			m.contract.RecordRefusal(t.Frame, !m.doubtful)
+			moved = true
+		}
+	}
+	return moved
 }
 
 func (s *Session) resettle(t *trial) {

@@ -16,8 +16,19 @@ var noContracts = []string{}
 // Gate decides an event, and records it unless it is refused. The waived
 // contracts do not refuse it.
 func (s *Session) Gate(ev *schemas.Event, waived []string) schemas.Decision {
+	if s.engine.shares {
+		if p := s.Propose(ev, waived, false); p != nil {
+			s.tenant.decide(p)
+			return s.Conclude(ev, p)
+		}
+	}
+	return s.gate(ev, waived, nil)
+}
+
+// gate takes what the shared traces have said, if any had a say.
+func (s *Session) gate(ev *schemas.Event, waived []string, p *Proposal) schemas.Decision {
 	d := schemas.Decision{Session: s.id, Event: ev.ID, Action: schemas.Pass, Contracts: noContracts, Library: s.engine.Digest}
-	switch problem := malformed(ev); {
+	switch problem := s.admit(ev); {
 	case problem != "":
 		return refused(d, ev, "Refused: "+problem+".")
 	case ev.Kind == schemas.Context:
@@ -30,26 +41,67 @@ func (s *Session) Gate(ev *schemas.Event, waived []string) schemas.Decision {
 		s.tokens += ev.Tokens
 		return refused(d, ev, "Refused: the session has ended. Start a new one.")
 	}
+
 	t := s.begin(ev)
 	defer s.engine.release(t)
-	if t.Kind&predicate.AtReturn != 0 && t.answers < 0 {
-		if i := answered(s.ledger.refused, ev.CallID, t.plan.tool); i >= 0 {
-			return refused(d, ev, "Withheld: this answers a call that was refused.")
-		} else if t.plan.tool == "" {
-			return refused(d, ev, "Withheld: this names no tool, and its call_id belongs to no open call.")
-		}
+	if message := s.stray(t); message != "" {
+		return refused(d, ev, message)
 	}
-	if s.try(t); t.harmful {
-		outcome := s.judge(t, waived, false)
-		if d.Findings = outcome.findings; len(outcome.contracts) > 0 {
-			d.Action, d.Contracts, d.Message, d.Redirect = outcome.action, outcome.contracts, outcome.message, outcome.redirect
-			s.discard(t)
-			return d
-		}
-		s.report(t, waived)
+	found := s.prepare(t)
+	s.try(t)
+	if found == nil && (t.harmful || p != nil) {
+		found = s.judge(t, waived, p)
+	}
+	if found != nil && found.refuses() {
+		return s.refuse(d, t, found, waived, p)
+	}
+
+	if found != nil {
+		d.Findings = found.findings
+		s.report(t, waived, p)
 	}
 	s.commit(t, waived)
+	if t.redacted != nil {
+		return t.withRedaction(d)
+	}
 	d.Message = t.prompts()
+	return d
+}
+
+// stray says why a return is turned away whatever the contracts think of it, or returns "".
+func (s *Session) stray(t *trial) string {
+	switch {
+	case t.Kind&predicate.AtReturn == 0 || t.answers >= 0:
+	case answered(s.ledger.refused, t.Event.CallID, t.plan.tool) >= 0:
+		return "Withheld: this answers a call that was refused."
+	case t.plan.tool == "":
+		return "Withheld: this names no tool, and its call_id belongs to no open call."
+	}
+	return ""
+}
+
+// prepare redacts the event. It returns an outcome if the event is refused before any contract is asked.
+func (s *Session) prepare(t *trial) *outcome {
+	if t.plan.redacting != nil {
+		return s.redact(t)
+	}
+	if t.Kind == predicate.AtCall && t.Semantics > 1 {
+		if lack := s.lacks(t); lack != "" {
+			return &outcome{action: schemas.Block, contracts: noContracts, message: "Refused: " + lack + "."}
+		}
+	}
+	return nil
+}
+
+func (s *Session) refuse(d schemas.Decision, t *trial, o *outcome, waived []string, p *Proposal) schemas.Decision {
+	d.Action, d.Contracts, d.Findings, d.Message, d.Redirect = o.action, o.contracts, o.findings, o.message, o.redirect
+	ev, call := t.Event, t.Kind == predicate.AtCall
+	s.discard(t, o.action)
+	if call && o.timed && t.Semantics > 1 {
+		if wait := s.wait(ev, waived, p); wait > 0 {
+			d.RetryAfter, d.Message = wait.Seconds(), d.Message+"\nTry again in "+spoken(wait)+"."
+		}
+	}
 	return d
 }
 
@@ -81,8 +133,18 @@ func malformed(ev *schemas.Event) string {
 }
 
 // Observe records an event that has already happened, and returns what it broke.
-func (s *Session) Observe(ev *schemas.Event) (findings []schemas.Finding) {
-	switch problem := malformed(ev); {
+func (s *Session) Observe(ev *schemas.Event) []schemas.Finding {
+	var p *Proposal
+	if s.engine.shares {
+		if p = s.Propose(ev, nil, true); p != nil {
+			s.tenant.decide(p)
+		}
+	}
+	return s.observe(ev, p)
+}
+
+func (s *Session) observe(ev *schemas.Event, p *Proposal) (findings []schemas.Finding) {
+	switch problem := s.admitObserved(ev); {
 	case problem != "":
 		for i, c := range s.engine.contracts {
 			h := s.runs[i].note()
@@ -96,13 +158,24 @@ func (s *Session) Observe(ev *schemas.Event) (findings []schemas.Finding) {
 	case ev.Kind == schemas.End:
 		return s.end(ev)
 	}
+
 	t := s.begin(ev)
 	defer s.engine.release(t)
-	if s.try(t); t.harmful {
-		findings = s.judge(t, nil, true).findings
-		s.report(t, nil)
+	t.observing = true
+	s.try(t)
+	var doubts []schemas.Finding
+	if t.plan.tool == schemas.UnknownTool && t.Semantics > 1 {
+		doubts = s.meetStranger(t)
+	}
+	if t.harmful || p != nil {
+		findings = s.judge(t, nil, p).findings
+		s.report(t, nil, p)
 	}
 	s.commit(t, nil)
+	if doubts != nil {
+		s.settleAll()
+		return slices.Concat(findings, doubts)
+	}
 	return findings
 }
 
@@ -144,30 +217,46 @@ func (t *trial) blamed(waived []string, observing bool, visit func(m *move, side
 	}
 }
 
-// judge puts the harm into words.
-func (s *Session) judge(t *trial, waived []string, observing bool) *outcome {
-	o := &noOutcome
-	t.blamed(waived, observing, func(m *move, side int) { o = s.explain(o, m, side, t.Event.Kind == schemas.Call) })
-	return o
-}
-
 // report adds the harm of an event that is about to be recorded to the contracts' histories.
-func (s *Session) report(t *trial, waived []string) {
+func (s *Session) report(t *trial, waived []string, p *Proposal) {
 	t.blamed(waived, true, func(m *move, side int) {
 		h := s.runs[m.contract.index].note()
-		switch {
-		case m.harm[side] == logic.Unknown:
+		if m.harm[side] == logic.Unknown {
 			h.unsure = h.unsure || m.instance == nil || m.doubtful
-			if m.missing != "" {
-				h.missing, h.missingAt = m.missing, t.Event.ID
-			}
-		case side == library.Assumption:
-			h.breach = cmp.Or(h.breach, "the assumption was broken by event "+t.Event.ID)
-		case len(h.violations) == MaxViolations:
-			h.omitted++
-		default:
-			message := s.explain(&noOutcome, m, side, t.Event.Kind == schemas.Call).findings[0].Message
-			h.violations = append(h.violations, schemas.Violation{Event: t.Event.ID, Kind: t.Event.Kind, Tool: t.Tool, Message: message})
+			h.doubt(t, m.missing)
+		} else {
+			h.breaks(t, side, func() string { return t.explain(&noOutcome, m, side, t.helpFor(m, side), "").findings[0].Message })
 		}
 	})
+	for _, r := range p.rulingsOrNone() {
+		h := s.runs[r.contract].note()
+		if r.finding.Value == schemas.Unknown {
+			h.unsure = true
+			h.doubt(t, r.missing)
+			continue
+		}
+		side := library.Guarantee
+		if r.finding.Value == schemas.Idle {
+			side = library.Assumption
+		}
+		h.failed, h.idle = h.failed || side == library.Guarantee && !h.idle, h.idle || side == library.Assumption
+		h.breaks(t, side, func() string { return r.finding.Message })
+	}
+}
+
+func (h *history) doubt(t *trial, missing string) {
+	if missing != "" {
+		h.missing, h.missingAt = missing, t.Event.ID
+	}
+}
+
+func (h *history) breaks(t *trial, side int, message func() string) {
+	switch {
+	case side == library.Assumption:
+		h.breach = cmp.Or(h.breach, "the assumption was broken by event "+t.Event.ID)
+	case len(h.violations) == MaxViolations:
+		h.omitted++
+	default:
+		h.violations = append(h.violations, schemas.Violation{Event: t.Event.ID, Kind: t.Event.Kind, Tool: t.Tool, Message: message()})
+	}
 }

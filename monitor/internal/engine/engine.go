@@ -11,20 +11,14 @@ package engine
 
 import (
 	"fmt"
-	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
 
-	"github.com/proviso-agents/proviso/internal/value/field"
-	"github.com/proviso-agents/proviso/internal/value/toolset"
 	"github.com/proviso-agents/proviso/monitor/internal/formula"
 	"github.com/proviso-agents/proviso/monitor/internal/library"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
 )
-
-// maxPlans bounds the tool names whose plans are cached; past it the cache starts again.
-const maxPlans = 4096
 
 // Engine runs one library. It is safe for concurrent use.
 type Engine struct {
@@ -33,7 +27,14 @@ type Engine struct {
 
 	contracts     []*contract
 	byFingerprint map[[8]byte]*contract
+	byID          map[uint64]*contract
 	tallies       int
+	// shares says that some contract runs across sessions, and byAgent lists those that hear only some agents.
+	shares    bool
+	byAgent   []string
+	redacting []*contract
+	// tenant is the one that sessions belong to unless they are given another.
+	tenant        *Tenant
 	input, output *plan
 	trials        sync.Pool
 	handle        Handle
@@ -52,56 +53,53 @@ type contract struct {
 	prompts bool
 	// hearsAll says that any event can change a tally.
 	hearsAll bool
-}
-
-// plan is what events of one kind and tool do.
-type plan struct {
-	tool    string // normalised
-	sets    []bool
-	targets []target
-	feeds   []feed
-	latches []*predicate.Latch
-	// keep lists the arguments that a call holds on to for its return.
-	keep    []string
-	keepAll bool
-}
-
-type toolPlans struct{ call, ok, failed plan }
-
-type target struct {
-	*contract
-	class int
-	// key is the argument that picks the instance, if for_each lists the tool.
-	key *field.Path
-	// about says that the contract speaks of such events.
-	about bool
-	// plain says that it has only a guarantee, one instance, and no atom of its own.
-	plain bool
-}
-
-type feed struct {
-	store *predicate.Store
-	key   *field.Path
+	// What its atoms and tallies need beyond the usual.
+	timed, countsRefusals, judgesAnswers, pairsReturns bool
+	// spread says that each key of a contract across sessions is a trace of its own.
+	spread bool
+	// lineage is saved beside its state, so that a changed contract can take that over.
+	lineage      lineage
+	savedLineage string
 }
 
 // New returns the engine for a library.
 func New(l *library.Library) *Engine {
-	e := &Engine{Library: l, Digest: l.Digest(), byFingerprint: map[[8]byte]*contract{}}
+	e := &Engine{Library: l, Digest: l.Digest(), byFingerprint: map[[8]byte]*contract{}, byID: map[uint64]*contract{}}
+	e.tenant = e.NewTenant()
 	e.handle.engine = e
 	e.plans.Store(&map[string]*toolPlans{})
 	for i, compiled := range l.Contracts {
-		c := &contract{Contract: compiled, index: i, fingerprint: compiled.Fingerprint()}
-		c.Sides[library.Guarantee].Formula.Walk(func(f *formula.Formula) {
-			c.prompts = c.prompts || f.Op == formula.NextCall || f.Op == formula.WeakNextCall || f.Op == formula.NextEvent
-		})
-		c.hearsAll = slices.ContainsFunc(c.Atoms, func(a *predicate.Atom) bool { return a.Everywhere })
-		e.contracts, e.byFingerprint[c.fingerprint] = append(e.contracts, c), c
+		c := newContract(compiled, i)
+		e.contracts, e.byFingerprint[c.fingerprint], e.byID[c.lineage.id] = append(e.contracts, c), c, c
 		e.tallies += len(c.Tallies)
+		e.shares = e.shares || c.shared()
+		if c.Redaction != nil {
+			e.redacting = append(e.redacting, c)
+		}
+		if c.Audience.Agents != nil {
+			e.byAgent = append(e.byAgent, c.ID)
+		}
 	}
 	e.input, e.output = new(e.newPlan(predicate.AtInput, "", nil)), new(e.newPlan(predicate.AtOutput, "", nil))
 	e.trials.New = func() any { return &trial{Frame: l.NewFrame(), tried: make([]uint64, len(e.contracts))} }
 	return e
 }
+
+func newContract(compiled *library.Contract, index int) *contract {
+	c := &contract{Contract: compiled, index: index, fingerprint: compiled.Fingerprint()}
+	c.Sides[library.Guarantee].Formula.Walk(func(f *formula.Formula) {
+		c.prompts = c.prompts || f.Op == formula.NextCall || f.Op == formula.WeakNextCall || f.Op == formula.NextEvent
+	})
+	c.hearsAll = !c.shared() && slices.ContainsFunc(c.Atoms, func(a *predicate.Atom) bool { return a.Everywhere })
+	c.timed = slices.ContainsFunc(c.Atoms, func(a *predicate.Atom) bool { return a.Wake != nil })
+	c.countsRefusals, c.judgesAnswers, c.pairsReturns = c.Uses("Refusals"), c.Uses("OutIs"), c.Uses("Answers")
+	c.spread = c.shared() && c.Audience.Keys != nil && !c.mentionsUnlisted()
+	c.lineage = lineageOf(compiled)
+	c.savedLineage = c.lineage.saved()
+	return c
+}
+
+func (c *contract) shared() bool { return c.Audience.Across != "" }
 
 // Under returns the engine for the same library under a semantics number.
 func (e *Engine) Under(semantics int) (*Engine, error) {
@@ -119,87 +117,6 @@ func (e *Engine) Under(semantics int) (*Engine, error) {
 		return New(l), nil
 	}))
 	return made.(func() (*Engine, error))()
-}
-
-func (e *Engine) toolPlans(tool string) *toolPlans {
-	if plans := (*e.plans.Load())[tool]; plans != nil {
-		return plans
-	}
-	return e.newToolPlans(tool)
-}
-
-func (e *Engine) newToolPlans(tool string) *toolPlans {
-	name, sets := toolset.Normalize(tool), make([]bool, len(e.Library.Sets))
-	for i, set := range e.Library.Sets {
-		sets[i] = set.Matches(name)
-	}
-	plans := &toolPlans{e.newPlan(predicate.AtCall, name, sets), e.newPlan(predicate.AtOk, name, sets), e.newPlan(predicate.AtFailed, name, sets)}
-	plans.call.keepFor(&plans.ok)
-	plans.call.keepAll = plans.call.keepAll || e.Library.ReadsCall
-
-	// If two goroutines do this at once, one's plans are only made again.
-	grown := map[string]*toolPlans{tool: plans}
-	if known := *e.plans.Load(); len(known) < maxPlans {
-		maps.Copy(grown, known)
-	}
-	e.plans.Store(&grown)
-	return plans
-}
-
-func (e *Engine) newPlan(kind predicate.Kinds, tool string, sets []bool) plan {
-	p := plan{tool: tool, sets: sets}
-	admits := (&predicate.Frame{Kind: kind, Sets: sets}).Admits
-	keyPath := func(audience predicate.Audience) *field.Path {
-		if kind&predicate.AtTool == 0 {
-			return nil
-		}
-		return audience.KeyPath(tool)
-	}
-	for _, c := range e.contracts {
-		t := target{contract: c, class: c.Other(kind), key: keyPath(c.Audience)}
-		t.about = slices.ContainsFunc(c.Atoms[1:], func(a *predicate.Atom) bool {
-			return len(a.Guards) > 0 && !slices.ContainsFunc(a.Guards, func(g predicate.Guard) bool { return !admits(g) }) ||
-				slices.ContainsFunc(a.Moves, admits)
-		})
-		t.plain = c.Audience.Keys == nil && c.Sides[library.Assumption].Formula == nil && !slices.ContainsFunc(c.Atoms, (*predicate.Atom).Local)
-		if t.about {
-			t.class = c.ClassOf(kind, tool)
-		}
-		if t.about || t.key != nil || c.hearsAll {
-			p.targets = append(p.targets, t)
-		}
-	}
-	for _, store := range e.Library.Stores {
-		if slices.ContainsFunc(store.Sources, func(s *predicate.Source) bool { return admits(s.Guard) }) {
-			p.feeds = append(p.feeds, feed{store, keyPath(store.Audience)})
-		}
-	}
-	for _, latch := range e.Library.Latches {
-		if admits(latch.Guard()) {
-			p.latches = append(p.latches, latch)
-		}
-	}
-	return p
-}
-
-// keepFor notes the arguments that the plan of the call's return reads.
-func (p *plan) keepFor(answer *plan) {
-	var paths []field.Path
-	for _, t := range answer.targets {
-		if t.key != nil {
-			paths = append(paths, *t.key)
-		}
-	}
-	for _, latch := range answer.latches {
-		paths = append(paths, latch.Needs()...)
-	}
-	for _, path := range paths {
-		if keys := path.Keys(); len(keys) == 0 {
-			p.keepAll = true
-		} else if !slices.Contains(p.keep, keys[0]) {
-			p.keep = append(p.keep, keys[0])
-		}
-	}
 }
 
 // Handle is what monitor.Library is made of. It shows nothing to users, and

@@ -29,6 +29,9 @@ type call struct {
 	// args holds only what the call's return will need.
 	args    map[string]any
 	partial bool
+	// serial numbers the session's recorded calls from 1. Format 1 has none.
+	serial int64
+	folder string
 	// suppressed says that a return came and was refused.
 	suppressed bool
 }
@@ -55,7 +58,7 @@ func answered(calls []call, id, tool string) int {
 	return found
 }
 
-func (l *ledger) add(t *trial) {
+func (l *ledger) add(t *trial, serial int64) {
 	if len(l.open) == 2*MaxOpenCalls {
 		for _, dropped := range l.open[:MaxOpenCalls] {
 			l.lost = l.lost || dropped.args != nil
@@ -63,7 +66,10 @@ func (l *ledger) add(t *trial) {
 		}
 		l.open = slices.Delete(l.open, 0, MaxOpenCalls)
 	}
-	c := call{id: t.Event.CallID, tool: t.plan.tool, agent: t.agent, partial: t.ArgsPartial}
+	c := call{id: t.Event.CallID, tool: t.plan.tool, agent: t.agent, partial: t.ArgsPartial, serial: serial}
+	if t.plan.keepFolder {
+		c.folder = t.WorkingFolder()
+	}
 	if t.Args != nil && (t.plan.keepAll || t.plan.keep != nil) {
 		if n := len(l.spare); n > 0 {
 			c.args, l.spare = l.spare[n-1], l.spare[:n-1]

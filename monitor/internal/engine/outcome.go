@@ -10,6 +10,7 @@ import (
 	"github.com/proviso-agents/proviso/monitor/internal/formula"
 	"github.com/proviso-agents/proviso/monitor/internal/library"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
+	"github.com/proviso-agents/proviso/monitor/internal/predicate"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -31,7 +32,11 @@ type outcome struct {
 	redirect  string
 	message   string
 
+	// timed says that every contract that refuses might relent with time alone.
+	timed bool
+
 	reasons    []string
+	help       help
 	leaf       *logic.Branch
 	call       bool
 	successors atomic.Pointer[[]*outcome]
@@ -39,37 +44,98 @@ type outcome struct {
 
 var noOutcome outcome
 
+func (o *outcome) refuses() bool { return o.action != "" }
+
+// objection is one contract's part in an outcome: a move in this session, or a shared trace's ruling.
+type objection struct {
+	contract *contract
+	move     *move
+	side     int
+	ruling   *ruling
+	help     help
+}
+
+// judge puts the harm into words.
+func (s *Session) judge(t *trial, waived []string, p *Proposal) *outcome {
+	var buffer [8]objection
+	objections := buffer[:0]
+	t.blamed(waived, t.observing, func(m *move, side int) {
+		objections = append(objections, objection{contract: m.contract, move: m, side: side, help: t.helpFor(m, side)})
+	})
+	if p != nil {
+		for i := range p.rulings {
+			r := &p.rulings[i]
+			objections = append(objections, objection{contract: s.engine.contracts[r.contract], ruling: r, help: help{cure: &r.cure}})
+		}
+		slices.SortStableFunc(objections, func(a, b objection) int { return a.contract.index - b.contract.index })
+		objections = slices.CompactFunc(objections, func(a, b objection) bool { return a.contract == b.contract })
+	}
+
+	// Advice for one contract is no use while another refuses the call for good.
+	hopeless := t.Semantics > 1 && !t.observing && slices.ContainsFunc(objections, func(o objection) bool {
+		return !o.contract.Shadow && !s.curable(t, &o)
+	})
+	o := &noOutcome
+	for _, next := range objections {
+		if hopeless {
+			next.help.cure = nil
+		}
+		if next.ruling == nil {
+			o = t.explain(o, next.move, next.side, next.help, s.earlierDoubt(next.contract))
+			continue
+		}
+		finding := next.ruling.finding
+		finding.Message = strings.TrimSpace(finding.Message + " " + next.help.cure.sentence())
+		o = o.with(next.contract, finding, t.Kind == predicate.AtCall)
+	}
+	return o
+}
+
+func (s *Session) earlierDoubt(c *contract) string {
+	if h := s.runs[c.index].history; h != nil {
+		return h.missing
+	}
+	return ""
+}
+
+// noteOn returns the root of what is cached under a leaf.
+func noteOn(leaf *logic.Branch) *leafNote {
+	if note, ok := leaf.Note.Load().(*leafNote); ok {
+		return note
+	}
+	note := &leafNote{}
+	leaf.Note.Store(note)
+	return note
+}
+
 // explain returns the outcome that adds one more harmed contract to o.
-func (s *Session) explain(o *outcome, m *move, side int, call bool) *outcome {
-	c, leaf := m.contract, m.leaves[side]
+func (t *trial) explain(o *outcome, m *move, side int, help help, earlierDoubt string) *outcome {
+	c, leaf, call := m.contract, m.leaves[side], t.Event.Kind == schemas.Call
 	if m.harm[side] == logic.Unknown {
 		missing := m.missing
-		if h := s.runs[c.index].history; missing == "" && h != nil && h.missing != "" {
-			missing = "at an earlier event, " + h.missing
+		if missing == "" && earlierDoubt != "" {
+			missing = "at an earlier event, " + earlierDoubt
 		}
 		return o.with(c, c.unknown(side, leaf, cmp.Or(missing, "too much about earlier events is unknown")), call)
 	}
 	if leaf.Dooms != logic.True {
 		return o.with(c, c.finding(side, nil, "An earlier event broke it for every "+c.KeyName()+"."), call)
 	}
+
 	if o == &noOutcome {
-		o, _ = leaf.Note.Load().(*outcome)
-		if o == nil {
-			o = &outcome{}
-			leaf.Note.Store(o)
-		}
+		o = &noteOn(leaf).first
 	}
 	var cached []*outcome
 	if list := o.successors.Load(); list != nil {
 		cached = *list
 	}
 	for _, next := range cached {
-		if next.leaf == leaf && next.call == call {
+		if next.leaf == leaf && next.call == call && next.help == help {
 			return next
 		}
 	}
-	next := o.with(c, c.finding(side, leaf, c.advice(side, leaf, call)), call)
-	if next.leaf, next.call = leaf, call; len(cached) < maxSuccessors {
+	next := o.with(c, c.finding(side, leaf, c.advice(side, leaf, call, help)), call)
+	if next.leaf, next.call, next.help = leaf, call, help; len(cached) < maxSuccessors {
 		o.successors.Store(new(append(slices.Clone(cached), next)))
 	}
 	return next
@@ -80,11 +146,12 @@ var rank = map[schemas.Action]int{schemas.Redirect: 1, schemas.Escalate: 2, sche
 func (o *outcome) with(c *contract, finding schemas.Finding, call bool) *outcome {
 	next := &outcome{
 		findings:  slices.Clip(slices.Concat(o.findings, []schemas.Finding{finding})),
-		contracts: o.contracts, reasons: o.reasons, action: o.action, redirect: o.redirect, message: o.message,
+		contracts: o.contracts, reasons: o.reasons, action: o.action, redirect: o.redirect, message: o.message, timed: o.timed,
 	}
 	if c.Shadow {
 		return next
 	}
+	next.timed = c.timed && (o.timed || !o.refuses())
 	next.contracts = slices.Clip(slices.Concat(o.contracts, []string{c.ID}))
 	next.reasons = slices.Concat(o.reasons, []string{fmt.Sprintf("contract %s: %s", c.ID, finding.Message)})
 	if !call {
@@ -145,7 +212,7 @@ func (c *contract) unknown(side int, leaf *logic.Branch, missing string) schemas
 }
 
 // advice says which comparison went wrong, and what to do first if that would help.
-func (c *contract) advice(side int, leaf *logic.Branch, call bool) string {
+func (c *contract) advice(side int, leaf *logic.Branch, call bool, help help) string {
 	switch {
 	case side == library.Assumption && c.Description == "":
 		return "This event breaks that assumption."
@@ -159,15 +226,10 @@ func (c *contract) advice(side int, leaf *logic.Branch, call bool) string {
 			advice = append(advice, "With this event, "+[]string{atom.Denies, atom.Says}[last.Truth]+".")
 		}
 	}
-	if steps := c.Remedy(leaf); steps != "" && (call || !strings.HasPrefix(steps, "reply")) {
-		if strings.Contains(steps, ", then ") {
-			steps = "first " + steps
-		} else {
-			steps += " first"
-		}
-		advice = append(advice, "To go ahead, "+steps+c.sameKey(steps)+".")
+	if c.Semantics == 1 {
+		help.cure = c.cureOf(c.Remedy(leaf), "", call)
 	}
-	return strings.Join(advice, " ")
+	return strings.Join(append(advice, help.sentences()...), " ")
 }
 
 func (c *contract) sameKey(steps string) string {

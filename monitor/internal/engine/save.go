@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
+	"maps"
 	"slices"
 
 	"github.com/proviso-agents/proviso/monitor/internal/flow"
@@ -12,34 +13,46 @@ import (
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-// formatVersion is the first byte of a saved session. Then comes the layout
-// that Session.carry describes, and last a CRC-32C of all that, little-endian.
-// Contracts are found again by fingerprint and flow stores by key, so a
-// session can be restored under another library.
-const formatVersion = 1
+// A saved session starts with its format, which is the semantics number that it ran
+// under. Then comes the layout that Session.carry describes, and last a CRC-32C of all
+// that, little-endian. Contracts are found again by fingerprint, or else by their
+// lineage, and flow stores by key, so a session can be restored under another library.
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-// Save appends the session to b. Equal sessions give equal bytes.
-func (s *Session) Save(b []byte) []byte {
-	c := &codec{data: append(b, formatVersion), written: map[string]int64{}}
-	s.carry(c)
+// seal appends what carry writes, between a format and a checksum.
+func seal(b []byte, format int, carry func(*codec)) []byte {
+	c := &codec{data: append(b, byte(format)), version: byte(format), written: map[string]int64{}}
+	carry(c)
 	return binary.LittleEndian.AppendUint32(c.data, crc32.Checksum(c.data[len(b):], castagnoli))
 }
 
-// Restore returns a saved session. Contracts that it did not have start at its next event.
-func (e *Engine) Restore(saved []byte) (*Session, error) {
+// unseal has carry read what seal wrote.
+func unseal(saved []byte, carry func(*codec)) error {
 	end := len(saved) - crc32.Size
-	if end > 0 && saved[0] > formatVersion {
-		return nil, fmt.Errorf("the saved session has format %d, and this release reads up to %d; it is damaged, or from a later release", saved[0], formatVersion)
+	if end > 0 && saved[0] > predicate.Latest {
+		return fmt.Errorf("the saved session has format %d, and this release reads up to %d; it is damaged, or from a later release", saved[0], predicate.Latest)
 	}
 	if end < 1 || saved[0] == 0 || binary.LittleEndian.Uint32(saved[end:]) != crc32.Checksum(saved[:end], castagnoli) {
-		return nil, errMalformed
+		return errMalformed
 	}
-	s, c := e.blankSession(""), &codec{data: saved[1:end], reading: true}
-	if s.carry(c); c.err != nil || len(c.data) > 0 {
-		return nil, errMalformed
+	c := &codec{data: saved[1:end], reading: true, version: saved[0]}
+	if carry(c); c.err != nil || len(c.data) > 0 {
+		return errMalformed
 	}
+	return nil
+}
+
+// Save appends the session to b. Equal sessions give equal bytes.
+func (s *Session) Save(b []byte) []byte { return seal(b, s.engine.Library.Semantics, s.carry) }
+
+// Restore returns a saved session. Contracts that it did not have start at its next event.
+func (e *Engine) Restore(saved []byte) (*Session, error) {
+	s := e.blankSession("")
+	if err := unseal(saved, s.carry); err != nil {
+		return nil, err
+	}
+	s.origin = originOf(s.id)
 	s.settleAll()
 	return s, nil
 }
@@ -55,6 +68,13 @@ func (s *Session) carry(c *codec) {
 	table(c, &s.memory.Permissions, func(held *bool) { *held = true })
 	list(c, &s.ledger.open, c.call)
 	list(c, &s.ledger.refused, c.call)
+	if c.version > 1 {
+		c.flags(&s.memory.UserDoubted, &s.memory.Said.Partial, &s.memory.Asked.Partial)
+		c.int(&s.anonymous)
+		for _, text := range []*string{&s.agent, &s.memory.User, &s.memory.Said.Text, &s.memory.Asked.Text} {
+			c.shared(text)
+		}
+	}
 	s.carryFlows(c)
 	s.carryRuns(c)
 }
@@ -65,6 +85,10 @@ func (c *codec) call(call *call) {
 	c.shared(&call.agent)
 	c.flags(&call.partial, &call.suppressed)
 	c.object(&call.args)
+	if c.version > 1 {
+		c.int(&call.serial)
+		c.shared(&call.folder)
+	}
 }
 
 func (s *Session) carryFlows(c *codec) {
@@ -80,33 +104,24 @@ func (s *Session) carryFlows(c *codec) {
 			index = &s.memory.Flows[i]
 		}
 		c.flags(&index.Incomplete)
-		list(c, &index.Hashes, func(hash *uint64) {
-			var b [8]byte
-			binary.LittleEndian.PutUint64(b[:], *hash)
-			c.bytes(b[:])
-			*hash = binary.LittleEndian.Uint64(b[:])
-		})
+		list(c, &index.Hashes, c.word)
 	}
 }
 
 func (s *Session) carryRuns(c *codec) {
+	if !c.reading {
+		c.count(len(s.runs))
+		for i := range s.runs {
+			c.writeRun(&s.runs[i])
+		}
+		return
+	}
 	restored := make([]bool, len(s.runs))
-	for i := range c.count(len(s.runs)) {
-		var fingerprint [8]byte
-		var known *contract
-		if i < len(s.runs) {
-			known = s.engine.contracts[i]
-			fingerprint = known.fingerprint
+	for i := range c.count(0) {
+		r, whole := c.readRun(s.engine, i, s.now, func(known *contract) *run { return &s.runs[known.index] })
+		if r != nil {
+			restored[r.base.contract.index] = whole
 		}
-		if c.bytes(fingerprint[:]); known == nil || known.fingerprint != fingerprint {
-			known = s.engine.byFingerprint[fingerprint]
-		}
-		if known == nil {
-			c.run(&run{}) // a contract that has been removed or changed
-			continue
-		}
-		restored[known.index] = true
-		c.run(&s.runs[known.index])
 	}
 	for i := range restored {
 		if !restored[i] && s.events > 0 {
@@ -115,13 +130,50 @@ func (s *Session) carryRuns(c *codec) {
 	}
 }
 
-func (c *codec) run(r *run) {
-	moved, hasKeys, hasHistory := !c.reading && r.base.moved(), r.keyed != nil, r.history != nil
-	c.flags(&moved, &hasKeys, &hasHistory)
-	if moved {
+func (c *codec) writeRun(r *run) {
+	known := r.base.contract
+	parts := runParts{r.base.moved(), r.keyed != nil, r.history != nil}
+	c.bytes(known.fingerprint[:])
+	c.flags(&parts.moved, &parts.keys, &parts.history)
+	if c.version > 1 && parts != (runParts{}) {
+		c.text(&known.savedLineage)
+	}
+	c.run(r, parts)
+}
+
+// runParts says which parts of a run are not as they start.
+type runParts struct{ moved, keys, history bool }
+
+// readRun reads one contract's state into the run that place gives, and reports whether that
+// is all which the contract would have had. It returns nil if the library has no use for it.
+// The contract is likely to be the one at this index.
+func (c *codec) readRun(e *Engine, index int, now int64, place func(*contract) *run) (r *run, whole bool) {
+	var fingerprint [8]byte
+	var parts runParts
+	var saved []byte
+	c.bytes(fingerprint[:])
+	c.flags(&parts.moved, &parts.keys, &parts.history)
+	if c.version > 1 && parts != (runParts{}) {
+		n := c.count(0)
+		saved, c.data = c.data[:n], c.data[n:]
+	}
+
+	var known *contract
+	if index < len(e.contracts) && e.contracts[index].fingerprint == fingerprint {
+		known = e.contracts[index]
+	} else if known = e.byFingerprint[fingerprint]; known == nil {
+		return c.inherit(e, saved, parts, now, place)
+	}
+	r = place(known)
+	c.run(r, parts)
+	return r, true
+}
+
+func (c *codec) run(r *run, parts runParts) {
+	if parts.moved {
 		c.instance(&r.base)
 	}
-	if hasKeys {
+	if parts.keys {
 		var instances []*instance
 		if !c.reading {
 			instances = r.keyed.instances
@@ -136,7 +188,7 @@ func (c *codec) run(r *run) {
 			}
 		})
 	}
-	if hasHistory {
+	if parts.history {
 		c.history(r.note())
 	}
 }
@@ -148,9 +200,7 @@ func (in *instance) moved() bool {
 			return true
 		}
 	}
-	return slices.ContainsFunc(in.tallies, func(t predicate.Tally) bool {
-		return t.Total.Sign() != 0 || t.Doubted || t.Held || t.First < len(t.Entries)
-	})
+	return in.denials != 0 || slices.ContainsFunc(in.tallies, func(t predicate.Tally) bool { return !t.Blank() })
 }
 
 func (c *codec) instance(in *instance) {
@@ -162,19 +212,30 @@ func (c *codec) instance(in *instance) {
 		}
 		c.flags(&d.failed, &d.unsure, &d.waived)
 		if c.shared(&key); c.reading && in.contract != nil {
-			d.state = c.state(in.contract.Sides[i].Automaton, key)
+			d.state = c.state(in.contract.Sides[i].Automaton, i, key)
 		}
 	}
-	if list(c, &in.tallies, c.tally); in.contract != nil && len(in.tallies) != len(in.contract.Tallies) {
+	list(c, &in.tallies, c.tally)
+	if c.version > 1 {
+		c.int(&in.denials)
+	}
+	if c.donor != nil && c.err == nil {
+		in.tallies, in.denials = c.donor.handOver(c, in.tallies), 0
+	}
+	if in.contract != nil && len(in.tallies) != len(in.contract.Tallies) {
 		c.fail()
 	}
 }
 
-func (c *codec) state(automaton *logic.Automaton, key string) *logic.State {
+func (c *codec) state(automaton *logic.Automaton, side int, key string) *logic.State {
 	if automaton == nil {
 		return nil
 	}
-	state, err := automaton.Restore(key)
+	restore := automaton.Restore
+	if c.donor != nil {
+		restore = func(key string) (*logic.State, error) { return c.donor.state(automaton, side, key) }
+	}
+	state, err := restore(key)
 	if err != nil {
 		c.fail()
 	}
@@ -186,17 +247,49 @@ func (c *codec) tally(t *predicate.Tally) {
 	c.flags(&t.Doubted, &t.Held)
 	c.int(&t.At)
 	entries := t.Entries[t.First:]
-	list(c, &entries, func(e *predicate.Entry) {
-		c.int(&e.At)
-		c.number(&e.Amount)
-	})
+	list(c, &entries, c.entry)
 	if c.reading {
 		t.Entries = entries
+	}
+	if c.version == 1 {
+		return
+	}
+
+	unsure, inFlight, counted := t.Slack.Sign() != 0, len(t.Flights) > 0, t.Counts != nil
+	if c.flags(&unsure, &inFlight, &counted); unsure {
+		c.number(&t.Slack)
+	}
+	if inFlight {
+		list(c, &t.Flights, c.entry)
+	}
+	if !counted {
+		return
+	}
+	keys := slices.Sorted(maps.Keys(t.Counts))
+	if c.reading {
+		t.Counts = map[uint64]int64{}
+	}
+	list(c, &keys, func(key *uint64) {
+		c.word(key)
+		count := t.Counts[*key]
+		if c.int(&count); c.reading {
+			t.Counts[*key] = count
+		}
+	})
+}
+
+func (c *codec) entry(e *predicate.Entry) {
+	c.int(&e.At)
+	c.number(&e.Amount)
+	if keyed := e.Key != 0; c.version > 1 {
+		if c.flags(&keyed, &e.Unsure); keyed {
+			c.word(&e.Key)
+		}
 	}
 }
 
 func (c *codec) history(h *history) {
-	c.flags(&h.unsure)
+	c.flags(&h.unsure, &h.failed, &h.idle, &h.carried)
 	c.int(&h.omitted)
 	c.int(&h.startedAfter)
 	c.shared(&h.missing)

@@ -8,6 +8,8 @@ import (
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
 	"github.com/proviso-agents/proviso/schemas"
 
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/proviso-agents/proviso/monitor/internal/flow"
 )
 
@@ -23,9 +25,15 @@ const (
 type Session struct {
 	engine *Engine
 	id     string
-	runs   []run
-	memory predicate.Memory
-	ledger ledger
+	tenant *Tenant
+	// origin sets the session's calls apart from those of others, in a shared trace.
+	origin uint64
+	// agent is the first that an event named, and anonymous counts the events that named none.
+	agent     string
+	anonymous int64
+	runs      []run
+	memory    predicate.Memory
+	ledger    ledger
 	// restless holds the instances that an unrelated event may move.
 	restless []*instance
 
@@ -54,6 +62,8 @@ type instance struct {
 	sides    [2]side
 	tallies  []predicate.Tally
 	key      string
+	// denials has a bit for each OutIs that the latest answer did not meet.
+	denials int64
 	// listed says that it is in Session.restless, and quiet that it need not be.
 	listed, quiet bool
 }
@@ -72,6 +82,10 @@ type history struct {
 	startedAfter int64
 	// unsure says that a call could not be given to an instance.
 	unsure bool
+	// failed and idle are the session's own standing in a contract across sessions.
+	failed, idle bool
+	// carried says that the contract took over the state of an earlier text.
+	carried bool
 	// missing, at the event missingAt, is the reason for the value unknown, and breach that for idle.
 	missing, missingAt, breach string
 }
@@ -117,19 +131,26 @@ func (e *Engine) NewSession(id string) *Session {
 }
 
 func (e *Engine) blankSession(id string) *Session {
-	s := &Session{engine: e, id: id, runs: make([]run, len(e.contracts))}
+	s := &Session{engine: e, id: id, tenant: e.tenant, origin: originOf(id), runs: make([]run, len(e.contracts))}
 	s.memory.Flows = make([]flow.Index, len(e.Library.Stores))
 	tallies := make([]predicate.Tally, e.tallies)
 	for i, c := range e.contracts {
-		base := &s.runs[i].base
-		base.contract, base.tallies, tallies = c, tallies[:len(c.Tallies):len(c.Tallies)], tallies[len(c.Tallies):]
-		for j, compiled := range c.Sides {
-			if compiled.Automaton != nil {
-				base.sides[j].state = compiled.Automaton.Initial()
-			}
-		}
+		s.runs[i].base, tallies = c.blank(tallies[:len(c.Tallies):len(c.Tallies)]), tallies[len(c.Tallies):]
 	}
 	return s
+}
+
+func originOf(id string) uint64 { return xxhash.Sum64String(id) >> 1 }
+
+// blank returns an instance as it starts.
+func (c *contract) blank(tallies []predicate.Tally) instance {
+	in := instance{contract: c, tallies: tallies}
+	for i, compiled := range c.Sides {
+		if compiled.Automaton != nil {
+			in.sides[i].state = compiled.Automaton.Initial()
+		}
+	}
+	return in
 }
 
 // settleAll works out which instances are restless; that is never stored.
@@ -140,6 +161,9 @@ func (s *Session) settleAll() {
 	t.Now = s.now
 	for i := range s.runs {
 		r := &s.runs[i]
+		if r.base.contract.shared() {
+			continue
+		}
 		if s.settle(t, &r.base); r.keyed != nil {
 			r.each(func(in *instance) { s.settle(t, in) })
 		}

@@ -24,6 +24,13 @@ type trial struct {
 	answers int
 	moves   []move
 	harmful bool
+	// observing says that the event has already happened.
+	observing bool
+	// reaches lists the shared traces that the event must be put to.
+	reaches []reach
+	// redacted names the contracts that have mended the event, and mended says that they need not see it again.
+	redacted []*contract
+	mended   bool
 
 	serial  uint64
 	tried   []uint64 // the serial at which each contract was last tried
@@ -36,10 +43,13 @@ type move struct {
 	contract *contract
 	// instance is nil when a call cannot be given to any; missing then says why.
 	instance *instance
-	leaves   [2]*logic.Branch
-	harm     [2]logic.Truth
-	missing  string
-	key      string
+	run      *run
+	// given is the event as its own session grounded it, in a shared trace.
+	given   *predicate.Grounding
+	leaves  [2]*logic.Branch
+	harm    [2]logic.Truth
+	missing string
+	key     string
 	// born says that instance is the pattern, and a copy is to be made for key.
 	born bool
 	// doubtful says that the event's key is unknown, so the instance only may see it.
@@ -60,21 +70,22 @@ func (s *Session) begin(ev *schemas.Event) *trial {
 	t := e.trials.Get().(*trial)
 	t.Begin(ev, &s.memory)
 	t.Now, t.agent, t.answers = max(s.now, nanoseconds(ev.Time)), ev.Agent, -1
-	t.moves, t.harmful = t.moves[:0], false
-	t.serial++
+	t.observing, t.redacted, t.mended = false, nil, false
 	switch t.Kind {
 	case predicate.AtInput:
 		t.plan = e.input
 	case predicate.AtOutput:
 		t.plan = e.output
 	case predicate.AtCall:
-		t.plan = &e.toolPlans(ev.Tool).call
+		t.plan, t.Call = &e.toolPlans(ev.Tool).call, s.callIdentity(s.calls+1)
 	default:
 		s.pair(t)
 	}
 	t.Sets = t.plan.sets
 	return t
 }
+
+func (s *Session) callIdentity(serial int64) uint64 { return s.origin + uint64(serial) + 1 }
 
 // pair gives a return what it takes from its call.
 func (s *Session) pair(t *trial) {
@@ -85,6 +96,7 @@ func (s *Session) pair(t *trial) {
 		if c.tool != plans.call.tool {
 			t.Tool, plans = c.tool, s.engine.toolPlans(c.tool)
 		}
+		t.Call, t.CallFolder = s.callIdentity(c.serial), c.folder
 		if t.agent == "" {
 			t.agent = c.agent
 		}
@@ -110,16 +122,24 @@ func nanoseconds(t time.Time) int64 {
 
 // try works out every move, and changes nothing in the session.
 func (s *Session) try(t *trial) {
+	t.moves, t.reaches, t.harmful = t.moves[:0], t.reaches[:0], false
+	t.serial++
+	for _, index := range t.plan.unseen {
+		t.tried[index] = t.serial
+	}
 	for i := range t.plan.targets {
 		target := &t.plan.targets[i]
 		t.tried[target.index] = t.serial
 		switch r := &s.runs[target.index]; {
-		case !target.Audience.Hears(t.agent):
+		case !target.Audience.Hears(t.agent), t.mended && target.Redaction != nil && !target.Shadow:
 		case target.key != nil:
 			t.tryKeyed(r, target)
 		case !target.plain || !t.stays(&r.base, target.class):
-			t.tryAll(r, target, false)
+			t.tryAll(r, target, false, nil)
 		}
+	}
+	for i := range t.plan.shared {
+		s.locate(t, &t.plan.shared[i])
 	}
 	planned := len(t.moves)
 	for _, in := range s.restless {
@@ -156,10 +176,10 @@ func (t *trial) newMove(in *instance, key string, about bool) *move {
 	return m
 }
 
-func (t *trial) tryAll(r *run, target *target, doubtful bool) {
+func (t *trial) tryAll(r *run, target *target, doubtful bool, given *predicate.Grounding) {
 	for i, in := 0, &r.base; ; i++ {
 		m := t.newMove(in, in.key, target.about)
-		m.doubtful = doubtful
+		m.doubtful, m.given = doubtful, given
 		if t.walk(m, target.class); r.keyed == nil || i == len(r.keyed.instances) {
 			return
 		}
@@ -169,28 +189,33 @@ func (t *trial) tryAll(r *run, target *target, doubtful bool) {
 
 func (t *trial) tryKeyed(r *run, target *target) {
 	var complete bool
-	if t.keys, complete = t.Keys(*target.key, t.keys[:0]); !complete {
-		if t.Kind == predicate.AtCall {
-			t.unassigned(target.contract, t.Missing)
-		}
-		t.tryAll(r, target, true)
-		return
+	switch t.keys, complete = t.Keys(target.key, t.keys[:0]); {
+	case complete:
+		t.tryKeys(r, target, t.keys, nil)
+	case t.Kind == predicate.AtCall:
+		t.unassigned(target.contract, t.Missing)
+		t.tryAll(r, target, true, nil)
+	case t.Kind == predicate.AtOk || !target.key.InResult(): // A failure names nothing, and is no key's.
+		t.tryAll(r, target, true, nil)
 	}
+}
+
+func (t *trial) tryKeys(r *run, target *target, keys []string, given *predicate.Grounding) {
 	room := MaxInstances
 	if r.keyed != nil {
 		room -= len(r.keyed.instances)
 	}
-	for _, key := range t.keys {
+	for _, key := range keys {
 		in := r.find(key)
 		born := in == nil
 		if born {
 			if in, room = &r.base, room-1; room < 0 {
-				t.unassigned(target.contract, fmt.Sprintf("the session has more than %d values of %s", MaxInstances, target.key))
+				t.unassigned(target.contract, fmt.Sprintf("the session has more than %d values of %s", MaxInstances, target.key.Name()))
 				return
 			}
 		}
 		m := t.newMove(in, key, target.about)
-		m.born = born
+		m.born, m.run, m.given = born, r, given
 		t.walk(m, target.class)
 	}
 }
@@ -199,10 +224,18 @@ func (t *trial) unassigned(c *contract, missing string) {
 	t.moves, t.harmful = append(t.moves, move{contract: c, missing: missing, harm: [2]logic.Truth{library.Guarantee: logic.Unknown}}), true
 }
 
+// focus turns the frame to a move's instance.
+func (t *trial) focus(m *move) {
+	t.Tallies, t.Key = m.instance.tallies, m.key
+	if m.given != nil {
+		m.contract.Assume(t.Frame, m.given)
+	}
+}
+
 // walk grounds the atoms that each side's state asks for.
 func (t *trial) walk(m *move, class int) {
 	in := m.instance
-	t.Tallies, t.Key = in.tallies, m.key
+	t.focus(m)
 	for i := range in.sides {
 		d := &in.sides[i]
 		if d.state == nil {

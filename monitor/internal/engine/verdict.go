@@ -52,7 +52,7 @@ func (s *Session) pending(r *run) (instances []*instance) {
 
 // unstarted reports a contract that came into force after the session's last event.
 func (s *Session) unstarted(r *run) bool {
-	return r.history != nil && r.history.startedAfter > 0 && r.history.startedAfter == s.events
+	return r.history != nil && r.history.startedAfter > 0 && r.history.startedAfter == s.events && !r.history.carried
 }
 
 // worstFirst orders the values of a contract's instances.
@@ -60,8 +60,14 @@ var worstFirst = []schemas.Value{schemas.Fail, schemas.Unknown, schemas.Idle, sc
 
 func (s *Session) value(r *run, ended bool) schemas.Value {
 	value := schemas.Active
-	if r.history != nil && r.history.unsure {
+	switch h := r.history; {
+	case h == nil:
+	case h.failed:
+		value = schemas.Fail
+	case h.unsure:
 		value = schemas.Unknown
+	case h.idle:
+		value = schemas.Idle
 	}
 	if s.unstarted(r) {
 		return value
@@ -79,7 +85,7 @@ var noViolations = []schemas.Violation{}
 // Verdict returns the session's standing.
 func (s *Session) Verdict() schemas.Verdict {
 	v := schemas.Verdict{
-		Session: s.id, Calls: s.calls, Tokens: s.tokens, Ended: s.ended, Library: s.engine.Digest,
+		Session: s.id, User: s.memory.User, Warnings: s.Warnings(), Calls: s.calls, Tokens: s.tokens, Ended: s.ended, Library: s.engine.Digest,
 		Contracts: make([]schemas.ContractVerdict, len(s.runs)),
 	}
 	var fail, unknown, active, idle, mayBeIdle bool

@@ -19,7 +19,8 @@ type Index struct {
 	// which is not found may still have appeared.
 	Incomplete bool
 
-	has map[uint64]struct{} // built from Hashes on first use
+	has    map[uint64]struct{} // built from Hashes on first use
+	values *values             // the same, in an index of whole values
 }
 
 func (x *Index) set() map[uint64]struct{} {

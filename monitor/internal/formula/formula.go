@@ -76,6 +76,7 @@ const (
 	List                   // [a, b]
 	Applied                // Call(a), arg(a, f)
 	Condition              // the argument of Since or Surely
+	Linear                 // the argument of Last
 )
 
 // Term is a predicate, a quantity or an argument of one.
@@ -85,6 +86,7 @@ type Term struct {
 	Text      string
 	Items     []*Term
 	Condition *Formula
+	Sum       Sum
 	Offset    int
 }
 
@@ -151,4 +153,29 @@ func (f *Formula) Print(leaf func(*Formula) string) string {
 	}
 	write(f, false)
 	return out.String()
+}
+
+// Polarities visits f and its subformulas, each with whether it stands under an even number of negations.
+// An operand of <-> is visited both ways.
+func (f *Formula) Polarities(positive bool, visit func(f *Formula, positive bool)) {
+	type visited struct {
+		f        *Formula
+		positive bool
+	}
+	seen := map[visited]bool{}
+	var walk func(f *Formula, positive bool)
+	walk = func(f *Formula, positive bool) {
+		if f == nil || seen[visited{f, positive}] {
+			return
+		}
+		seen[visited{f, positive}] = true
+		visit(f, positive)
+		if f.Op == Iff {
+			walk(f.Left, !positive)
+			walk(f.Right, !positive)
+		}
+		walk(f.Left, positive != (f.Op == Not || f.Op == Implies))
+		walk(f.Right, positive)
+	}
+	walk(f, positive)
 }

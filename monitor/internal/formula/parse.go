@@ -152,18 +152,29 @@ func (p *parser) application() *Term {
 		if next := p.name(); next != "" && !slices.Contains(binaryOps, Op(next)) && p.hint() == "" {
 			p.fail(t.Offset, "%q is not an operator; those are ! & | -> <-> G F X WX Next O H Y U W S", t.Text)
 		}
-	case t.Text == "Since" || t.Text == "Surely":
-		t.Items = []*Term{{Shape: Condition, Offset: p.offset(), Condition: nested(p, p.formula)}}
-		p.closing(")", "(", opened)
 	default:
-		t.Items = p.arguments(")", "(", opened)
+		t.Items = p.arguments(")", "(", opened, leading[t.Text]...)
 	}
 	return t
 }
 
-func (p *parser) arguments(closer, opener string, opened int) (items []*Term) {
+// leading gives the shapes of the first arguments, where those are not plain words, strings or lists.
+var leading = map[string][]Shape{
+	"Since": {Condition}, "Surely": {Condition}, "Count": {Condition}, "CountSince": {Condition, Condition},
+	"Total": {Condition, Linear}, "Last": {Linear}, "Unspent": {Condition, Condition, Condition},
+}
+
+func (p *parser) arguments(closer, opener string, opened int, shapes ...Shape) (items []*Term) {
 	for !strings.HasPrefix(p.rest(), closer) && p.rest() != "" {
-		if items = append(items, nested(p, p.argument)); !p.take(",") {
+		switch at := p.offset(); {
+		case len(items) >= len(shapes):
+			items = append(items, nested(p, p.argument))
+		case shapes[len(items)] == Condition:
+			items = append(items, &Term{Shape: Condition, Offset: at, Condition: nested(p, p.formula)})
+		default:
+			items = append(items, &Term{Shape: Linear, Offset: at, Sum: nested(p, p.sum)})
+		}
+		if !p.take(",") {
 			break
 		}
 	}

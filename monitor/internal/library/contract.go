@@ -1,7 +1,6 @@
 package library
 
 import (
-	"errors"
 	"slices"
 	"strings"
 	"unicode"
@@ -11,14 +10,13 @@ import (
 	"github.com/proviso-agents/proviso/internal/value/toolset"
 	"github.com/proviso-agents/proviso/monitor/internal/checker"
 	"github.com/proviso-agents/proviso/monitor/internal/formula"
-	"github.com/proviso-agents/proviso/monitor/internal/predicate"
-	"github.com/proviso-agents/proviso/monitor/internal/template"
+	"github.com/proviso-agents/proviso/monitor/internal/logic"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
 var contractKeys = []string{
 	"id", "description", "origin", "assume", "guarantee", "template", "with",
-	"for_each", "agents", "on_violation", "severity", "mode", "tests",
+	"for_each", "agents", "across", "on_violation", "severity", "mode", "tests",
 }
 
 func (l *Library) readContracts(list, mode node, ids map[string]Position) {
@@ -41,12 +39,12 @@ func (l *Library) contract(n, mode node) *Contract {
 	}
 	c := &Contract{
 		ID:          fields["id"].text("id"),
-		Description: strings.TrimSpace(fields["description"].text("the description")),
-		Origin:      strings.TrimSpace(fields["origin"].text("the origin")),
+		Description: l.note(fields["description"], "the description"),
+		Origin:      l.note(fields["origin"], "the origin"),
 		Severity:    fields["severity"].choice("severity", "medium", "info", "low", "high", "critical"),
 		Shadow:      mode.choice("mode", "enforce", "shadow") == "shadow",
 		Action:      schemas.Block,
-		Tests:       readTests(fields["tests"]),
+		Tests:       l.readTests(fields["tests"]),
 		Position:    n.position(),
 	}
 	if strings.TrimSpace(c.ID) == "" {
@@ -55,7 +53,7 @@ func (l *Library) contract(n, mode node) *Contract {
 	if len(c.ID) > 200 || strings.ContainsFunc(c.ID, unicode.IsControl) {
 		fields["id"].fail("an id is one line of at most 200 bytes")
 	}
-	c.Audience = l.audience(fields["agents"], fields["for_each"])
+	c.Audience = l.audience(fields["agents"], fields["for_each"], fields["across"])
 
 	sources := [2]node{fields["assume"], fields["guarantee"]}
 	switch name := fields["template"]; {
@@ -68,62 +66,27 @@ func (l *Library) contract(n, mode node) *Contract {
 	case !name.absent():
 		sources[Guarantee] = l.expand(c, name, fields["with"])
 	}
+	if c.Template == "redact" {
+		sources = redactionSides(sources[Guarantee], fields)
+	}
 	c.readAction(fields["on_violation"])
 	c.Scope = l.NewScope(c.Audience)
 	c.compile(sources)
+	if c.Template == "redact" {
+		c.Redaction = c.redaction()
+	}
+	if c.Audience.Across != "" {
+		c.checkShareable(sources)
+	}
 	return c
 }
 
-func (l *Library) audience(agents, forEach node) (a predicate.Audience) {
-	for _, glob := range agents.texts("an agent's name") {
-		a.Agents = append(a.Agents, toolset.Normalize(glob))
+// note reads text that may be left empty.
+func (l *Library) note(n node, what string) string {
+	if !n.absent() && n.null() && l.Semantics > 1 {
+		return ""
 	}
-	if !agents.absent() && a.Agents == nil {
-		agents.fail("with no agents the contract would see nothing; list some, or remove the key")
-	}
-	for _, e := range forEach.entries("for_each") {
-		tools, err := l.ToolsOf(e.key.term("a tool name"))
-		e.key.check(err)
-		a.Keys = append(a.Keys, predicate.Reference{Tools: tools, Path: e.value.path()})
-	}
-	if !forEach.absent() && a.Keys == nil {
-		forEach.fail("with no tools the contract would never run; write for_each: {tool: argument}, or remove the key")
-	}
-	return a
-}
-
-// expand returns a template's formula, as a node that stands where its name does.
-func (l *Library) expand(c *Contract, name, with node) node {
-	t, err := template.Find(name.text("template"))
-	name.check(err)
-	parameters, places := map[string][]string{}, map[string]node{}
-	for _, e := range with.entries("with") {
-		parameters[e.key.Value], places[e.key.Value] = e.value.texts(e.key.Value), e.value
-	}
-	text, err := t.Expand(parameters)
-	if fault := (*template.ParameterError)(nil); errors.As(err, &fault) && !places[fault.Name].absent() {
-		places[fault.Name].check(err)
-	}
-	name.check(err)
-	if t.Escalates {
-		c.Action = schemas.Escalate
-	}
-	if same := places["same"]; !same.absent() {
-		if c.Audience.Keys != nil {
-			same.fail("same is short for for_each; remove one")
-		}
-		for _, parameter := range t.Required {
-			if template.Types[parameter] != template.Tools {
-				continue
-			}
-			for _, item := range places[parameter].oneOrMore() {
-				tools, err := l.ToolsOf(&formula.Term{Text: item.Value})
-				item.check(err)
-				c.Audience.Keys = append(c.Audience.Keys, predicate.Reference{Tools: tools, Path: same.path()})
-			}
-		}
-	}
-	return node{&yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Value: text, Line: name.Line, Column: name.Column}, &file{name: name.file.name}}
+	return strings.TrimSpace(n.text(what))
 }
 
 func (c *Contract) readAction(n node) {
@@ -166,8 +129,15 @@ func (c *Contract) compile(sources [2]node) {
 		if side.Formula != nil {
 			c.Sides[i].Automaton, err = c.Compile(side.Formula)
 			sources[i].check(err)
+			c.Sides[i].Automaton.Name(c.atomName)
 		}
 	}
 }
 
 func oneLine(text string) string { return strings.Join(strings.Fields(text), " ") }
+
+// atomName is equal, in any contract, for atoms that have had the same value at every event.
+func (c *Contract) atomName(index int) string {
+	atom := c.Atoms[index]
+	return atom.Key + c.Audience.Over(slices.Concat(atom.Guards, atom.Moves, atom.Hears), len(atom.Guards) == 0 || index == logic.IsCall)
+}

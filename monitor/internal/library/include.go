@@ -17,7 +17,7 @@ import (
 // PackPrefix marks an include as one of the embedded packs.
 const PackPrefix = "proviso:"
 
-var topKeys = []string{"version", "include", "mode", "sets", "sources", "remember", "agent_context", "contracts", "tests"}
+var topKeys = []string{"version", "include", "mode", "sets", "sources", "remember", "agent_context", "require", "contracts", "tests"}
 
 func top(document node) map[string]node { return document.fields("a library", topKeys...) }
 

@@ -26,6 +26,8 @@ type Library struct {
 	Latches   []*predicate.Latch
 	// AgentContext holds globs for the context keys that an agent may set.
 	AgentContext []string
+	// RequiresAgent and RequiresUser refuse the calls of a session that has none.
+	RequiresAgent, RequiresUser bool
 	// Tests holds those written at the top of a file, for the library as a whole.
 	Tests []Test
 	// Source is the library as one text, with includes resolved.
@@ -63,6 +65,13 @@ type Contract struct {
 	Sides    [2]Side
 	Tests    []Test
 	Position Position
+	// Template and With are as they were written, if the contract names one.
+	Template string
+	With     map[string][]string
+	// WithText is the inside of With, as YAML on one line.
+	WithText string
+	// Redaction is set if the gate mends what the contract objects to.
+	Redaction *predicate.Redaction
 
 	*predicate.Scope
 	*checker.Alphabet
@@ -84,7 +93,14 @@ func (c *Contract) Fingerprint() [8]byte {
 // InEnglish puts the whole contract in words.
 func (c *Contract) InEnglish() string {
 	text := c.Sentence(c.Sides[Guarantee].Formula)
-	if assumption := c.Sides[Assumption].Formula; assumption != nil {
+	if c.Redaction != nil {
+		var places []string
+		for _, atom := range c.Atoms[1:] {
+			place, _, _ := strings.Cut(atom.Says, " matches ")
+			places = append(places, place)
+		}
+		text = fmt.Sprintf(`what matches "%s" in %s is redacted`, c.Redaction.Pattern, predicate.Series(places, "or"))
+	} else if assumption := c.Sides[Assumption].Formula; assumption != nil {
 		if assumed := c.Sentence(assumption); c.Sides[Guarantee].Formula.Op == formula.True {
 			text = "it is assumed that " + assumed
 		} else {
@@ -96,6 +112,12 @@ func (c *Contract) InEnglish() string {
 	}
 	if c.Audience.Agents != nil {
 		text = fmt.Sprintf("for the agent %s, %s", predicate.Series(c.Audience.Agents, "or"), text)
+	}
+	switch across := c.Audience.Across; across {
+	case predicate.AcrossTenant:
+		text = "across all sessions, " + text
+	case predicate.AcrossUser, predicate.AcrossAgent:
+		text = fmt.Sprintf("across the sessions of each %s, %s", across, text)
 	}
 	return Capital(text) + "."
 }
@@ -112,7 +134,7 @@ func Capital(text string) string {
 func (c *Contract) FromPack() bool { return strings.HasPrefix(c.Position.File, PackPrefix) }
 
 // KeyName names the argument of for_each, as the first listed tool spells it.
-func (c *Contract) KeyName() string { return c.Audience.Keys[0].Path.String() }
+func (c *Contract) KeyName() string { return c.Audience.Keys[0].Name() }
 
 // Position is a place in a library file.
 type Position struct {

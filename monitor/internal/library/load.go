@@ -39,7 +39,7 @@ func LoadUnder(semantics int, name string, data []byte, read func(path string) (
 		fields := top(document)
 		l.readLatches(fields["remember"])
 		l.readContracts(fields["contracts"], fields["mode"], ids)
-		l.Tests = append(l.Tests, readTests(fields["tests"])...)
+		l.Tests = append(l.Tests, l.readTests(fields["tests"])...)
 	}
 	if len(l.Contracts) == 0 {
 		root.fail(1, 1, "the library has no contracts, so it would pass everything; add one under contracts, with an id and a guarantee")
@@ -69,6 +69,13 @@ func (l *Library) readHeader(fields map[string]node) {
 		version.fail("this release reads libraries of version 1, not %q; write version: 1, or upgrade Proviso", version.Value)
 	}
 	l.AgentContext = append(l.AgentContext, fields["agent_context"].texts("a context key")...)
+	if require := fields["require"]; !require.absent() {
+		require.check(l.Needs2("require"))
+		for _, item := range require.oneOrMore() {
+			what := item.choice("require", "agent", "user")
+			l.RequiresAgent, l.RequiresUser = l.RequiresAgent || what == "agent", l.RequiresUser || what == "user"
+		}
+	}
 	sources := fields["sources"].fields("sources", "trusted", "untrusted")
 	for _, item := range sources["trusted"].oneOrMore() {
 		l.Trusted = append(l.Trusted, l.source(item))
@@ -87,7 +94,8 @@ func (l *Library) source(n node) *predicate.Source {
 func (l *Library) readLatches(remember node) {
 	for _, e := range remember.entries("remember") {
 		for _, item := range e.value.oneOrMore() {
-			l.Latches = append(l.Latches, l.latch(e.key.Value, item))
+			latch := l.latch(e.key.Value, item)
+			latch.Position, l.Latches = item.position().String(), append(l.Latches, latch)
 		}
 	}
 }

@@ -2,6 +2,7 @@ package library
 
 import (
 	"encoding/json"
+	"slices"
 	"strconv"
 	"time"
 
@@ -37,12 +38,12 @@ type Step struct {
 var (
 	// shorthands maps the key that names a step's kind to the field that its value fills.
 	shorthands = [][2]string{{"call", "tool"}, {"return", "tool"}, {"input", "text"}, {"output", "text"}}
-	eventKeys  = []string{"kind", "tool", "text", "id", "agent", "depth", "call_id", "args", "result", "error", "tokens", "partial", "set", "grant", "revoke"}
-	stepKeys   = append([]string{"call", "return", "input", "output", "expect", "says", "wait", "times"}, eventKeys...)
+	eventKeys  = []string{"kind", "tool", "text", "id", "session", "agent", "user", "depth", "call_id", "args", "result", "error", "tokens", "tokens_unknown", "partial", "set", "grant", "revoke"}
+	stepKeys   = append([]string{"call", "return", "input", "output", "expect", "says", "wait", "at", "times"}, eventKeys...)
 	testStart  = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 )
 
-func readTests(list node) (tests []Test) {
+func (l *Library) readTests(list node) (tests []Test) {
 	for i, n := range list.items("tests") {
 		fields := n.fields("a test", "name", "observe", "trace", "value")
 		test := Test{Name: fields["name"].text("name"), Observe: fields["observe"].choice("observe", "false", "true") == "true", Position: n.position()}
@@ -54,6 +55,11 @@ func readTests(list node) (tests []Test) {
 		}
 		clock := testStart
 		for _, item := range fields["trace"].items("trace") {
+			for _, e := range item.entries("a step") {
+				if slices.Contains([]string{"session", "user", "tokens_unknown", "at"}, e.key.Value) {
+					e.key.check(l.Needs2(e.key.Value))
+				}
+			}
 			test.Steps = append(test.Steps, readStep(item, test.Observe, &clock))
 		}
 		if len(test.Steps) == 0 && test.Value == "" {
@@ -75,6 +81,12 @@ func readStep(n node, observe bool, clock *time.Time) Step {
 	if times := fields["times"]; !times.absent() {
 		if step.Times, _ = strconv.Atoi(times.text("times")); step.Times < 1 || step.Times > 1_000_000 {
 			times.fail("times is a whole number from 1 to 1000000")
+		}
+	}
+	if at := fields["at"]; !at.absent() {
+		var err error
+		if *clock, err = time.Parse(time.RFC3339, at.text("at")); err != nil {
+			at.fail("at is a time, like 2026-01-05T09:00:00+01:00")
 		}
 	}
 	if wait := fields["wait"]; !wait.absent() {

@@ -15,11 +15,15 @@ const adviceBudget = 100_000
 type Move []int
 
 // Remedy returns the fewest moves after which the event that led to this leaf
-// could pass, as indexes into moves. It returns nil if it finds none.
-func (b *Branch) Remedy(moves []Move) []int {
+// could pass, as indexes into moves. It returns nil if it finds none, and an empty
+// list if none is needed. The given values replace or add to those on the way to the leaf.
+func (b *Branch) Remedy(moves []Move, given ...Answer) []int {
 	a := b.from.automaton
 	event, _ := b.event()
-	return b.from.search(moves, func(s *bdd.Space, residual, live bdd.Node) bool {
+	for _, answer := range given {
+		event[answer.Atom] = answer.Truth
+	}
+	return b.from.search(moves, given != nil, func(s *bdd.Space, residual, live bdd.Node) bool {
 		return s.And(a.tableau.progress(s, residual, event), live) != bdd.False
 	})
 }
@@ -42,12 +46,12 @@ func (b *Branch) Past(f *formula.Formula) Truth {
 // Completion returns the fewest moves after which the trace could end, as
 // indexes into moves. It returns nil if it finds none.
 func (s *State) Completion(moves []Move) []int {
-	return s.search(moves, func(space *bdd.Space, residual, _ bdd.Node) bool {
+	return s.search(moves, false, func(space *bdd.Space, residual, _ bdd.Node) bool {
 		return space.And(residual, s.automaton.tableau.cleared(space, roleFuture)) != bdd.False
 	})
 }
 
-func (s *State) search(moves []Move, goal func(space *bdd.Space, residual, live bdd.Node) bool) (found []int) {
+func (s *State) search(moves []Move, mayStay bool, goal func(space *bdd.Space, residual, live bdd.Node) bool) (found []int) {
 	a, t := s.automaton, s.automaton.tableau
 	type path struct {
 		residual bdd.Node
@@ -56,6 +60,10 @@ func (s *State) search(moves []Move, goal func(space *bdd.Space, residual, live 
 	_ = bdd.Run(adviceBudget, func(space *bdd.Space) {
 		live := a.decode(space, a.live)[0]
 		start := disjunction(space, a.decode(space, s.residuals...))
+		if mayStay && goal(space, start, live) {
+			found = []int{}
+			return
+		}
 		seen := map[bdd.Node]bool{start: true}
 		for queue := []path{{residual: start}}; len(queue) > 0; queue = queue[1:] {
 			for i, move := range moves {

@@ -29,6 +29,7 @@ type Automaton struct {
 	classes []Class
 	live    string
 	initial *State
+	legend  *legend
 
 	mu     sync.Mutex
 	states map[string]*State
@@ -172,23 +173,10 @@ func (a *Automaton) Restore(key string) (*State, error) {
 	if state != nil {
 		return state, nil
 	}
-	if key == "" || key[0] > 1 {
-		return nil, errStateKey
-	}
 	err := bdd.Run(workBudget, func(s *bdd.Space) {
-		var residuals []bdd.Node
-		for rest := []byte(key[1:]); len(rest) > 0; {
-			length, size := binary.Uvarint(rest)
-			if size <= 0 || length > uint64(len(rest)-size) {
-				return
-			}
-			r, ok := s.Decode(string(rest[size:][:length]), a.tableau.isRegister)
-			if !ok {
-				return
-			}
-			residuals, rest = append(residuals, r), rest[size:][length:]
+		if residuals, ok := decodeKey(s, key, a.tableau.isRegister); ok {
+			state = a.state(s, residuals, key[0] == 1)
 		}
-		state = a.state(s, residuals, key[0] == 1)
 	})
 	if err != nil || state == nil {
 		return nil, errStateKey

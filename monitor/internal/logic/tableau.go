@@ -25,8 +25,7 @@ type variable struct {
 
 // tableau lays a formula's atoms and registers out as variables.
 type tableau struct {
-	terms     []term
-	pasts     map[*formula.Formula]int
+	*core
 	root      int
 	variables []variable
 	numbers   map[variable]bdd.Var
@@ -35,7 +34,7 @@ type tableau struct {
 func newTableau(f *formula.Formula) *tableau {
 	c := newCore()
 	root := c.reduce(f)
-	t := &tableau{terms: c.terms, pasts: c.pasts, root: root, numbers: map[variable]bdd.Var{}}
+	t := &tableau{core: c, root: root, numbers: map[variable]bdd.Var{}}
 	t.layOut(root, true, map[[2]int]bool{})
 	return t
 }
@@ -97,10 +96,12 @@ func (t *tableau) isRegister(v bdd.Var) bool {
 }
 
 // obligation is what the whole formula asks of the events still to come.
-func (t *tableau) obligation(s *bdd.Space) bdd.Node {
+func (t *tableau) obligation(s *bdd.Space) bdd.Node { return t.obligationOf(s, t.root) }
+
+func (t *tableau) obligationOf(s *bdd.Space, term int) bdd.Node {
 	return t.evaluate(s, func(i int, _ func(int) bdd.Node) bdd.Node {
 		return s.Var(t.numbers[variable{roleFuture, i}])
-	})(t.root)
+	})(term)
 }
 
 // cleared holds when every register of a role is false: no past, or no future.

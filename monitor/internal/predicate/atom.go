@@ -3,6 +3,9 @@
 package predicate
 
 import (
+	"math/big"
+	"slices"
+
 	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
@@ -22,6 +25,7 @@ const (
 
 	AtReturn = AtOk | AtFailed
 	AtTool   = AtCall | AtReturn
+	AtAny    = AtTool | AtInput | AtOutput
 )
 
 // KindOf returns the sort of an event, or 0 if it is no position.
@@ -73,6 +77,8 @@ type Atom struct {
 	Guards []Guard
 	// Moves selects the events, beyond its guards, that can change the atom.
 	Moves []Guard
+	// Hears selects events that change the atom too, but that it is not about: none is blamed for it.
+	Hears []Guard
 	// Everywhere says that every event can.
 	Everywhere bool
 	// Lasting says that the atom speaks of the session more than of the event,
@@ -86,6 +92,13 @@ type Atom struct {
 	Linear  *Linear
 	Subject string
 	Values  []string
+	// Minutes has a bit for each minute of the week that a During covers, in the zone that Subject names.
+	Minutes *big.Int
+
+	// Renewal selects what an agent can bring about to make the atom true again, in order.
+	Renewal []Guard
+	// Wake, for an atom that changes with time alone, returns when it next may, or 0.
+	Wake func(*Frame) int64
 
 	// test is nil when the guards alone decide.
 	test func(*Frame) logic.Truth
@@ -152,3 +165,22 @@ func (a *Atom) Steady(f *Frame) bool {
 
 // Local reports that the atom's value depends on which events a contract's instance has seen.
 func (a *Atom) Local() bool { return a.local }
+
+// About reports whether the scope speaks of the events that admits stands for.
+func (s *Scope) About(admits func(Guard) bool) bool {
+	return slices.ContainsFunc(s.Atoms[1:], func(a *Atom) bool {
+		return len(a.Guards) > 0 && !slices.ContainsFunc(a.Guards, func(g Guard) bool { return !admits(g) }) ||
+			slices.ContainsFunc(a.Moves, admits)
+	})
+}
+
+// Overhears reports whether they change one of its tallies all the same.
+func (s *Scope) Overhears(admits func(Guard) bool) bool {
+	return slices.ContainsFunc(s.Atoms, func(a *Atom) bool { return slices.ContainsFunc(a.Hears, admits) })
+}
+
+// Mentions reports whether events of a kind and normalised tool are part of the scope's shared trace.
+func (s *Scope) Mentions(kind Kinds, tool string) bool {
+	admits := func(g Guard) bool { return g.Admits(kind, tool) }
+	return s.About(admits) || s.Overhears(admits)
+}

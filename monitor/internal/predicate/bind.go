@@ -30,6 +30,8 @@ type Binder struct {
 	Stores []*Store
 	// ReadsCall says that an Expr reads a call's arguments at its return.
 	ReadsCall bool
+	// ReadsDialogue says that what the model last said must be kept.
+	ReadsDialogue bool
 
 	sets   map[string]*toolset.Set
 	shared map[string]*Atom
@@ -61,6 +63,8 @@ type Scope struct {
 	// Atoms is indexed by [formula.Formula.Atom]. The first is [logic.IsCall].
 	Atoms   []*Atom
 	Tallies []*Quantity
+	// inputs read the numbers that a shared trace needs of an event; see [Grounding].
+	inputs []input
 
 	*Binder
 	audience Audience
@@ -147,6 +151,9 @@ func (d definition[T]) apply(s *Scope, t *formula.Term) T {
 	if len(t.Items) < d.min || len(t.Items) > d.max {
 		fail(t.Offset, "%s is written %s", t.Text, d.usage)
 	}
+	if err := s.Needs2(t.Text); err != nil && slices.Contains(addedIn2, t.Text) {
+		fail(t.Offset, "%v", err)
+	}
 	return d.build(s, t.Items)
 }
 
@@ -170,6 +177,25 @@ var predicates = map[string]definition[*Atom]{
 	"Ctx":       {"Ctx(key, value), or compared as a number: Ctx(key) <= 5", 2, 2, (*Scope).ctx},
 	"Perm":      {"Perm(permission)", 1, 1, (*Scope).perm},
 	"Expr":      {`Expr("a CEL expression")`, 1, 1, (*Scope).expr},
+	"OutIs":     {"OutIs(tool, field, value) or OutIs(tool, field, [value, …])", 3, 3, (*Scope).outIs},
+	"Answers":   {"Answers(tool)", 1, 1, (*Scope).answers},
+	"Given":     {"Given(tool, field)", 2, 2, (*Scope).given},
+	"IsUser":    {"IsUser(tool, field)", 2, 2, (*Scope).isUser},
+	"Leaks":     {"Leaks(result(tool, field), arg(tool))", 2, 2, (*Scope).leaks},
+	"Mentioned": {"Mentioned(tool, field)", 2, 2, (*Scope).mentioned},
+	"During":    {`During("Mon-Fri 09:00-17:00", "Europe/Berlin")`, 2, 2, (*Scope).during},
+}
+
+// addedIn2 names the predicates and quantities that semantics 1 does not have.
+var addedIn2 = strings.Fields("OutIs Answers Given IsUser Leaks Mentioned During " +
+	"OutNum Repeats Count CountSince Total Last Spent Open Refusals Unspent")
+
+// Needs2 returns an error if the library is loaded as release 1 did, which did not know something.
+func (b *Binder) Needs2(what string) error {
+	if b.Semantics < 2 {
+		return fmt.Errorf("%s needs semantics 2", what)
+	}
+	return nil
 }
 
 // Surely binds predicates in turn, so it cannot be in the table's initialiser.
@@ -228,14 +254,14 @@ func (b *Binder) leafKey(leaf *formula.Formula) string {
 	if leaf.Op == formula.Predicate {
 		return b.termKey(leaf.Term)
 	}
-	var sides [2]string
-	for i, side := range leaf.Sides {
-		for _, addend := range side.Addends {
-			sides[i] += fmt.Sprintf("%s*%s+", addend.Factor, b.termKey(addend.Quantity))
-		}
-		sides[i] += side.Constant.String()
+	return b.sumKey(leaf.Sides[0]) + leaf.Relation + b.sumKey(leaf.Sides[1])
+}
+
+func (b *Binder) sumKey(sum formula.Sum) (key string) {
+	for _, addend := range sum.Addends {
+		key += fmt.Sprintf("%s*%s+", addend.Factor, b.termKey(addend.Quantity))
 	}
-	return sides[0] + leaf.Relation + sides[1]
+	return key + sum.Constant.String()
 }
 
 func (b *Binder) termKey(t *formula.Term) string {
@@ -246,6 +272,8 @@ func (b *Binder) termKey(t *formula.Term) string {
 	switch t.Shape {
 	case formula.Condition:
 		return t.Condition.Print(b.leafKey)
+	case formula.Linear:
+		return b.sumKey(t.Sum)
 	case formula.List:
 		return "[" + strings.Join(items, ",") + "]"
 	case formula.Applied:
@@ -260,17 +288,29 @@ func (b *Binder) termKey(t *formula.Term) string {
 
 // evaluate grounds a formula that has no temporal operator.
 func evaluate(f *formula.Formula, atoms []*Atom, frame *Frame) logic.Truth {
+	return valueOf(f, func(atom int) logic.Truth { return atoms[atom].Ground(frame) })
+}
+
+// conditionOn is such a formula's value as far as an event's kind and tool decide it. No guard selects kind 0.
+func (s *Scope) conditionOn(f *formula.Formula, kind Kinds, tool string) logic.Truth {
+	return valueOf(f, func(atom int) logic.Truth { return s.Atoms[atom].On(kind, tool) })
+}
+
+func valueOf(f *formula.Formula, leaf func(atom int) logic.Truth) logic.Truth {
 	switch {
 	case f.Leaf():
-		return atoms[f.Atom].Ground(frame)
+		return leaf(f.Atom)
 	case f.Left == nil:
 		return logic.Of(f.Op == formula.True)
 	}
-	p := evaluate(f.Left, atoms, frame)
-	if f.Op == formula.Not {
+	p := valueOf(f.Left, leaf)
+	switch {
+	case f.Op == formula.Not:
 		return p.Not()
+	case f.Op == formula.And && p == logic.False, f.Op == formula.Or && p == logic.True:
+		return p
 	}
-	switch q := evaluate(f.Right, atoms, frame); f.Op {
+	switch q := valueOf(f.Right, leaf); f.Op {
 	case formula.And:
 		return p.And(q)
 	case formula.Or:

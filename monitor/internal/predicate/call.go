@@ -86,3 +86,39 @@ func (s *Scope) match(args []*formula.Term) *Atom {
 		return logic.Of(!slices.ContainsFunc(values, func(value any) bool { return !field.Equal(value, want) }))
 	}).phrased("%s {equals|differs from} the context's %s", argumentOf(nil, path), key)
 }
+
+func (s *Scope) given(args []*formula.Term) *Atom {
+	tools, path := s.tools(args[0]), s.fieldPath(args[1])
+	return onArgument(tools, path, func(f *Frame) logic.Truth {
+		values, whole := f.Select(path)
+		if !whole {
+			return logic.Unknown
+		}
+		empty := func(value any) bool {
+			f.leaves = field.Leaves(value, f.leaves[:0])
+			return len(f.leaves) == 0
+		}
+		if len(path.Each()) > 1 { // Of a list of fields, one is enough.
+			return logic.Of(slices.ContainsFunc(values, func(value any) bool { return !empty(value) }))
+		}
+		return logic.Of(len(values) > 0 && !f.selection.Gap && !slices.ContainsFunc(values, empty))
+	}).phrased("%s {is|is not} given", argumentOf(tools, path))
+}
+
+func (s *Scope) isUser(args []*formula.Term) *Atom {
+	tools, path := s.tools(args[0]), s.fieldPath(args[1])
+	return onArgument(tools, path, func(f *Frame) logic.Truth {
+		user, known := f.User()
+		if !known {
+			return logic.Unknown
+		}
+		values, whole := f.Select(path)
+		switch {
+		case slices.ContainsFunc(values, func(value any) bool { key, ok := field.Key(value); return !ok || key != user }):
+			return logic.False
+		case !whole:
+			return logic.Unknown
+		}
+		return logic.Of(len(values) > 0 && !f.selection.Gap)
+	}).phrased("%s {is|is not} the session's user", argumentOf(tools, path))
+}

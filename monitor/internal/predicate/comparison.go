@@ -40,25 +40,35 @@ func (s *Scope) comparison(leaf *formula.Formula) *Atom {
 	relation := relations[leaf.Relation]
 	linear := &Linear{Holds: relation.holds}
 	atom := &Atom{Linear: linear, Environment: true, Lasting: true, test: linear.test}
-	var english [2]string
-	for i, side := range leaf.Sides {
-		sign := decimal.Int(1 - 2*int64(i))
-		linear.Constant = linear.Constant.Add(side.Constant.Mul(sign))
-		var words []string
-		for _, addend := range side.Addends {
-			q := s.quantity(addend.Quantity)
-			linear.add(addend.Factor.Mul(sign), q)
-			atom.absorb(q)
-			if words = append(words, q.English); !addend.Factor.Equal(decimal.Int(1)) {
-				words[len(words)-1] = fmt.Sprintf("%s times %s", addend.Factor, q.English)
-			}
+	left, right := s.addSide(linear, atom, leaf.Sides[0], unit), s.addSide(linear, atom, leaf.Sides[1], unit.Neg())
+	if len(linear.Addends) == 1 {
+		only := linear.Addends[0]
+		if linear.Holds[linear.Constant.Add(only.Factor.Mul(only.Quantity.fresh)).Sign()+1] {
+			atom.Renewal = only.Quantity.renewal
 		}
-		if len(words) == 0 || side.Constant.Sign() != 0 {
-			words = append(words, side.Constant.String())
-		}
-		english[i] = strings.NewReplacer("plus -1 times ", "minus ", "plus -", "minus ").Replace(strings.Join(words, " plus "))
 	}
-	return atom.phrased("%s "+relation.english+" %s", english[0], english[1])
+	if slices.ContainsFunc(linear.Addends, func(a Addend) bool { return a.Quantity.Window > 0 || a.Quantity.Name == "Since" }) {
+		atom.Wake = linear.wake
+	}
+	return atom.phrased("%s "+relation.english+" %s", left, right)
+}
+
+// addSide adds a sum, times a sign, to a comparison, and returns it in English.
+func (s *Scope) addSide(linear *Linear, atom *Atom, side formula.Sum, sign decimal.Number) string {
+	linear.Constant = linear.Constant.Add(side.Constant.Mul(sign))
+	var words []string
+	for _, addend := range side.Addends {
+		q := s.quantity(addend.Quantity)
+		linear.add(addend.Factor.Mul(sign), q)
+		atom.absorb(q)
+		if words = append(words, q.English); !addend.Factor.Equal(unit) {
+			words[len(words)-1] = fmt.Sprintf("%s times %s", addend.Factor, q.English)
+		}
+	}
+	if len(words) == 0 || side.Constant.Sign() != 0 {
+		words = append(words, side.Constant.String())
+	}
+	return strings.NewReplacer("plus -1 times ", "minus ", "plus -", "minus ").Replace(strings.Join(words, " plus "))
 }
 
 func (l *Linear) add(factor decimal.Number, q *Quantity) {
@@ -77,7 +87,7 @@ func (a *Atom) absorb(q *Quantity) {
 	if !q.Path.Whole() {
 		a.Reads = append(a.Reads, Reference{q.Tools, q.Path})
 	}
-	a.Moves = append(a.Moves, q.moves...)
+	a.Moves, a.Hears = append(a.Moves, q.moves...), append(a.Hears, q.hears...)
 	a.Everywhere = a.Everywhere || q.everywhere
 	a.Environment = a.Environment && q.environment
 	a.Lasting = a.Lasting && q.At.Kinds == 0 && q.Name != "Depth"
@@ -86,25 +96,53 @@ func (a *Atom) absorb(q *Quantity) {
 
 var unit = decimal.Int(1)
 
-func (l *Linear) test(f *Frame) logic.Truth {
+// value returns the least and the most that the total can be. If it is infinite, both have its sign.
+func (l *Linear) value(f *Frame) (low, high decimal.Number, state reading) {
 	total, endless := l.Constant, 0
+	var below, above decimal.Number
 	for i := range l.Addends {
 		addend := &l.Addends[i]
-		switch n, state := addend.Quantity.read(f); {
-		case state == unknown:
-			return logic.Unknown
-		case state == finite && addend.Factor == unit:
+		switch n, part := addend.Quantity.read(f); {
+		case part == unknown:
+			return low, high, unknown
+		case part == finite && addend.Factor == unit:
 			total = total.Add(n)
-		case state == finite:
+		case part == finite:
 			total = total.Add(n.Mul(addend.Factor))
+		case part == inexact:
+			if spread := f.slack.Mul(addend.Factor); spread.Sign() < 0 {
+				below = below.Add(spread)
+			} else {
+				above = above.Add(spread)
+			}
+			total, state, f.inexact = total.Add(n.Mul(addend.Factor)), inexact, addend.Quantity
 		case endless*addend.Factor.Sign() < 0:
-			return f.unknown("it compares the times since two things that never happened")
+			f.unknown("it compares the times since two things that never happened")
+			return low, high, unknown
 		case addend.Factor.Sign() != 0:
 			endless = addend.Factor.Sign()
 		}
 	}
-	if endless == 0 {
-		return logic.Of(l.Holds[total.Sign()+1])
+	switch {
+	case endless != 0:
+		return decimal.Int(int64(endless)), decimal.Int(int64(endless)), infinite
+	case state == inexact:
+		return total.Add(below), total.Add(above), inexact
 	}
-	return logic.Of(l.Holds[endless+1])
+	return total, total, finite
+}
+
+func (l *Linear) test(f *Frame) logic.Truth {
+	low, high, state := l.value(f)
+	if state == unknown {
+		return logic.Unknown
+	}
+	holds := l.Holds[low.Sign()+1]
+	if state == inexact && slices.Contains(l.Holds[low.Sign()+1:high.Sign()+2], !holds) {
+		if f.inexact.Name == "Tok" {
+			return f.unknown("a turn of the model did not report its tokens")
+		}
+		return f.unknown("part of %s was not captured", f.inexact.English)
+	}
+	return logic.Of(holds)
 }

@@ -69,8 +69,8 @@ func (s *Scope) has(args []*formula.Term) *Atom {
 	path := s.fieldPath(args[0])
 	return (&Atom{Guards: []Guard{{AtReturn, tools}}, Environment: true, test: func(f *Frame) logic.Truth {
 		result := field.Plain(f.Event.Result)
-		// Only brackets mark structure here: as YAML, "error: no such order" would have a field.
-		if text, ok := result.(string); ok && strings.IndexAny(strings.TrimSpace(text), "{[") == 0 {
+		// Under semantics 1 only brackets marked structure here.
+		if text, ok := result.(string); ok && (f.Semantics > 1 || strings.IndexAny(strings.TrimSpace(text), "{[") == 0) {
 			result = f.result()
 		}
 		f.selection.Values = f.selection.Values[:0]

@@ -90,6 +90,7 @@ func (s *Store) shows(f *Frame, spellings ...string) logic.Truth {
 }
 
 func (s *Scope) flow(args []*formula.Term) *Atom {
+	s.withinSession("Flow", args[0].Offset)
 	source, sink := s.source(args[0]), s.sink(args[1])
 	store := s.store([]*Source{source}, s.audience, false)
 	atom := sink.atom(func(f *Frame, spellings []string) logic.Truth { return store.shows(f, spellings...) })

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/proviso-agents/proviso/internal/value/content"
+	"github.com/proviso-agents/proviso/internal/value/decimal"
 	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 	"github.com/proviso-agents/proviso/monitor/internal/shell"
@@ -25,6 +26,10 @@ type Frame struct {
 	// Args belongs to the event or, at a return, to its call; nil is "not captured".
 	Args        map[string]any
 	ArgsPartial bool
+	// Call identifies the call, or the one that a return answers. It is 0 if there is none.
+	Call uint64
+	// CallFolder is, at a return, the working folder of its call.
+	CallFolder string
 	// Now is in nanoseconds, and never goes back.
 	Now    int64
 	Memory *Memory
@@ -35,6 +40,13 @@ type Frame struct {
 
 	// Missing says why the latest unknown value was unknown.
 	Missing string
+
+	// slack is how much more than its value the latest inexact reading may be.
+	slack   decimal.Number
+	inexact *Quantity
+	// given, in a shared trace, stands in for the event's content and its session.
+	given    *Grounding
+	sameness uint64 // 0 until worked out
 
 	events    uint64
 	memos     []memo
@@ -59,6 +71,7 @@ func (f *Frame) Begin(ev *schemas.Event, memory *Memory) {
 	f.Tool, f.Args, f.ArgsPartial = ev.Tool, ev.Args, ev.Partial
 	f.events++
 	f.twins, f.parsed, f.scripts = logic.Unknown, nil, nil
+	f.Call, f.sameness, f.given = 0, 0, nil
 }
 
 // Admits reports whether the guard selects the frame's event.

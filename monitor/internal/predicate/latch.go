@@ -12,6 +12,8 @@ type Latch struct {
 	From *Source
 	// By, if set, makes the key a table with an entry for each value of this argument.
 	By *field.Path
+	// Position is where it was written.
+	Position string
 
 	when  *formula.Formula
 	atoms []*Atom
@@ -109,3 +111,6 @@ func (m *Memory) Store(u Update) {
 		m.set(u.key, field.Unreadable{})
 	}
 }
+
+// Unconditional reports a latch that copies an argument of a call whether or not that call then succeeds.
+func (l *Latch) Unconditional() bool { return l.From.Guard.Kinds == AtCall && l.when == nil }

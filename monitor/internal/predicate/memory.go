@@ -22,6 +22,11 @@ type Memory struct {
 	Full bool
 	// Flows has an index for each of the library's stores.
 	Flows []flow.Index
+	// User is the first that an event named. UserDoubted says that an observed event named another.
+	User        string
+	UserDoubted bool
+	// Said is the model's last output, and Asked its last before the user's latest input.
+	Said, Asked Utterance
 }
 
 // Apply carries out a context event. A permission both granted and revoked is revoked.
@@ -73,4 +78,17 @@ func (f *Frame) unset() logic.Truth {
 		return f.unknown("the session has more than %d context keys or permissions", MaxKeys)
 	}
 	return logic.False
+}
+
+// User returns the session's user. If that is not known, Missing says why.
+func (f *Frame) User() (user string, known bool) {
+	switch {
+	case f.Memory.UserDoubted:
+		f.Missing = "the session's events name more than one user"
+	case f.Memory.User == "":
+		f.Missing = "the session has no user; give user on its events"
+	default:
+		return f.Memory.User, true
+	}
+	return "", false
 }

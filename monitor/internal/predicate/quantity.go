@@ -1,6 +1,7 @@
 package predicate
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -17,9 +18,13 @@ type reading uint8
 
 const (
 	finite reading = iota
+	// inexact is a lower bound, with the frame's slack above it.
+	inexact
 	infinite
 	unknown
 )
+
+type reader func(*Frame) (decimal.Number, reading)
 
 // Quantity is a number that a comparison reads from an event or a session.
 type Quantity struct {
@@ -33,11 +38,19 @@ type Quantity struct {
 	// Mark selects the events that a Since counts from, if kind and tool decide that.
 	Mark Guard
 
-	read func(*Frame) (decimal.Number, reading)
+	// Counted says, of a Count, whether its condition holds at events of a kind and normalised tool.
+	Counted func(kind Kinds, tool string) logic.Truth
+	// Lineage is equal for quantities whose tallies can stand in for each other, whatever their windows' lengths.
+	Lineage string
+
+	read reader
 	// record is set for a quantity that keeps a Tally, at index slot.
-	record      func(*Frame, *Tally)
-	slot        int
-	moves       []Guard
+	record       func(*Frame, *Tally)
+	slot         int
+	moves, hears []Guard
+	// renewal selects the events after which the quantity is fresh.
+	renewal     []Guard
+	fresh       decimal.Number
 	everywhere  bool
 	environment bool
 }
@@ -47,18 +60,28 @@ var quantities map[string]definition[*Quantity]
 
 func init() {
 	quantities = map[string]definition[*Quantity]{
-		"Num":   {"Num(tool, field)", 2, 2, (*Scope).num},
-		"Len":   {"Len(tool, field)", 2, 2, (*Scope).length},
-		"InLen": {"without arguments", 0, 0, textSize(AtInput, "the length of the user's input", utf8.RuneCountInString)},
-		"Chars": {"without arguments", 0, 0, textSize(AtOutput, "the length of the model's output", utf8.RuneCountInString)},
-		"Words": {"without arguments", 0, 0, textSize(AtOutput, "the number of words in the model's output", countWords)},
-		"Depth": {"without arguments", 0, 0, (*Scope).depth},
-		"Ctx":   {"Ctx(key) when it is compared", 1, 1, (*Scope).contextNumber},
-		"Cnt":   {"Cnt(tool) or Cnt(tool, 60s)", 1, 2, (*Scope).count},
-		"Sum":   {"Sum(tool, field) or Sum(tool, field, 24h)", 2, 3, (*Scope).sum},
-		"Run":   {"Run(tool)", 1, 1, (*Scope).run},
-		"Tok":   {"Tok or Tok(60s)", 0, 1, (*Scope).tokens},
-		"Since": {"Since(predicate)", 1, 1, (*Scope).since},
+		"Num":        {"Num(tool, field)", 2, 2, (*Scope).num},
+		"Len":        {"Len(tool, field)", 2, 2, (*Scope).length},
+		"InLen":      {"without arguments", 0, 0, textSize(AtInput, "the length of the user's input", utf8.RuneCountInString)},
+		"Chars":      {"without arguments", 0, 0, textSize(AtOutput, "the length of the model's output", utf8.RuneCountInString)},
+		"Words":      {"without arguments", 0, 0, textSize(AtOutput, "the number of words in the model's output", countWords)},
+		"Depth":      {"without arguments", 0, 0, (*Scope).depth},
+		"Ctx":        {"Ctx(key) when it is compared", 1, 1, (*Scope).contextNumber},
+		"Cnt":        {"Cnt(tool) or Cnt(tool, 60s)", 1, 2, (*Scope).count},
+		"Sum":        {"Sum(tool, field) or Sum(tool, field, 24h)", 2, 3, (*Scope).sum},
+		"Run":        {"Run(tool)", 1, 1, (*Scope).run},
+		"Tok":        {"Tok or Tok(60s)", 0, 1, (*Scope).tokens},
+		"Since":      {"Since(predicate)", 1, 1, (*Scope).since},
+		"OutNum":     {"OutNum(tool, field)", 2, 2, (*Scope).outNum},
+		"Repeats":    {"Repeats(tool) or Repeats(tool, 1h)", 1, 2, (*Scope).repeats},
+		"Count":      {"Count(condition) or Count(condition, 1h)", 1, 2, (*Scope).countOf},
+		"CountSince": {"CountSince(condition, condition)", 2, 2, (*Scope).countSince},
+		"Total":      {"Total(condition, quantity) or Total(condition, quantity, 1h)", 2, 3, (*Scope).total},
+		"Last":       {"Last(quantity)", 1, 1, (*Scope).last},
+		"Unspent":    {"Unspent(earning, spending, voiding) or Unspent(earning, spending, voiding, 10m)", 3, 4, (*Scope).unspent},
+		"Spent":      {"Spent(tool, field) or Spent(tool, field, 1d)", 2, 3, (*Scope).spent},
+		"Open":       {"Open(tool)", 1, 1, (*Scope).open},
+		"Refusals":   {"Refusals or Refusals(10m)", 0, 1, (*Scope).refusals},
 	}
 }
 
@@ -75,10 +98,26 @@ func (s *Scope) quantity(t *formula.Term) *Quantity {
 		return s.Tallies[i]
 	}
 	q := d.apply(s, t)
-	if q.Name, q.Key = t.Text, key; q.record != nil {
-		q.slot, s.Tallies = len(s.Tallies), append(s.Tallies, q)
+	if q.Name, q.Key = t.Text, key; q.record == nil {
+		q.read = s.input(q.At, q.read)
+		return q
 	}
+	q.Lineage = s.lineage(q, t)
+	q.slot, s.Tallies = len(s.Tallies), append(s.Tallies, q)
 	return q
+}
+
+// lineage is part of the stored format. It leaves out how tools and durations were spelled.
+func (s *Scope) lineage(q *Quantity, t *formula.Term) string {
+	what := *t
+	if q.Window > 0 {
+		what.Items = t.Items[:len(t.Items)-1]
+	}
+	text := s.termKey(&what)
+	if q.Tools != nil {
+		text = fmt.Sprintf("%s %q %q", strings.Replace(q.Name, "Spent", "Sum", 1), q.Tools.Key(), q.Path)
+	}
+	return fmt.Sprint(text, q.Window > 0, s.audience.Over(slices.Concat(q.moves, q.hears), q.everywhere || q.Name == "Since" || q.Name == "Run"))
 }
 
 // ofArgument returns a quantity that measures the one value of an argument.

@@ -8,7 +8,6 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/text/forms"
 	"github.com/proviso-agents/proviso/internal/value/field"
-	"github.com/proviso-agents/proviso/internal/value/toolset"
 	"github.com/proviso-agents/proviso/monitor/internal/flow"
 	"github.com/proviso-agents/proviso/monitor/internal/formula"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
@@ -69,62 +68,6 @@ func (s *Source) values(f *Frame) ([]any, bool) {
 	return selection.Values, whole
 }
 
-// Audience says which events a contract's instances see.
-type Audience struct {
-	// Agents holds globs; nil is every agent.
-	Agents []string
-	// Keys holds the entries of for_each.
-	Keys []Reference
-}
-
-// Key is equal for equal audiences.
-func (a Audience) Key() string {
-	keys := make([]string, len(a.Keys))
-	for i, key := range a.Keys {
-		keys[i] = key.Tools.Key() + "=" + key.Path.String()
-	}
-	slices.Sort(keys)
-	return fmt.Sprintf("%q%q", slices.Sorted(slices.Values(a.Agents)), keys)
-}
-
-// Hears reports whether events of this agent are seen.
-func (a Audience) Hears(agent string) bool {
-	if a.Agents == nil {
-		return true
-	}
-	agent = toolset.Normalize(agent)
-	return slices.ContainsFunc(a.Agents, func(glob string) bool { return toolset.Glob(glob, agent) })
-}
-
-// KeyPath returns the argument that carries a tool's key, or nil if the tool is not listed.
-func (a Audience) KeyPath(tool string) *field.Path {
-	for i, key := range a.Keys {
-		if key.Tools.Matches(tool) {
-			return &a.Keys[i].Path
-		}
-	}
-	return nil
-}
-
-// Keys appends the distinct keys that the frame's call carries. It reports
-// false, and sets Missing, if the call has none or may have others.
-func (f *Frame) Keys(path field.Path, keys []string) ([]string, bool) {
-	values, whole := f.Select(path)
-	if !whole {
-		return keys, false
-	}
-	complete := len(values) > 0 && !f.selection.Gap
-	for _, value := range values {
-		key, ok := field.Key(value)
-		keys, complete = append(keys, key), complete && ok && key != ""
-	}
-	if !complete {
-		f.unknown("the argument %s is absent, or is not a string or a number", path)
-	}
-	slices.Sort(keys)
-	return slices.Compact(keys), complete
-}
-
 // Store indexes the text of some sources, as one audience sees them.
 type Store struct {
 	// Key identifies the store across libraries.
@@ -135,31 +78,48 @@ type Store struct {
 
 	// exact stores vouch for values, so they take in less: whole words, and no error text.
 	exact bool
+	// whole stores keep each value in one piece, to be found within other text.
+	whole bool
 }
 
 func (b *Binder) store(sources []*Source, audience Audience, exact bool) *Store {
+	return b.storeNamed(fmt.Sprint(exact), &Store{Sources: sources, Audience: audience, exact: exact})
+}
+
+// storeNamed returns the library's one store of this sort, sources and audience.
+func (b *Binder) storeNamed(sort string, store *Store) *Store {
+	sources, audience := store.Sources, store.Audience
 	keys := make([]string, len(sources))
 	for i, source := range sources {
 		keys[i] = source.key
 	}
 	slices.Sort(keys)
-	key := fmt.Sprint(exact, audience.Key(), strings.Join(keys, ";"))
+	key := sort + audience.Key() + strings.Join(keys, ";")
 	if i := slices.IndexFunc(b.Stores, func(s *Store) bool { return s.Key == key }); i >= 0 {
 		return b.Stores[i]
 	}
-	b.Stores = append(b.Stores, &Store{Key: key, Sources: sources, Audience: audience, Index: len(b.Stores), exact: exact})
-	return b.Stores[len(b.Stores)-1]
+	store.Key, store.Index, b.Stores = key, len(b.Stores), append(b.Stores, store)
+	return store
+}
+
+// English names what the store remembers.
+func (s *Store) English() string {
+	names := make([]string, len(s.Sources))
+	for i, source := range s.Sources {
+		names[i] = source.english
+	}
+	return Series(names, "and")
 }
 
 // maxCopiedBytes bounds the text of one event that is indexed again for each further key.
 const maxCopiedBytes = 16 << 20
 
-// Feed indexes what the frame's event adds to the store. Key is the argument
+// Feed indexes what the frame's event adds to the store. Key is the rule
 // that says which instances see the event, or nil if all do.
-func (s *Store) Feed(f *Frame, key *field.Path) {
+func (s *Store) Feed(f *Frame, key *KeyRule) {
 	index, salts := &f.Memory.Flows[s.Index], []uint64{0}
 	if key != nil {
-		keys, ok := f.Keys(*key, nil)
+		keys, ok := f.Keys(key, nil)
 		if salts = nil; !ok {
 			index.Incomplete = true
 			return
@@ -173,7 +133,11 @@ func (s *Store) Feed(f *Frame, key *field.Path) {
 		if !f.Admits(source.Guard) || s.exact && f.Kind == AtFailed {
 			continue
 		}
-		texts, whole := s.texts(f, source)
+		read := s.texts
+		if s.whole {
+			read = wholeValues
+		}
+		texts, whole := read(f, source)
 		index.Incomplete = index.Incomplete || !whole
 		for _, text := range texts {
 			if room -= len(text) * (len(salts) - 1); room < 0 {
@@ -229,6 +193,12 @@ func (s *Store) texts(f *Frame, source *Source) (texts []string, whole bool) {
 }
 
 func (s *Store) add(index *flow.Index, text string, salt uint64) {
+	if s.whole {
+		for _, spelling := range spellingsOf(text) {
+			index.AddValue(spelling, salt)
+		}
+		return
+	}
 	if s.exact {
 		index.Add(text, flow.Words, salt)
 		// Naming a page names its site.

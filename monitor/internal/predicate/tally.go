@@ -1,13 +1,10 @@
 package predicate
 
 import (
-	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/proviso-agents/proviso/internal/value/decimal"
-	"github.com/proviso-agents/proviso/internal/value/field"
-	"github.com/proviso-agents/proviso/monitor/internal/formula"
-	"github.com/proviso-agents/proviso/monitor/internal/logic"
 )
 
 // MaxWindow bounds the events that one window holds. Past it the window's
@@ -16,21 +13,35 @@ const MaxWindow = 100_000
 
 // Tally is what one instance of a contract keeps for one quantity.
 type Tally struct {
-	Total decimal.Number
+	// The true value lies between Total and Total plus Slack.
+	Total, Slack decimal.Number
 	// Doubted says that something unknown went into the tally, at time At.
 	Doubted bool
-	// Held says, for Since, that its condition has held, last at time At.
+	// Held says, for Since and Last, that there has been an event to go by, last at time At.
 	Held bool
 	At   int64
-	// Entries, from First on, make up a window's Total.
+	// Entries, from First on, make up a window's Total and Slack.
 	Entries []Entry
 	First   int
+	// Flights holds, for Spent and Open, the calls that have not returned.
+	Flights []Entry
+	// Counts holds, for Repeats, the calls of each sameness.
+	Counts map[uint64]int64
 }
 
-// Entry is an amount in a window.
+// Entry is an amount in a window, or in flight.
 type Entry struct {
 	At     int64
 	Amount decimal.Number
+	// Key identifies a call in flight, or is a repeated call's sameness.
+	Key uint64
+	// Unsure says that the amount is part of the slack.
+	Unsure bool
+}
+
+// Blank reports that the tally is as it starts.
+func (t *Tally) Blank() bool {
+	return t.Total.Sign() == 0 && t.Slack.Sign() == 0 && !t.Doubted && !t.Held && t.First == len(t.Entries) && len(t.Flights)+len(t.Counts) == 0
 }
 
 // CloneTallies returns a copy that shares nothing.
@@ -38,6 +49,7 @@ func CloneTallies(tallies []Tally) []Tally {
 	tallies = slices.Clone(tallies)
 	for i, t := range tallies {
 		tallies[i].Entries, tallies[i].First = slices.Clone(t.Entries[t.First:]), 0
+		tallies[i].Flights, tallies[i].Counts = slices.Clone(t.Flights), maps.Clone(t.Counts)
 	}
 	return tallies
 }
@@ -45,10 +57,11 @@ func CloneTallies(tallies []Tally) []Tally {
 // Record adds the frame's event to the frame's tallies. If the instance only
 // may have seen the event, whatever it would change becomes unknown.
 func (s *Scope) Record(f *Frame, certain bool) {
-	// Backwards, so that a Since still reads the tallies within it as they were.
+	// Backwards, so that a quantity still reads the tallies within it as they were.
 	for _, q := range slices.Backward(s.Tallies) {
 		t := &f.Tallies[q.slot]
-		if certain {
+		// A return finds its call in flight only in the instance that has it.
+		if certain || f.Kind&AtReturn != 0 && (q.Name == "Spent" || q.Name == "Open") {
 			q.record(f, t)
 			continue
 		}
@@ -56,10 +69,14 @@ func (s *Scope) Record(f *Frame, certain bool) {
 			t.slide(f.Now, q.Window)
 		}
 		trial := CloneTallies(f.Tallies[q.slot:][:1])[0]
-		if q.record(f, &trial); !trial.Total.Equal(t.Total) || trial.At != t.At || trial.Held != t.Held || trial.Doubted != t.Doubted {
+		if q.record(f, &trial); trial.differs(t) {
 			t.Doubted, t.At = true, f.Now
 		}
 	}
+}
+
+func (t *Tally) differs(u *Tally) bool {
+	return !t.Total.Equal(u.Total) || !t.Slack.Equal(u.Slack) || t.At != u.At || t.Held != u.Held || t.Doubted != u.Doubted
 }
 
 // RecordTokens adds only the tokens of the frame's event: a refused output has spent them.
@@ -67,6 +84,31 @@ func (s *Scope) RecordTokens(f *Frame) {
 	for _, q := range s.Tallies {
 		if q.Name == "Tok" {
 			q.record(f, &f.Tallies[q.slot])
+		}
+	}
+}
+
+// RecordRefusal counts the frame's event, a call that was blocked or redirected.
+func (s *Scope) RecordRefusal(f *Frame, certain bool) {
+	for _, q := range s.Tallies {
+		if t := &f.Tallies[q.slot]; q.Name == "Refusals" {
+			t.slide(f.Now, q.Window)
+			t.add(q, Entry{At: f.Now, Amount: unit, Unsure: !certain})
+		}
+	}
+}
+
+// RecordStranger notes an event of a tool whose name is unknown, and which so may be any.
+func (s *Scope) RecordStranger(f *Frame) {
+	for _, q := range s.Tallies {
+		reached := slices.ContainsFunc(slices.Concat(q.moves, q.hears), func(g Guard) bool { return g.Kinds&f.Kind != 0 })
+		switch t := &f.Tallies[q.slot]; {
+		case q.Name == "Refusals":
+		case q.Name == "Cnt" && reached:
+			t.slide(f.Now, q.Window)
+			t.add(q, Entry{At: f.Now, Amount: unit, Unsure: true})
+		case reached || q.everywhere || q.Name == "Since":
+			t.Doubted, t.At = true, f.Now
 		}
 	}
 }
@@ -81,6 +123,23 @@ func (s *Scope) Resting(f *Frame) bool {
 	return true
 }
 
+// Lapses returns when the frame's windows will all be empty if nothing more happens, and whether its tallies are then blank.
+func (s *Scope) Lapses(f *Frame) (at int64, ever bool) {
+	ever = true
+	for _, q := range s.Tallies {
+		switch t := &f.Tallies[q.slot]; {
+		case t.Blank():
+		case q.Window == 0:
+			ever = false
+		case t.First < len(t.Entries):
+			at = max(at, max(t.At, t.Entries[len(t.Entries)-1].At)+q.Window)
+		default:
+			at = max(at, t.At+q.Window)
+		}
+	}
+	return at, ever
+}
+
 func (q *Quantity) steady(f *Frame) bool {
 	if q.record == nil {
 		return false
@@ -89,71 +148,42 @@ func (q *Quantity) steady(f *Frame) bool {
 	case q.Name == "Since":
 		return !t.Held && !t.Doubted && !q.everywhere
 	case q.Name == "Run" || q.Window > 0:
-		return !t.Doubted && t.Total.Sign() == 0 && t.First == len(t.Entries)
+		return !t.Doubted && t.Total.Sign() == 0 && t.First == len(t.Entries) && !q.everywhere
 	}
-	return true
+	return !q.everywhere
 }
 
-// expired returns how many entries have left the window, and their total.
-func (t *Tally) expired(now, window int64) (n int, total decimal.Number) {
+// expired returns how many entries have left the window, and what they add to the total and to the slack.
+func (t *Tally) expired(now, window int64) (n int, total, slack decimal.Number) {
 	for _, entry := range t.Entries[t.First:] {
-		if now-entry.At < window {
-			break
+		switch {
+		case now-entry.At < window:
+			return n, total, slack
+		case entry.Unsure:
+			slack = slack.Add(entry.Amount)
+		default:
+			total = total.Add(entry.Amount)
 		}
-		n, total = n+1, total.Add(entry.Amount)
+		n++
 	}
-	return n, total
+	return n, total, slack
 }
 
-// accumulated completes a quantity that adds an amount for each event that a guard selects.
-func accumulated(q *Quantity, over Guard, window []*formula.Term, amount func(*Frame) (decimal.Number, bool)) *Quantity {
-	q.Tools, q.moves = over.Tools, []Guard{over}
-	if len(window) > 0 {
-		q.Window = nanoseconds(window[0])
-		q.English += " in the last " + window[0].Text
-	}
-	q.read = func(f *Frame) (decimal.Number, reading) {
-		t := &f.Tallies[q.slot]
-		total := t.Total
-		if q.Window > 0 {
-			_, gone := t.expired(f.Now, q.Window)
-			total = total.Add(gone.Neg())
-		}
-		if t.Doubted && (q.Window == 0 || f.Now-t.At < q.Window) {
-			f.unknown("an earlier part of %s is unknown", q.English)
-			return total, unknown
-		}
-		if !f.Admits(over) {
-			return total, finite
-		}
-		if n, ok := amount(f); ok {
-			return total.Add(n), finite
-		}
-		return total, unknown
-	}
-	q.record = func(f *Frame, t *Tally) {
-		if q.Window > 0 {
-			t.slide(f.Now, q.Window)
-		}
-		if !f.Admits(over) {
-			return
-		}
-		n, ok := amount(f)
-		if !ok || len(t.Entries)-t.First >= MaxWindow {
-			t.Doubted, t.At = true, f.Now
-			return
-		}
-		if t.Total = t.Total.Add(n); q.Window > 0 {
-			t.Entries = append(t.Entries, Entry{f.Now, n})
-		}
-	}
-	return q
-}
-
-// slide drops what has left the window, and reuses its room.
+// slide drops what has left the window, if there is one, and reuses its room.
 func (t *Tally) slide(now, window int64) {
-	n, gone := t.expired(now, window)
-	if t.First, t.Total = t.First+n, t.Total.Add(gone.Neg()); t.First > len(t.Entries)/2 {
+	if window == 0 {
+		return
+	}
+	n, total, slack := t.expired(now, window)
+	for _, entry := range t.Entries[t.First:][:n] {
+		if t.Counts != nil && !entry.Unsure {
+			if t.Counts[entry.Key]--; t.Counts[entry.Key] == 0 {
+				delete(t.Counts, entry.Key)
+			}
+		}
+	}
+	t.First, t.Total, t.Slack = t.First+n, t.Total.Add(total.Neg()), t.Slack.Add(slack.Neg())
+	if t.First > len(t.Entries)/2 {
 		t.Entries, t.First = slices.Delete(t.Entries, 0, t.First), 0
 	}
 	if t.Doubted && now-t.At >= window {
@@ -161,107 +191,51 @@ func (t *Tally) slide(now, window int64) {
 	}
 }
 
-func nanoseconds(t *formula.Term) int64 {
-	seconds, ok := formula.Seconds(text(t, "a duration"))
-	if n := seconds.Mul(decimal.Int(1e9)).Rat(); ok && n.Sign() > 0 && n.IsInt() && n.Num().IsInt64() {
-		return n.Num().Int64()
+// add reports false, and leaves the tally doubted, if the window is full.
+func (t *Tally) add(q *Quantity, entry Entry) bool {
+	if len(t.Entries)-t.First >= MaxWindow {
+		t.Doubted, t.At = true, entry.At
+		return false
 	}
-	fail(t.Offset, "%q is not a duration; write it like 500ms, 60s, 5m, 2h or 1d", t.Text)
-	return 0
+	if entry.Unsure {
+		t.Slack = t.Slack.Add(entry.Amount)
+	} else {
+		t.Total = t.Total.Add(entry.Amount)
+	}
+	if q.Window > 0 {
+		t.Entries = append(t.Entries, entry)
+	}
+	return true
 }
 
-func one(*Frame) (decimal.Number, bool) { return decimal.Int(1), true }
-
-func (s *Scope) count(args []*formula.Term) *Quantity {
-	tools := s.tools(args[0])
-	return accumulated(&Quantity{English: "the number of calls of " + Names(tools)}, Guard{AtCall, tools}, args[1:], one)
+// recorded reads what the tally holds of the events before the frame's.
+func (q *Quantity) recorded(f *Frame) (decimal.Number, reading) {
+	t := &f.Tallies[q.slot]
+	total, slack := t.Total, t.Slack
+	if q.Window > 0 {
+		_, gone, goneSlack := t.expired(f.Now, q.Window)
+		total, slack = total.Add(gone.Neg()), slack.Add(goneSlack.Neg())
+	}
+	if t.Doubted && (q.Window == 0 || f.Now-t.At < q.Window) {
+		f.unknown("an earlier part of %s is unknown", q.English)
+		return total, unknown
+	}
+	return f.atLeast(total, slack)
 }
 
-func (s *Scope) sum(args []*formula.Term) *Quantity {
-	tools, path := s.tools(args[0]), s.fieldPath(args[1])
-	q := &Quantity{Path: path, English: fmt.Sprintf("the total %s of %s", path, Names(tools))}
-	return accumulated(q, Guard{AtCall, tools}, args[2:], func(f *Frame) (total decimal.Number, ok bool) {
-		values, whole := f.Select(path)
-		if whole && f.selection.Gap {
-			f.unknown("the argument %s is absent", path)
-		}
-		if !whole || f.selection.Gap {
-			return total, false
-		}
-		for _, value := range values {
-			n, ok := field.Number(value)
-			if !ok {
-				f.unknown("the argument %s is not a finite number", path)
-				return total, false
-			}
-			total = total.Add(n)
-		}
-		return total, true
-	})
+// atLeast is the reading of a value that may be up to slack more.
+func (f *Frame) atLeast(n, slack decimal.Number) (decimal.Number, reading) {
+	if slack.Sign() == 0 {
+		return n, finite
+	}
+	f.slack = slack
+	return n, inexact
 }
 
-func (*Scope) tokens(args []*formula.Term) *Quantity {
-	return accumulated(&Quantity{English: "the number of tokens used"}, Guard{Kinds: AtOutput}, args, func(f *Frame) (decimal.Number, bool) {
-		return decimal.Int(f.Event.Tokens), true
-	})
-}
-
-func (s *Scope) run(args []*formula.Term) *Quantity {
-	over := Guard{AtCall, s.tools(args[0])}
-	q := accumulated(&Quantity{English: "the number of calls of " + Names(over.Tools) + " in a row"}, over, nil, one)
-	read, record := q.read, q.record
-	broken := func(f *Frame) bool { return f.Kind == AtCall && !f.Admits(over) }
-	q.read = func(f *Frame) (decimal.Number, reading) {
-		if broken(f) {
-			return decimal.Number{}, finite
-		}
-		return read(f)
+// slackOf returns the slack of the reading that has just been taken.
+func (f *Frame) slackOf(state reading) decimal.Number {
+	if state == inexact {
+		return f.slack
 	}
-	q.record = func(f *Frame, t *Tally) {
-		if record(f, t); broken(f) {
-			*t = Tally{}
-		}
-	}
-	return q
-}
-
-func (s *Scope) since(args []*formula.Term) *Quantity {
-	condition := args[0].Condition
-	if err := s.bindCondition(condition, "Since"); err != nil {
-		panic(err)
-	}
-	q := &Quantity{environment: true, everywhere: !condition.Leaf() || len(s.Atoms[condition.Atom].Guards) == 0}
-	condition.Walk(func(leaf *formula.Formula) {
-		q.environment = q.environment && (!leaf.Leaf() || s.Atoms[leaf.Atom].Environment)
-	})
-	if condition.Leaf() && s.Atoms[condition.Atom].Structural() {
-		q.Mark = s.Atoms[condition.Atom].Guards[0]
-	}
-	q.English = "the number of seconds since " + s.English(condition)
-	holds := func(f *Frame) logic.Truth {
-		if f.Kind == 0 {
-			return logic.False
-		}
-		return evaluate(condition, s.Atoms, f)
-	}
-	q.read = func(f *Frame) (decimal.Number, reading) {
-		switch t, now := &f.Tallies[q.slot], holds(f); {
-		case now == logic.True:
-			return decimal.Number{}, finite
-		case now == logic.Unknown:
-		case t.Doubted:
-			f.unknown("it is not known when %s last held", condition)
-		case !t.Held:
-			return decimal.Number{}, infinite
-		default:
-			return decimal.Scaled(f.Now-t.At, 9), finite
-		}
-		return decimal.Number{}, unknown
-	}
-	q.record = func(f *Frame, t *Tally) {
-		if now := holds(f); now != logic.False {
-			*t = Tally{Held: true, At: f.Now, Doubted: now == logic.Unknown}
-		}
-	}
-	return q
+	return decimal.Number{}
 }

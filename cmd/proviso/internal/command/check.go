@@ -59,7 +59,9 @@ func checkPage(report analysis.Report) *page {
 	}
 	for _, warning := range report.Warnings {
 		p.line("%s: warning (%s): %s", warning.Position, warning.Kind, warning.Message)
-		p.trace("    ", warning.Example)
+		if len(warning.Example) > 0 {
+			p.trace("    ", warning.Example)
+		}
 		p.line("")
 	}
 	for _, question := range report.Undecided {

@@ -1,0 +1,102 @@
+package predicate
+
+import (
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/proviso-agents/proviso/internal/value/decimal"
+	"github.com/proviso-agents/proviso/internal/value/field"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
+	"github.com/proviso-agents/proviso/monitor/internal/formula"
+	"github.com/proviso-agents/proviso/schemas"
+)
+
+// repeats counts by sameness. A call whose arguments are unknown, or that finds the table full, may be a repeat of any.
+func (s *Scope) repeats(args []*formula.Term) *Quantity {
+	calls := Guard{AtCall, s.tools(args[0])}
+	q := &Quantity{At: calls, Tools: calls.Tools, moves: []Guard{calls}, English: "the number of identical calls of " + Names(calls.Tools)}
+	q.read = func(f *Frame) (decimal.Number, reading) {
+		all, state := q.recorded(f)
+		slack, t, sameness := f.slackOf(state), &f.Tallies[q.slot], f.Sameness()
+		switch {
+		case state == unknown:
+			return all, unknown
+		case sameness == unknownSameness:
+			return f.atLeast(unit, all.Add(slack))
+		}
+		same := t.Counts[sameness]
+		for _, entry := range t.Entries[t.First:] {
+			if f.Now-entry.At < q.Window {
+				break
+			} else if entry.Key == sameness && !entry.Unsure {
+				same--
+			}
+		}
+		return f.atLeast(decimal.Int(same+1), slack)
+	}
+	q.record = func(f *Frame, t *Tally) {
+		if t.slide(f.Now, q.Window); !f.Admits(calls) {
+			return
+		}
+		sameness := f.Sameness()
+		unsure := sameness == unknownSameness || len(t.Counts) >= MaxWindow && t.Counts[sameness] == 0
+		if t.add(q, Entry{At: f.Now, Amount: unit, Key: sameness, Unsure: unsure}) && !unsure {
+			if t.Counts == nil {
+				t.Counts = map[uint64]int64{}
+			}
+			t.Counts[sameness]++
+		}
+	}
+	return q.within(args[1:])
+}
+
+const unknownSameness = 1
+
+// Sameness is a hash of the call's tool and arguments, which is part of the stored format.
+// A collision can only count too many.
+func (f *Frame) Sameness() uint64 {
+	if f.sameness == 0 {
+		f.sameness = unknownSameness
+		if hash, ok := hashOf(f.Args, schemas.MaxNesting); ok && f.Args != nil && !f.ArgsPartial {
+			f.sameness = max(pair(xxhash.Sum64String(toolset.Normalize(f.Tool)), hash), unknownSameness+1)
+		}
+	}
+	return f.sameness
+}
+
+// hashOf ignores the order of keys, and the spelling of numbers.
+func hashOf(value any, depth int) (hash uint64, ok bool) {
+	const null, list, object = 1, 2, 3
+	if depth < 0 {
+		return 0, false
+	}
+	switch value := field.Plain(value).(type) {
+	case nil:
+		return null, true
+	case []any:
+		hash = list
+		for _, item := range value {
+			inner, ok := hashOf(item, depth-1)
+			if hash = pair(hash, inner); !ok {
+				return 0, false
+			}
+		}
+		return hash, true
+	case map[string]any:
+		for key, member := range value {
+			inner, ok := hashOf(member, depth-1)
+			if hash += pair(xxhash.Sum64String(key), inner); !ok {
+				return 0, false
+			}
+		}
+		return pair(object, hash), true
+	default:
+		key, ok := field.Key(value)
+		return xxhash.Sum64String(key), ok
+	}
+}
+
+func pair(a, b uint64) uint64 {
+	h := (a<<23 | a>>41) * 0x9e3779b97f4a7c15
+	h = (h ^ h>>32 ^ b) * 0xd6e8feb86659fd93
+	return h ^ h>>32
+}
