@@ -62,6 +62,8 @@ type Outcome struct {
 	// Event is what was decided or observed. Content beyond 64 KiB, and all
 	// content in what is announced to an agent, is left out and marked Partial.
 	Event *Event `json:"event,omitempty"`
+	// Unread is the [Unread] cause of an event that stands for something which was not understood.
+	Unread string `json:"unread,omitempty"`
 	// Late marks an event that came after the reorder window had closed on it.
 	Late     bool      `json:"late,omitempty"`
 	Verdict  *Verdict  `json:"verdict,omitempty"`

@@ -33,10 +33,23 @@ type Verdict struct {
 	Ended bool `json:"ended,omitempty"`
 	// Late counts events that were applied after the reorder window had closed on them.
 	Late int64 `json:"late,omitempty"`
+	// Unread counts what a reader of traces did not understand, by cause.
+	Unread []Unread `json:"unread,omitempty"`
 	// Held says that gated calls are blocked until an operator releases the session.
 	Held bool `json:"held,omitempty"`
 	// Library is the digest of the library in force.
 	Library string `json:"library,omitempty"`
+}
+
+// Unread counts the events of a session that stand for something which was not
+// understood. The contracts that could depend on them are unknown.
+type Unread struct {
+	// Cause is span, message, tool_name, tool_span, tokens or speaker. Others may be added.
+	Cause string `json:"cause"`
+	Count int64  `json:"count"`
+	// What describes the cause, and Fix says how to remove it.
+	What string `json:"what"`
+	Fix  string `json:"fix"`
 }
 
 // ContractVerdict is one contract's part of a [Verdict].

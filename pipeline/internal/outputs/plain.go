@@ -19,7 +19,7 @@ func (i *Item) isPlain() bool {
 	if i.Event == nil || len(i.EventJSON) > MaxContentBytes || i.EventJSON == nil && i.Event.Kind == schemas.Context {
 		return false
 	}
-	return len(i.Contracts)+len(i.Findings)+len(i.Message)+len(i.Redirect)+len(i.Reason)+len(i.Previous) == 0 &&
+	return len(i.Contracts)+len(i.Findings)+len(i.Message)+len(i.Redirect)+len(i.Reason)+len(i.Previous)+len(i.Unread) == 0 &&
 		i.Notice+i.Revision == 0 && !i.Late && i.Verdict == nil && i.Approval == nil
 }
 
