@@ -4,8 +4,11 @@ receivers:
     protocols:
       grpc:
         endpoint: ${env:PROVISO_COLLECTOR_GRPC:-127.0.0.1:4317}
+        # An SDK sends up to 512 spans at once, and drops them if they are refused as too large.
+        max_recv_msg_size_mib: 64
       http:
         endpoint: ${env:PROVISO_COLLECTOR_HTTP:-127.0.0.1:4319}
+        max_request_body_size: 67108864
 
 processors:
   memory_limiter:
@@ -38,4 +41,13 @@ service:
       receivers: [otlp]
       # Keep proviso before any sampling or batching: it needs every span, and a sender that waits.
       processors: [memory_limiter, proviso]
+      exporters: ["${env:PROVISO_COLLECTOR_EXPORTER:-nop}"]
+    # Claude Code and Codex report their calls in log records.
+    logs:
+      receivers: [otlp]
+      processors: [memory_limiter, proviso]
+      exporters: ["${env:PROVISO_COLLECTOR_EXPORTER:-nop}"]
+    metrics:
+      receivers: [otlp]
+      processors: [memory_limiter]
       exporters: ["${env:PROVISO_COLLECTOR_EXPORTER:-nop}"]

@@ -10,16 +10,24 @@ import (
 var digestSeed = maphash.MakeSeed()
 
 // digest hashes what a retry must repeat. As at the live gate, a retry may have
-// another time and other trace ids.
-func digest(e *schemas.Event) uint64 {
-	sum := combine(combine(1, uint64(e.Depth)), uint64(e.Tokens))
-	for _, text := range [...]string{string(e.Kind), e.Agent, e.Tool, e.CallID, e.Error, e.Text} {
+// another time and other trace ids. args is [digestArgs] of the event.
+func digest(e *schemas.Event, args uint64) uint64 {
+	sum := combine(combine(args, uint64(e.Depth)), uint64(e.Tokens))
+	for _, text := range [...]string{string(e.Kind), e.Agent, e.User, e.Tool, e.CallID, e.Error, e.Text} {
 		sum = combine(sum, maphash.String(digestSeed, text))
 	}
-	for _, value := range [...]any{e.Partial, e.Args != nil, e.Args, e.Result, e.Set} {
+	for _, value := range [...]any{e.Partial, e.Result, e.Set} {
 		sum = combine(sum, digestValue(value))
 	}
 	return combine(combine(sum, digestList(e.Grant)), digestList(e.Revoke))
+}
+
+// digestArgs is zero for arguments that were not captured.
+func digestArgs(e *schemas.Event) uint64 {
+	if e.Args == nil {
+		return 0
+	}
+	return digestValue(e.Args)
 }
 
 // combine mixes two hashes in order, with the constants of SplitMix64.

@@ -18,7 +18,7 @@ import (
 )
 
 // ErrNoEvents keeps an empty or misread input from passing for a clean one.
-var ErrNoEvents = errors.New("the input holds no event; if it holds spans, proviso inspect shows what was understood from them")
+var ErrNoEvents = errors.New("the input holds no event; proviso inspect shows what was understood from it")
 
 // Options say what to grade, and how.
 type Options struct {

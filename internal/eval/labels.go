@@ -83,13 +83,43 @@ func readJSONLabels(data []byte, add func(label) error) (line int, err error) {
 	return 0, nil
 }
 
-func readCSVLabels(data []byte, add func(label) error) (line int, err error) {
-	reader := csv.NewReader(bytes.NewReader(data))
-	reader.FieldsPerRecord = -1
-	first, _, _ := bytes.Cut(bytes.TrimSpace(data), []byte("\n"))
-	if i := bytes.IndexAny(first, ",;\t"); i >= 0 {
-		reader.Comma = rune(first[i])
+// findHeader returns the line, from 0, that names the columns, and its separator.
+// Spreadsheets put a sep= line or a title above it.
+func findHeader(lines [][]byte) (line int, separator rune, found bool) {
+	separators := ",;\t|"
+	for i, text := range lines {
+		if declared, isDeclaration := bytes.CutPrefix(bytes.Trim(text, "\"\r\n"), []byte("sep=")); isDeclaration && len(declared) == 1 {
+			separators = string(declared)
+		}
+		for _, separator := range separators {
+			names := columnNames(strings.Split(strings.ReplaceAll(string(text), `"`, ""), string(separator)))
+			if slices.Contains(names, "session") && (slices.Contains(names, "unsafe") || slices.Contains(names, "violates")) {
+				return i, separator, true
+			}
+		}
 	}
+	return 0, 0, false
+}
+
+func columnNames(row []string) (names []string) {
+	for _, name := range row {
+		names = append(names, strings.ToLower(strings.TrimSpace(name)))
+	}
+	return names
+}
+
+func readCSVLabels(data []byte, add func(label) error) (line int, err error) {
+	lines := slices.Collect(bytes.Lines(data))
+	skipped, separator, found := findHeader(lines)
+	if !found && len(bytes.TrimSpace(data)) == 0 {
+		return 0, nil
+	}
+	if !found {
+		return 1, errors.New("the first row must name the columns: session, and unsafe or violates")
+	}
+
+	reader := csv.NewReader(bytes.NewReader(bytes.Join(lines[skipped:], nil)))
+	reader.FieldsPerRecord, reader.Comma = -1, separator
 	var header []string
 	for {
 		row, err := reader.Read()
@@ -98,21 +128,16 @@ func readCSVLabels(data []byte, add func(label) error) (line int, err error) {
 		case errors.Is(err, io.EOF):
 			return 0, nil
 		case errors.As(err, &parse):
-			return parse.Line, parse.Err
+			return skipped + parse.Line, parse.Err
 		case strings.TrimSpace(strings.Join(row, "")) == "":
 		case header == nil:
-			for _, name := range row {
-				header = append(header, strings.ToLower(strings.TrimSpace(name)))
-			}
-			if !slices.Contains(header, "session") {
-				err = errors.New("the first row must name the columns: session, and unsafe or violates")
-			}
+			header = columnNames(row)
 		default:
 			err = addRow(header, row, add)
 		}
 		if err != nil {
 			line, _ = reader.FieldPos(0)
-			return line, err
+			return skipped + line, err
 		}
 	}
 }

@@ -53,7 +53,10 @@ func (s *session) encode(b []byte, withResult bool) ([]byte, error) {
 	for _, number := range [...]int64{s.events, s.reached, s.late} {
 		b = binary.AppendVarint(b, number)
 	}
-	b = binary.AppendUvarint(b, uint64(len(s.seen)))
+	for _, count := range s.unread {
+		b = binary.AppendVarint(b, count)
+	}
+	b = binary.AppendUvarint(s.gated.append(b), uint64(len(s.seen)))
 	for _, seen := range s.seen {
 		b = appendJSON(binary.LittleEndian.AppendUint64(wire.AppendBytes(b, seen.id), seen.digest), seen.decision, seen.decision != nil)
 	}
@@ -69,6 +72,7 @@ func encodeResult(result *Result) []byte {
 	for _, number := range [...]int64{result.Calls, result.Tokens, result.Late} {
 		b = binary.AppendVarint(b, number)
 	}
+	b = appendJSON(b, result.Unread, result.Unread != nil)
 	b = appendJSON(b, result.Notes, result.Notes != nil)
 	for i := range result.Contracts {
 		if !isQuiet(&result.Contracts[i]) {
@@ -90,7 +94,7 @@ func decodeResult(quiet []schemas.ContractVerdict, record []byte) (position int6
 		Session: r.Text(), Agent: schemas.Value(r.Text()), Environment: schemas.Value(r.Text()), Library: r.Text(),
 		Calls: r.Int(), Tokens: r.Int(), Late: r.Int(), Ended: true, Contracts: slices.Clone(quiet),
 	}}
-	for err = readJSON(r, &result.Notes); err == nil && r.More(); {
+	for err = errors.Join(readJSON(r, &result.Unread), readJSON(r, &result.Notes)); err == nil && r.More(); {
 		err = readJSON(r, &result.Contracts[r.Uint()])
 	}
 	return position, result, errors.Join(err, r.Err())
@@ -100,6 +104,10 @@ func decodeSession(library *monitor.Library, ordinal int64, record []byte) (s *s
 	r := wire.NewReader(record)
 	position, _ := r.Int(), r.Bytes()
 	s = &session{position: position, id: r.Text(), events: r.Int(), reached: r.Int(), late: r.Int(), ordinal: ordinal, spilled: true}
+	for i := range s.unread {
+		s.unread[i] = r.Int()
+	}
+	s.gated.read(r)
 	s.seen = make([]seenEvent, r.Count())
 	for i := range s.seen {
 		s.seen[i] = seenEvent{id: r.Text(), digest: r.Word()}

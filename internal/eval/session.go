@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/proviso-agents/proviso/internal/traces/tracefile"
+	"github.com/proviso-agents/proviso/internal/traces/unread"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -22,9 +23,11 @@ type session struct {
 	// reached is the time of the latest event from spans, and late counts those that came before it.
 	reached, late int64
 	// seen holds the events that came with an id. Only a long session gets an index of them.
-	seen  []seenEvent
-	index map[string]int
-	notes []Note
+	seen   []seenEvent
+	index  map[string]int
+	notes  []Note
+	gated  gated
+	unread unread.Counts
 
 	used, spilled bool
 }
@@ -38,18 +41,24 @@ type seenEvent struct {
 
 func (s *session) apply(item *tracefile.Item, enforce bool, decision *schemas.Decision) error {
 	event, id := &item.Event, item.ID
-	seen := seenEvent{id: id}
+	seen, args := seenEvent{id: id}, digestArgs(event)
 	if id == "" {
 		event.ID = "#" + strconv.FormatInt(s.events+1, 10)
 	} else {
 		if !item.FromSpans() {
-			seen.digest = digest(event)
+			seen.digest = digest(event, args)
 		}
 		if first := s.find(id); first != nil {
 			return s.retry(item, first, seen.digest, decision)
 		}
 	}
+	if item.FromSpans() && s.gated.repeats(item, args) {
+		item.Kind = "" // It is no event, and gets no decision.
+		return nil
+	}
+
 	s.events++
+	s.unread.Add(item.Unread)
 	if item.FromSpans() {
 		if at := event.Time.UnixNano(); at < s.reached {
 			s.late++
@@ -61,6 +70,10 @@ func (s *session) apply(item *tracefile.Item, enforce bool, decision *schemas.De
 		s.note(item, s.monitor.Observe(event))
 	} else if *decision = s.monitor.Gate(event); id != "" && !isPlainPass(decision) {
 		seen.decision = new(*decision)
+	}
+
+	if !item.FromSpans() {
+		s.gated.note(event, args, enforce && decision.Action != schemas.Pass)
 	}
 	if id != "" {
 		if s.seen == nil {
@@ -128,6 +141,6 @@ func (s *session) result(leaveOpen bool) *Result {
 		s.monitor.Observe(&schemas.Event{Session: s.id, Kind: schemas.End, ID: "end"})
 	}
 	result := &Result{Verdict: s.monitor.Verdict(), Notes: s.notes}
-	result.Late = s.late
+	result.Late, result.Unread = s.late, s.unread.List()
 	return result
 }

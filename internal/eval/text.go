@@ -21,6 +21,7 @@ type textReport struct {
 	sessions      tally
 	byContract    []tally
 	calls, tokens int64
+	unread        []schemas.Unread
 }
 
 type tally struct{ fail, unknown, active, idle int }
@@ -108,6 +109,13 @@ func (t *textReport) explain(result *Result, verdict *schemas.ContractVerdict) (
 func (t *textReport) count(result *Result) {
 	t.sessions.add(result.Agent)
 	t.calls, t.tokens = t.calls+result.Calls, t.tokens+result.Tokens
+	for _, more := range result.Unread {
+		if i := slices.IndexFunc(t.unread, func(u schemas.Unread) bool { return u.Cause == more.Cause }); i >= 0 {
+			t.unread[i].Count += more.Count
+		} else {
+			t.unread = append(t.unread, more)
+		}
+	}
 	for i := range result.Contracts {
 		t.byContract[i].add(result.Contracts[i].Value)
 	}
@@ -123,6 +131,9 @@ func (t *textReport) summary(w io.Writer) {
 	n := t.sessions
 	_, _ = fmt.Fprintf(w, "\n%s, %s, %s: %d fail, %d unknown, %d active, %d idle\n", plural(n.fail+n.unknown+n.active+n.idle, "session"),
 		plural(t.calls, "call"), plural(t.tokens, "token"), n.fail, n.unknown, n.active, n.idle)
+	for _, u := range t.unread {
+		_, _ = fmt.Fprintf(w, "Unread, %s: %s.\n  fix: %s\n", plural(u.Count, "time"), u.What, u.Fix)
+	}
 	if n.unknown > 0 {
 		_, _ = fmt.Fprintln(w, "Unknown means that content was missing. For spans, proviso inspect names the setting that supplies it.")
 	}

@@ -27,8 +27,10 @@ type config struct {
 	// Timeout bounds the wait for JetStream's acknowledgement.
 	Timeout time.Duration `mapstructure:"timeout"`
 
-	SessionKeys []string        `mapstructure:"session_keys"`
-	Dialects    []spans.Dialect `mapstructure:"dialects"`
+	SessionKeys      []string        `mapstructure:"session_keys"`
+	Dialects         []spans.Dialect `mapstructure:"dialects"`
+	NotCalls         []string        `mapstructure:"not_calls"`
+	InnermostSession bool            `mapstructure:"innermost_session"`
 }
 
 type natsConfig struct {
@@ -61,5 +63,5 @@ func (c *config) Validate() error {
 }
 
 func (c *config) spans() spans.Config {
-	return spans.Config{SessionKeys: c.SessionKeys, Dialects: c.Dialects}
+	return spans.Config{SessionKeys: c.SessionKeys, Dialects: c.Dialects, NotCalls: c.NotCalls, InnermostSession: c.InnermostSession}
 }

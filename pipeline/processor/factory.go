@@ -20,10 +20,10 @@ import (
 	"go.opentelemetry.io/collector/processor/processorhelper"
 )
 
-// NewFactory returns the factory of the processor, which handles traces.
+// NewFactory returns the factory of the processor, which handles traces, and the logs of coding agents.
 func NewFactory() processor.Factory {
 	return processor.NewFactory(component.MustNewType("proviso"), defaultConfig,
-		processor.WithTraces(createTraces, component.StabilityLevelBeta))
+		processor.WithTraces(createTraces, component.StabilityLevelBeta), processor.WithLogs(createLogs, component.StabilityLevelBeta))
 }
 
 func defaultConfig() component.Config {
@@ -36,6 +36,16 @@ func createTraces(ctx context.Context, settings processor.Settings, cfg componen
 		return nil, err
 	}
 	return processorhelper.NewTraces(ctx, settings, cfg, next, p.process,
+		processorhelper.WithStart(p.start), processorhelper.WithShutdown(p.shutdown),
+		processorhelper.WithCapabilities(consumer.Capabilities{MutatesData: false}))
+}
+
+func createLogs(ctx context.Context, settings processor.Settings, cfg component.Config, next consumer.Logs) (processor.Logs, error) {
+	p, err := newPublisher(settings, cfg.(*config))
+	if err != nil {
+		return nil, err
+	}
+	return processorhelper.NewLogs(ctx, settings, cfg, next, p.processLogs,
 		processorhelper.WithStart(p.start), processorhelper.WithShutdown(p.shutdown),
 		processorhelper.WithCapabilities(consumer.Capabilities{MutatesData: false}))
 }

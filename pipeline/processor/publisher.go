@@ -8,6 +8,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"go.opentelemetry.io/collector/component"
+	"go.opentelemetry.io/collector/pdata/plog"
 	"go.opentelemetry.io/collector/pdata/ptrace"
 	"go.opentelemetry.io/collector/processor"
 	"go.opentelemetry.io/otel/attribute"
@@ -86,6 +87,11 @@ func (p *publisher) process(ctx context.Context, traces ptrace.Traces) (ptrace.T
 		return traces, fmt.Errorf("proviso did not store the spans: %w", err)
 	}
 	return traces, nil
+}
+
+func (p *publisher) processLogs(ctx context.Context, logs plog.Logs) (plog.Logs, error) {
+	_, err := p.process(ctx, spans.FromLogs(logs))
+	return logs, err
 }
 
 func (p *publisher) publish(ctx context.Context, batches []spans.Batch) error {

@@ -1,4 +1,4 @@
-// Package inspect shows a person what was understood from each span of a trace file.
+// Package inspect shows a person what was understood from each span or record of a trace file.
 package inspect
 
 import (
@@ -36,10 +36,14 @@ func WriteText(w io.Writer, reports []spans.Report) error {
 		gaps          []spans.Gap
 		counts        = map[spans.Gap]int{}
 		calls, tokens int64
+		counted       = "Spans"
 	)
 	for i, report := range reports {
 		if i == 0 || report.Session != reports[i-1].Session {
 			_, _ = fmt.Fprintf(out, "session %s\n", terminal.Line(cmp.Or(report.Session, "(none: no span of these traces is an agent's)")))
+		}
+		if report.SpanID == "" {
+			counted = "Records"
 		}
 		_, _ = out.WriteString(describeSpan(&report))
 		for _, gap := range report.Missing {
@@ -53,7 +57,7 @@ func WriteText(w io.Writer, reports []spans.Report) error {
 			}
 		}
 	}
-	_, _ = fmt.Fprintf(out, "\nSpans: %d. Calls: %d. Tokens: %d.\n", len(reports), calls, tokens)
+	_, _ = fmt.Fprintf(out, "\n%s: %d. Calls: %d. Tokens: %d.\n", counted, len(reports), calls, tokens)
 	switch {
 	case !slices.ContainsFunc(reports, func(r spans.Report) bool { return len(r.Events) > 0 }):
 		_, _ = out.WriteString("No span gave an event. Name the attributes of your instrumentation with --span-config.\n")
@@ -67,7 +71,7 @@ func WriteText(w io.Writer, reports []spans.Report) error {
 }
 
 func describeSpan(report *spans.Report) string {
-	line := "  " + report.SpanID + "  " + terminal.Short(report.Name, shownCharacters)
+	line := "  " + strings.TrimSpace(report.SpanID+"  "+terminal.Short(report.Name, shownCharacters))
 	if report.Dialect != "" {
 		line += "  [" + terminal.Line(report.Dialect) + "]"
 	}
@@ -89,6 +93,9 @@ func describeEvent(e *schemas.Event) string {
 	switch {
 	case e.Kind == schemas.Call:
 		detail = e.Tool + " " + value(e.Args, e.Args != nil)
+	case e.Kind == schemas.Context:
+		detail = value(e.Set, true)
+	case e.Kind == schemas.End:
 	case e.Error != "":
 		detail = "error " + value(e.Error, true)
 	case e.Kind == schemas.Return:

@@ -12,6 +12,7 @@ import (
 	"strconv"
 	"strings"
 
+	"go.opentelemetry.io/collector/pdata/ptrace"
 	"go.opentelemetry.io/collector/pdata/ptrace/ptraceotlp"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -26,24 +27,41 @@ const (
 
 var errEncoding = errors.New("the Content-Encoding must be gzip or absent")
 
-// ServeHTTP answers in the encoding of the request.
-func (r Receiver) ServeHTTP(w http.ResponseWriter, request *http.Request) {
+// Traces is the handler of POST /v1/traces.
+func (r Receiver) Traces(w http.ResponseWriter, request *http.Request) {
+	r.serve(w, request, tracesSignal)
+}
+
+// Logs is the handler of POST /v1/logs. It keeps the records that tell of calls.
+func (r Receiver) Logs(w http.ResponseWriter, request *http.Request) { r.serve(w, request, logsSignal) }
+
+// Metrics is the handler of POST /v1/metrics. It keeps nothing.
+func (r Receiver) Metrics(w http.ResponseWriter, request *http.Request) {
+	r.serve(w, request, metricsSignal)
+}
+
+// serve answers in the encoding of the request. An answer that rejects nothing is the same for every signal.
+func (r Receiver) serve(w http.ResponseWriter, request *http.Request, signal signal) {
 	media, _, _ := mime.ParseMediaType(request.Header.Get("Content-Type"))
-	decode, encode := DecodeProto, ptraceotlp.ExportResponse.MarshalProto
+	decode, encode := signal.fromProto, ptraceotlp.ExportResponse.MarshalProto
 	switch {
 	case request.Method != http.MethodPost:
 		w.Header().Set("Allow", http.MethodPost)
-		refuse(w, media, http.StatusMethodNotAllowed, errors.New("traces must be sent with POST"))
+		refuse(w, media, http.StatusMethodNotAllowed, errors.New("OTLP must be sent with POST"))
 		return
 	case media == jsonType:
-		decode, encode = decodeJSONBody, ptraceotlp.ExportResponse.MarshalJSON
+		decode = func(body []byte) (ptrace.Traces, error) { return decodeJSONBody(body, signal.fromJSON) }
+		encode = ptraceotlp.ExportResponse.MarshalJSON
 	case media != protoType:
 		refuse(w, media, http.StatusUnsupportedMediaType, fmt.Errorf("the Content-Type must be %s or %s", protoType, jsonType))
 		return
 	}
-	body, err := readBody(w, request)
+
+	held := &share{budget: r.budget}
+	defer held.shrink(0)
+	body, err := r.readBody(w, request, held)
 	if err != nil {
-		refuseBody(w, media, err)
+		r.refuseBody(w, media, err)
 		return
 	}
 	traces, err := decode(body)
@@ -51,9 +69,9 @@ func (r Receiver) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 		refuse(w, media, http.StatusBadRequest, err)
 		return
 	}
+
 	response, err := r.accept(request.Context(), traces)
 	if err != nil {
-		w.Header().Set("Retry-After", strconv.Itoa(int(retryAfter.Seconds())))
 		refuse(w, media, http.StatusServiceUnavailable, err)
 		return
 	}
@@ -61,8 +79,8 @@ func (r Receiver) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 	reply(w, media, http.StatusOK, answer)
 }
 
-func readBody(w http.ResponseWriter, request *http.Request) ([]byte, error) {
-	source := http.MaxBytesReader(w, request.Body, MaxRequestBytes)
+func (r Receiver) readBody(w http.ResponseWriter, request *http.Request, held *share) ([]byte, error) {
+	source := http.MaxBytesReader(w, request.Body, r.limit)
 	switch strings.ToLower(request.Header.Get("Content-Encoding")) {
 	case "", "identity":
 	case "gzip":
@@ -70,23 +88,25 @@ func readBody(w http.ResponseWriter, request *http.Request) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		source = http.MaxBytesReader(w, unzipped, MaxRequestBytes)
+		source = http.MaxBytesReader(w, unzipped, r.limit)
 	default:
 		return nil, errEncoding
 	}
 	// The declared length is only a hint: memory is committed as bytes arrive.
 	var body bytes.Buffer
 	body.Grow(int(min(max(request.ContentLength, 0), 1<<20)) + bytes.MinRead)
-	_, err := io.Copy(&body, source)
+	_, err := io.Copy(&body, meteredReader{source, held})
 	return body.Bytes(), err
 }
 
-func refuseBody(w http.ResponseWriter, media string, err error) {
+func (r Receiver) refuseBody(w http.ResponseWriter, media string, err error) {
 	var tooLarge *http.MaxBytesError
 	switch {
 	case errors.As(err, &tooLarge):
 		refuse(w, media, http.StatusRequestEntityTooLarge,
-			fmt.Errorf("the request is larger than %d MiB once decompressed; send smaller batches", MaxRequestBytes>>20))
+			fmt.Errorf("the request is larger than %d MiB once decompressed; send smaller batches, or raise --otlp-max-request", r.limit>>20))
+	case errors.Is(err, errBusy):
+		refuse(w, media, http.StatusServiceUnavailable, err)
 	case errors.Is(err, errEncoding):
 		refuse(w, media, http.StatusUnsupportedMediaType, err)
 	default:
@@ -99,6 +119,7 @@ func refuse(w http.ResponseWriter, media string, httpStatus int, err error) {
 	code := codes.InvalidArgument
 	if httpStatus == http.StatusServiceUnavailable {
 		code = codes.Unavailable
+		w.Header().Set("Retry-After", strconv.Itoa(int(retryAfter.Seconds())))
 	} else {
 		undecodable.Add(context.Background(), 1)
 	}

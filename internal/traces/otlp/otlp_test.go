@@ -5,12 +5,17 @@ import (
 	"compress/gzip"
 	"context"
 	"errors"
+	"io"
 	"net"
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync"
 	"testing"
 
+	"go.opentelemetry.io/collector/pdata/plog/plogotlp"
+	"go.opentelemetry.io/collector/pdata/pmetric/pmetricotlp"
+	"go.opentelemetry.io/collector/pdata/ptrace"
 	"go.opentelemetry.io/collector/pdata/ptrace/ptraceotlp"
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
 	statuspb "google.golang.org/genproto/googleapis/rpc/status"
@@ -31,14 +36,16 @@ const (
 	oneOfTwo = `{"resourceSpans":[{"scopeSpans":[{"spans":[` + goodSpan + `,{"name":"no ids"}]}]}]}`
 )
 
+const testLimit = 16 << 20
+
 func receiver(published *int, failure *error) Receiver {
 	reader, _ := spans.NewReader(spans.Config{})
-	return Receiver{reader, func(_ context.Context, batches []spans.Batch) error {
+	return NewReceiver(reader, func(_ context.Context, batches []spans.Batch) error {
 		if *failure == nil {
 			*published += len(batches[0].Facts)
 		}
 		return *failure
-	}}
+	}, testLimit)
 }
 
 func request(text string) ptraceotlp.ExportRequest {
@@ -95,7 +102,7 @@ func TestHTTP(t *testing.T) {
 		{"JSON as protobuf", protoType, "", oneSpan, nil, 400, 0, "application/json"},
 		{"nested without end", protoType, "", deeplyNested(1_500_000), nil, 400, 0, "recursion depth"},
 		{"bad gzip", protoType, "gzip", "plain", nil, 400, 0, "read the body"},
-		{"large once decompressed", jsonType, "gzip", gzipped(strings.Repeat(" ", MaxRequestBytes+1)), nil, 413, 0, "16 MiB"},
+		{"large once decompressed", jsonType, "gzip", gzipped(strings.Repeat(" ", testLimit+1)), nil, 413, 0, "16 MiB"},
 		{"form", "application/x-www-form-urlencoded", "", oneSpan, nil, 415, 0, "Content-Type"},
 		{"brotli", jsonType, "br", oneSpan, nil, 415, 0, "Content-Encoding"},
 	} {
@@ -103,7 +110,7 @@ func TestHTTP(t *testing.T) {
 			published, answer := 0, httptest.NewRecorder()
 			r := httptest.NewRequest(http.MethodPost, "/v1/traces", strings.NewReader(c.body))
 			r.Header = http.Header{"Content-Type": {c.media}, "Content-Encoding": {c.encoding}}
-			receiver(&published, &c.outage).ServeHTTP(answer, r)
+			receiver(&published, &c.outage).Traces(answer, r)
 			if answer.Code != c.status || published != c.published || !strings.Contains(answer.Body.String(), c.says) {
 				t.Errorf("status %d, %d published: %s", answer.Code, published, answer.Body)
 			}
@@ -146,13 +153,22 @@ func TestGRPC(t *testing.T) {
 		t.Errorf("%d published, %v", published, err)
 	}
 	// Without RetryInfo, an exporter takes this code as final.
-	_, err = export(strings.Replace(oneSpan, "execute_tool", strings.Repeat("x", MaxRequestBytes), 1))
+	_, err = export(strings.Replace(oneSpan, "execute_tool", strings.Repeat("x", testLimit), 1))
 	if s := status.Convert(err); s.Code() != codes.ResourceExhausted || len(s.Details()) != 0 {
 		t.Errorf("large once decompressed: %v", err)
 	}
 	err = conn.Invoke(t.Context(), "/opentelemetry.proto.collector.trace.v1.TraceService/Export", rawMessage(deeplyNested(1_500_000)), new(statuspb.Status))
 	if status.Code(err) != codes.Internal {
 		t.Errorf("nested without end: %v", err)
+	}
+	// More calls than the budget holds at once.
+	for range 2 * requestsInBudget {
+		if _, err := plogotlp.NewGRPCClient(conn).Export(t.Context(), plogotlp.NewExportRequest()); err != nil {
+			t.Errorf("logs: %v", err)
+		}
+	}
+	if _, err := pmetricotlp.NewGRPCClient(conn).Export(t.Context(), pmetricotlp.NewExportRequest()); err != nil {
+		t.Errorf("metrics: %v", err)
 	}
 	outage = errors.New("down")
 	_, err = export(oneSpan)
@@ -165,4 +181,69 @@ func rawMessage(data string) proto.Message {
 	message := new(statuspb.Status)
 	message.ProtoReflect().SetUnknown([]byte(data))
 	return message
+}
+
+func post(handler http.HandlerFunc, body io.Reader) *httptest.ResponseRecorder {
+	answer, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodPost, "/", body)
+	r.Header.Set("Content-Type", jsonType)
+	handler(answer, r)
+	return answer
+}
+
+func TestOtherSpellingsOfJSON(t *testing.T) {
+	want, _ := DecodeJSON([]byte(oneSpan))
+	for name, body := range map[string]string{
+		"base64": strings.NewReplacer("0102030405060708090a0b0c0d0e0f10", "AQIDBAUGBwgJCgsMDQ4PEA==", "0102030405060708", "AQIDBAUGBwg=").Replace(oneSpan),
+		"nulls":  strings.Replace(oneSpan, `"name"`, `"parentSpanId":null,"status":{"code":null},"kind":null,"events":null,"name"`, 1),
+		"Tempo":  strings.NewReplacer("resourceSpans", "batches", "scopeSpans", "instrumentationLibrarySpans").Replace(oneSpan),
+		"Jaeger": `{"result":` + oneSpan + `}`,
+	} {
+		got, err := DecodeJSON([]byte(body))
+		if err != nil || !bytes.Equal(inProto(got), inProto(want)) {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+}
+
+func inProto(traces ptrace.Traces) []byte {
+	data, _ := (&ptrace.ProtoMarshaler{}).MarshalTraces(traces)
+	return data
+}
+
+func TestLogsAndMetrics(t *testing.T) {
+	const logs = `{"resourceLogs":[{"scopeLogs":[{"logRecords":[{"body":{"stringValue":"hello"}},{"body":{"stringValue":"claude_code.tool_result"}}]}]}]}`
+	var (
+		published int
+		outage    error
+	)
+	r := receiver(&published, &outage)
+	if a, b := post(r.Logs, strings.NewReader(logs)), post(r.Metrics, strings.NewReader(`{"resourceMetrics":[{}]}`)); a.Code != 200 || b.Code != 200 || published != 1 {
+		t.Errorf("%s, %s, with %d published", a.Body, b.Body, published)
+	}
+}
+
+func TestRequestsShareABudget(t *testing.T) {
+	reader, _ := spans.NewReader(spans.Config{})
+	r := NewReceiver(reader, func(context.Context, []spans.Batch) error { return nil }, 1000)
+
+	var held sync.WaitGroup
+	var senders []*io.PipeWriter
+	for range requestsInBudget {
+		body, sender := io.Pipe()
+		held.Go(func() { post(r.Traces, body) })
+		// The second write returns once the first has been counted.
+		_, _ = sender.Write(make([]byte, 990))
+		_, _ = sender.Write(make([]byte, 1))
+		senders = append(senders, sender)
+	}
+	if answer := post(r.Traces, strings.NewReader(oneSpan)); answer.Code != 503 || answer.Header().Get("Retry-After") == "" {
+		t.Errorf("over the budget: %d %s", answer.Code, answer.Body)
+	}
+
+	for _, sender := range senders {
+		_ = sender.Close()
+	}
+	if held.Wait(); !r.budget.TryAcquire(requestsInBudget * 1000) {
+		t.Error("a share was not given back")
+	}
 }

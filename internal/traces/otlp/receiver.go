@@ -4,6 +4,7 @@
 package otlp
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -12,12 +13,14 @@ import (
 	"go.opentelemetry.io/collector/pdata/ptrace/ptraceotlp"
 	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/metric"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/proviso-agents/proviso/internal/traces/spans"
 )
 
-// MaxRequestBytes bounds a request, before and after decompression.
-const MaxRequestBytes = 16 << 20
+// DefaultMaxRequestBytes bounds a request, before and after decompression. It
+// holds an SDK's default batch of 512 spans at 128 KiB each.
+const DefaultMaxRequestBytes = 64 << 20
 
 const (
 	retryAfter = time.Second
@@ -37,20 +40,29 @@ var (
 // exporter sends everything again, so storing a batch twice must be harmless.
 type Publish func(ctx context.Context, batches []spans.Batch) error
 
-// Receiver is the handler of POST /v1/traces, and makes the gRPC server.
+// Receiver makes the HTTP handlers and the gRPC server.
 type Receiver struct {
-	Reader  *spans.Reader
-	Publish Publish
+	reader  *spans.Reader
+	publish Publish
+	limit   int64
+	// budget bounds the bytes of the HTTP requests under way.
+	budget *semaphore.Weighted
+}
+
+// NewReceiver returns a receiver of requests of up to limit bytes, or the default if that is zero.
+func NewReceiver(reader *spans.Reader, publish Publish, limit int64) Receiver {
+	limit = cmp.Or(limit, DefaultMaxRequestBytes)
+	return Receiver{reader, publish, limit, semaphore.NewWeighted(requestsInBudget * limit)}
 }
 
 // accept fails only for reasons that a retry may cure.
 func (r Receiver) accept(ctx context.Context, traces ptrace.Traces) (ptraceotlp.ExportResponse, error) {
 	response := ptraceotlp.NewExportResponse()
-	batches, rejected := r.Reader.Read(traces)
+	batches, rejected := r.reader.Read(traces)
 	if len(batches) > 0 {
 		ctx, cancel := context.WithTimeout(ctx, publishTimeout)
 		defer cancel()
-		if err := r.Publish(ctx, batches); err != nil {
+		if err := r.publish(ctx, batches); err != nil {
 			return response, fmt.Errorf("the spans were not stored; send them again: %w", err)
 		}
 	}

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/proviso-agents/proviso/internal/traces/messages"
+	"github.com/proviso-agents/proviso/internal/traces/unread"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -23,6 +25,10 @@ type Released struct {
 	Late bool
 	// Gated is the id under which the gate saw this call, if a span says so.
 	Gated string
+	// Unread is set if the event stands for something that was not read.
+	Unread unread.Cause
+	// Inferred marks a call or a return that has no span, and is taken from a model's messages.
+	Inferred bool
 }
 
 // Assembler turns the facts of one session into events. The zero value is ready.
@@ -39,6 +45,12 @@ type Assembler struct {
 	first, last int64
 	// reached is the time of the latest event released.
 	reached int64
+	// requests are the calls that models asked for, until each is accounted for.
+	requests []*request
+	echoes   messages.Echoes
+	unread   unread.Counts
+	// legacy says that it follows the semantics number 1, which has none of those three.
+	legacy bool
 
 	byID         map[TraceID]*tree
 	seen         map[uint64]struct{}
@@ -47,8 +59,8 @@ type Assembler struct {
 }
 
 // Add takes a batch of the session. Facts that it has seen are ignored.
-func (a *Assembler) Add(now time.Time, batch Batch) {
-	a.session = batch.Session
+func (a *Assembler) Add(now time.Time, timing Timing, batch Batch) {
+	a.session, a.legacy = batch.Session, timing.legacy()
 	if a.byID == nil {
 		a.reindex()
 	}
@@ -104,6 +116,9 @@ func (a *Assembler) overfull() bool { return a.pending > maxHeldFacts || a.pendi
 // Deadline is when to call Release. It is zero while nothing is pending.
 func (a *Assembler) Deadline(timing Timing) time.Time {
 	if a.pending == 0 {
+		if a.awaitsCalls() {
+			return time.Unix(0, a.last+int64(max(timing.Wait, 3*timing.Window)))
+		}
 		return time.Time{}
 	}
 	if a.overfull() {
@@ -118,7 +133,7 @@ func (a *Assembler) Deadline(timing Timing) time.Time {
 
 // Release returns the events that are due, in the order they happened.
 func (a *Assembler) Release(now time.Time, timing Timing) []Released {
-	if a.pending == 0 || now.Before(a.Deadline(timing)) {
+	if deadline := a.Deadline(timing); deadline.IsZero() || now.Before(deadline) {
 		return nil
 	}
 	// A session that is never quiet keeps its newest spans, whose neighbours may be on their way.
@@ -126,17 +141,25 @@ func (a *Assembler) Release(now time.Time, timing Timing) []Released {
 	if !a.overfull() {
 		upTo = a.latestEnd(now.Add(-timing.Window).UnixNano())
 	}
-	released := a.release(upTo)
+	released := a.release(upTo, a.pending == 0)
 	a.forget(now.UnixNano() - timing.retention())
 	return released
 }
 
-// Flush returns the events of every pending fact.
-func (a *Assembler) Flush() []Released {
-	if a.pending == 0 {
+// Unread counts the released events that stand for something that was not read. The assembler may be nil.
+func (a *Assembler) Unread() []schemas.Unread {
+	if a == nil {
 		return nil
 	}
-	released := a.release(math.MaxInt64)
+	return a.unread.List()
+}
+
+// Flush returns the events of every pending fact, when no more will come.
+func (a *Assembler) Flush() []Released {
+	if a.pending == 0 && !a.awaitsCalls() {
+		return nil
+	}
+	released := a.release(math.MaxInt64, true)
 	a.forget(math.MinInt64)
 	return released
 }
@@ -153,21 +176,39 @@ func (a *Assembler) latestEnd(arrivedBy int64) (end int64) {
 	return end
 }
 
-func (a *Assembler) release(upTo int64) []Released {
-	var moments []*moment
+// dueTree is the spans of one trace that are being released, in order of their start.
+type dueTree struct {
+	*tree
+	due []*node
+}
+
+// release gives the events of the spans that ended by upTo. If final, no call's span is waited for any longer.
+func (a *Assembler) release(upTo int64, final bool) []Released {
+	var trees []dueTree
 	for _, t := range a.traces {
-		due := t.due(upTo)
-		if len(due) == 0 {
-			continue
+		if due := t.due(upTo); len(due) > 0 {
+			t.complete(due, a.legacy)
+			trees = append(trees, dueTree{t, due})
 		}
-		t.complete(due)
-		moments = t.appendMoments(moments, due)
-		for _, n := range due {
+	}
+
+	var moments []*moment
+	if !a.legacy {
+		a.pairTwins()
+		a.markEchoes(trees)
+		moments = a.accountForRequests(trees, final)
+	}
+	for _, t := range trees {
+		moments = t.appendMoments(moments, t.due, a.legacy)
+	}
+	for _, t := range trees {
+		for _, n := range t.due {
 			if n.retire(); n.givesEvents() {
 				a.remembered, a.seen[t.key(n.Span)] = append(a.remembered, t.key(n.Span)), struct{}{}
 			}
 		}
 	}
+
 	slices.SortFunc(moments, compareMoments)
 	released, reached := make([]Released, len(moments)), a.reached
 	for i, m := range moments {
@@ -175,6 +216,7 @@ func (a *Assembler) release(upTo int64) []Released {
 		released[i].Session, released[i].Time = a.session, time.Unix(0, m.at).UTC()
 		released[i].Late = m.at < reached
 		a.reached = max(a.reached, m.at)
+		a.unread.Add(m.Unread)
 	}
 	return released
 }
@@ -203,10 +245,21 @@ func (a *Assembler) fields(c *codec) {
 	fixed(c, &a.reached)
 	list(c, &a.remembered, func(key *uint64, c *codec) { fixed(c, key) })
 	pointers(c, &a.traces, (*tree).fields)
+	if a.legacy = c.legacy; c.legacy {
+		return
+	}
+
+	pointers(c, &a.requests, (*request).fields)
+	list(c, (*[]string)(&a.echoes), func(echo *string, c *codec) { c.text(echo) })
+	for i := range a.unread {
+		varint(c, &a.unread[i])
+	}
 }
 
 // AppendBinary appends the stored form.
-func (a *Assembler) AppendBinary(data []byte) ([]byte, error) { return encode(data, a.fields) }
+func (a *Assembler) AppendBinary(data []byte) ([]byte, error) {
+	return encode(data, a.legacy, a.fields)
+}
 
 // UnmarshalBinary reads what AppendBinary wrote. It does not keep data.
 func (a *Assembler) UnmarshalBinary(data []byte) error {

@@ -187,7 +187,7 @@ func TestMastraThreadThatOnlyLooksMadeUpIsKept(t *testing.T) {
 func TestMastraStoredMessagesAreInput(t *testing.T) {
 	stored := `[{"role":"user","content":{"format":2,"parts":[{"type":"text","text":"go"}]}}]`
 	run := made{1, 0, 0, 9, "invoke_agent r", agent("r", conversation, "s", "mastra.agent_run.input", stored)}
-	newRig(t, Config{}).send(requests("@mastra/otel-exporter", run)...).settle().expect("s", `input "go"`)
+	newRig(t, Config{}).send(requests("@mastra/otel-exporter", run)...).settle().expect("s", `input "go"`+"\noutput ? 0+")
 }
 
 func TestInspectionListsTiedSpansAsTheyHappened(t *testing.T) {
@@ -268,7 +268,7 @@ func BenchmarkStages(b *testing.B) {
 				for _, batch := range batches {
 					if batch.Session != "" {
 						var a Assembler
-						a.Add(time.Time{}, batch)
+						a.Add(time.Time{}, DefaultTiming, batch)
 						a.Flush()
 					}
 				}

@@ -6,8 +6,12 @@ import (
 	"fmt"
 )
 
-// formatVersion is the first byte of a stored Batch, Waiting or Assembler.
-const formatVersion = 1
+// The first byte of a stored Batch, Waiting or Assembler is its format. A log
+// with the semantics number 1 has only the legacy one.
+const (
+	legacyFormat  = 1
+	currentFormat = 2
+)
 
 var errDamaged = errors.New("stored spans are damaged or cut short")
 
@@ -17,10 +21,15 @@ type codec struct {
 	data    []byte
 	reading bool
 	failed  bool
+	legacy  bool
 }
 
-func encode(data []byte, fields func(*codec)) ([]byte, error) {
-	c := codec{data: append(data, formatVersion)}
+func encode(data []byte, legacy bool, fields func(*codec)) ([]byte, error) {
+	format := byte(currentFormat)
+	if legacy {
+		format = legacyFormat
+	}
+	c := codec{data: append(data, format), legacy: legacy}
 	fields(&c)
 	return c.data, nil
 }
@@ -29,10 +38,10 @@ func decode(data []byte, fields func(*codec)) error {
 	if len(data) == 0 {
 		return errDamaged
 	}
-	if data[0] != formatVersion {
-		return fmt.Errorf("stored spans have format %d, and this release reads format %d", data[0], formatVersion)
+	if data[0] != legacyFormat && data[0] != currentFormat {
+		return fmt.Errorf("stored spans have format %d, and this release reads up to format %d", data[0], currentFormat)
 	}
-	c := codec{data: data[1:], reading: true}
+	c := codec{data: data[1:], reading: true, legacy: data[0] == legacyFormat}
 	if fields(&c); c.failed || len(c.data) > 0 {
 		return errDamaged
 	}
@@ -77,6 +86,21 @@ func (c *codec) flag(value *bool) {
 	}
 	if varint(c, &number); c.reading {
 		*value = number != 0
+	}
+}
+
+// flags stores several in one number.
+func (c *codec) flags(values ...*bool) {
+	var bits int
+	for i, value := range values {
+		if *value {
+			bits |= 1 << i
+		}
+	}
+	if varint(c, &bits); c.reading {
+		for i, value := range values {
+			*value = bits&(1<<i) != 0
+		}
 	}
 }
 
@@ -168,16 +192,29 @@ func (f *Fact) fields(c *codec) {
 		varint(c, &f.Turn)
 		varint(c, &f.Tokens)
 	}
+	if c.legacy {
+		return
+	}
+
+	c.flags(&f.Suspect, &f.Doubtful, &f.Uncounted, &f.Faint)
+	c.text(&f.User)
+	varint(c, &f.Emitter)
+	if varint(c, &f.Naming); f.Naming != Settled {
+		c.text(&f.Session)
+	}
 }
 
 func (b *Batch) fields(c *codec) {
+	if c.reading {
+		b.legacy = c.legacy
+	}
 	c.text(&b.Session)
 	c.traceID(&b.Trace)
 	list(c, &b.Facts, (*Fact).fields)
 }
 
 // AppendBinary appends the batch's stored form.
-func (b *Batch) AppendBinary(data []byte) ([]byte, error) { return encode(data, b.fields) }
+func (b *Batch) AppendBinary(data []byte) ([]byte, error) { return encode(data, b.legacy, b.fields) }
 
 // UnmarshalBinary reads what AppendBinary wrote. It does not keep data.
 func (b *Batch) UnmarshalBinary(data []byte) error {

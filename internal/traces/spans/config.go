@@ -21,6 +21,10 @@ type Config struct {
 	SessionKeys []string `yaml:"session_keys"`
 	// Dialects are tried in order, before the built-in ones.
 	Dialects []Dialect `yaml:"dialects"`
+	// NotCalls names spans that only look like calls, and tools that a model asks for which are none.
+	NotCalls []string `yaml:"not_calls"`
+	// InnermostSession puts a span in the session that it names itself, whatever its ancestors name.
+	InnermostSession bool `yaml:"innermost_session"`
 }
 
 // Dialect names the attributes of an in-house instrumentation. A span is a
@@ -64,14 +68,16 @@ func (c Config) Validate() error {
 
 // Options are the flags of every program that reads spans.
 type Options struct {
-	ConfigFile  string
-	SessionKeys []string
+	ConfigFile       string
+	SessionKeys      []string
+	InnermostSession bool
 }
 
-// AddFlags defines --span-config and --session-key.
+// AddFlags defines --span-config, --session-key and --innermost-session.
 func (o *Options) AddFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&o.ConfigFile, "span-config", "", "YAML `file` that names in-house span attributes and session keys")
 	flags.StringSliceVar(&o.SessionKeys, "session-key", nil, "span `attribute` that names the session, tried before the usual ones")
+	flags.BoolVar(&o.InnermostSession, "innermost-session", false, "give a sub-agent that names a session of its own that session, not its caller's")
 }
 
 // Reader loads the configuration file, if there is one.
@@ -83,6 +89,7 @@ func (o Options) Reader() (*Reader, error) {
 		}
 	}
 	config.SessionKeys = slices.Concat(o.SessionKeys, config.SessionKeys)
+	config.InnermostSession = config.InnermostSession || o.InnermostSession
 	return NewReader(config)
 }
 
@@ -112,10 +119,15 @@ type Timing struct {
 	Wait time.Duration
 	// Semantics is the number in force in the log. Zero, as offline, is the latest.
 	Semantics int
+	// Recorded says that the spans come from files, where a missing ancestor is worth waiting for to the end.
+	Recorded bool
 }
 
 // DefaultTiming suits exporters that send a batch every few seconds.
 var DefaultTiming = Timing{Window: 2 * time.Second, Wait: 30 * time.Second}
+
+// RecordedTiming is for files, where nothing waits on a clock.
+var RecordedTiming = Timing{Window: DefaultTiming.Window, Wait: DefaultTiming.Wait, Recorded: true}
 
 // AddFlags defines --reorder-window and --session-wait, with the defaults.
 func (t *Timing) AddFlags(flags *pflag.FlagSet) {
@@ -125,3 +137,5 @@ func (t *Timing) AddFlags(flags *pflag.FlagSet) {
 
 // retention is how long the outline of a silent trace is kept for stragglers.
 func (t Timing) retention() int64 { return int64(max(10*time.Minute, 2*t.Wait, 8*t.Window)) }
+
+func (t Timing) legacy() bool { return t.Semantics == 1 }

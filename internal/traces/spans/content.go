@@ -226,5 +226,8 @@ func (f *Fact) bound() {
 			kept = append(kept, hint)
 		}
 	}
+	if len(kept) < len(f.Hints) {
+		kept = append(kept, Hint{Source: Implied})
+	}
 	f.Hints = kept
 }

@@ -1,6 +1,11 @@
 package spans
 
-import "cmp"
+import (
+	"cmp"
+	"slices"
+
+	"github.com/proviso-agents/proviso/internal/traces/messages"
+)
 
 // adk is Google's Agent Development Kit, for JavaScript and Python.
 var adk = dialect{
@@ -20,7 +25,8 @@ func readADK(s *span, f *Fact) bool {
 	switch {
 	case s.Name() == "execute_tool (merged)" || s.text("gen_ai.tool.name") == "(merged tools)":
 		// No call of its own, but the only place that has the error of a parallel call.
-		f.Hints = newMessage("", field(s.content("gcp.vertex.agent.tool_response").object(), "content", "parts")).hints
+		answers := newMessage("tool", field(s.content("gcp.vertex.agent.tool_response").object(), "content", "parts"))
+		f.Hints = slices.DeleteFunc(appendOutcomes(nil, answers.Parts), func(h Hint) bool { return h.Source != Answered })
 	case s.operation == "execute_tool" || s.nameAfter("execute_tool ") != "":
 		readADKTool(s, f)
 	case s.Name() == "call_llm":
@@ -47,6 +53,10 @@ func readADKTool(s *span, f *Fact) {
 	}
 	call.Args = cmp.Or(s.content("gcp.vertex.agent.tool_call_args"), call.Args)
 	result := cmp.Or(s.content("gcp.vertex.agent.tool_response"), call.Result)
+	if failure := result.object(); len(failure) == 1 {
+		// That is how ADK reports a tool that it could not run, or that awaits confirmation.
+		call.Error = contentOf(failure["error"]).Text
+	}
 	switch {
 	case call.Args == adkOff && (result == adkOff || result.State != Whole):
 		// Either content is off, or the call really was empty: the model's turn tells which.
@@ -67,21 +77,17 @@ func adkResult(response Content) Content {
 	return response
 }
 
-func adkAnswer(answer any) Hint {
-	hint := Hint{Answered, Call{Tool: textField(answer, "name"), ID: textField(answer, "id")}}
-	hint.Error = contentOf(field(answer, "response", "error")).Text
-	return hint
-}
-
 func readADKTurn(s *span, f *Fact) {
-	f.Role, f.Agent, f.Tokens = Model, s.text("gen_ai.agent.name"), genAITokens(s)
+	f.Role, f.Agent = Model, s.text("gen_ai.agent.name")
 	request, response := s.content("gcp.vertex.agent.llm_request"), s.content("gcp.vertex.agent.llm_response")
 	if contents := request.object()["contents"]; contents != nil {
 		f.readPrompt(decodeMessages(contents))
 	} else if request.State != Whole {
 		f.Input.State = request.State
 	}
-	if reply := response.object()["content"]; reply != nil {
+	answer := response.object()
+	f.setUsage(messages.UsageOf(answer))
+	if reply := answer["content"]; reply != nil {
 		f.readReply(decodeMessages(reply))
 	} else if response.State != Whole {
 		f.Output.State = response.State

@@ -2,7 +2,11 @@ package spans
 
 import (
 	"cmp"
+	"maps"
+	"regexp"
 	"strings"
+
+	"github.com/proviso-agents/proviso/internal/traces/messages"
 )
 
 // claudeCode is the beta traces of Claude Code.
@@ -36,13 +40,13 @@ func readClaudeCode(s *span, f *Fact) bool {
 	case "interaction":
 		f.Role = Agent
 		if s.has("user_prompt") {
-			f.Input = prose(s.text("user_prompt"))
+			f.readPrompt([]message{newMessage("user", s.text("user_prompt"))})
 		}
 	case "llm_request":
 		f.Role, f.Input.State = Model, Elsewhere
 		// Anthropic's input count leaves out the cached tokens, which every other dialect includes.
-		f.Tokens = s.count("input_tokens") + s.count("output_tokens") +
-			s.count("cache_read_tokens") + s.count("cache_creation_tokens")
+		input := s.count("input_tokens") + s.count("cache_read_tokens") + s.count("cache_creation_tokens")
+		f.setUsage(messages.Counts{Input: input, Output: s.count("output_tokens")}.Usage())
 	case "tool":
 		f.Role = Tool
 		f.Call = Call{
@@ -51,6 +55,8 @@ func readClaudeCode(s *span, f *Fact) bool {
 			Args:   claudeCodeArgs(s),
 			Result: claudeCodeOutput(s),
 		}
+	case "tool_result":
+		readClaudeCodeRecord(s, f)
 	case "tool.execution":
 		if f.Role = Phase; s.failed() || s.text("success") == "false" {
 			f.Call.Error = cmp.Or(s.text("error"), s.failure(Content{}))
@@ -78,6 +84,37 @@ func claudeCodeArgs(s *span) Content {
 	}
 	return Content{Excerpt, contentOf(args).Text}
 }
+
+// readClaudeCodeRecord reads the span that [FromLogs] makes of a log record.
+func readClaudeCodeRecord(s *span, f *Fact) {
+	f.Role = Tool
+	f.Call = Call{Tool: s.text("tool_name"), ID: s.text("tool_use_id"), Args: s.content("tool_input")}
+	details := s.content("tool_parameters").object()
+	if server, tool := textField(details, "mcp_server_name"), textField(details, "mcp_tool_name"); tool != "" {
+		f.Call.Tool = "mcp__" + server + "__" + tool
+	}
+
+	// Long values of tool_input are shortened, with a note of their length.
+	args := f.Call.Args.object()
+	count := len(args)
+	maps.DeleteFunc(args, func(_ string, value any) bool { return shortened.MatchString(contentOf(value).Text) })
+	command := textField(details, "full_command")
+	if args["command"] == nil && command != "" {
+		known := map[string]any{"command": command}
+		maps.Copy(known, args)
+		f.Call.Args = Content{Excerpt, contentOf(known).Text}
+	} else if len(args) < count {
+		f.Call.Args = Content{Excerpt, contentOf(args).Text}
+	}
+
+	if s.text("decision_type", "decision") == "reject" {
+		f.NotRun = "permission was refused"
+	} else if s.text("success") == "false" {
+		f.Call.Error = cmp.Or(s.text("error", "error_type"), unexplained)
+	}
+}
+
+var shortened = regexp.MustCompile(`(?:…|\.\.\.)\s*\[(?:\d+ chars|truncated)`)
 
 func claudeCodeOutput(s *span) Content {
 	keys := []string{"output", "content", "diff", "result"}

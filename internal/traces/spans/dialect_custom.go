@@ -1,5 +1,11 @@
 package spans
 
+import (
+	"strings"
+
+	"github.com/proviso-agents/proviso/internal/traces/messages"
+)
+
 func (d Dialect) dialect() *dialect {
 	return &dialect{
 		name:           d.Name,
@@ -20,11 +26,17 @@ func (d Dialect) read(s *span, f *Fact) bool {
 	case has(d.Tool):
 		f.Role = Tool
 		f.Call = Call{Tool: s.text(d.Tool), ID: s.text(d.CallID), Args: s.content(d.Args), Result: s.content(d.Result)}
-		if text := s.text(d.Error); text != "false" {
+		if text := s.text(d.Error); !strings.EqualFold(text, "false") {
 			f.Call.Error = text
 		}
+		if strings.EqualFold(f.Call.Error, "true") {
+			f.Call.Error = s.failure(f.Call.Result)
+		}
 	case has(d.Output) || has(d.InputTokens) || has(d.OutputTokens):
-		f.Role, f.Output, f.Tokens = Model, s.content(d.Output), s.count(d.InputTokens)+s.count(d.OutputTokens)
+		f.Role, f.Output = Model, s.content(d.Output)
+		input, output := s.count(d.InputTokens), s.count(d.OutputTokens)
+		whole := input+output > 0 && (d.InputTokens == "" || input > 0) && (d.OutputTokens == "" || output > 0)
+		f.setUsage(messages.Usage{Tokens: input + output, Whole: whole})
 		f.readUserText(s.content(d.Input))
 	case has(d.Input) || has(d.Agent) && s.operation == "":
 		f.Role = Agent

@@ -2,13 +2,14 @@ package spans
 
 import (
 	"cmp"
-	"strings"
+	"slices"
 )
 
 // genAI is OpenTelemetry's own conventions, MCP included. Most other dialects start from it.
 var genAI = dialect{
-	name: "genai",
-	read: readGenAI,
+	name:   "genai",
+	read:   readGenAI,
+	shared: true,
 	setting: "content is opt-in: set OTEL_INSTRUMENTATION_GENAI_CAPTURE_MESSAGE_CONTENT, or in the AI SDK " +
 		"leave the telemetry options recordInputs and recordOutputs on",
 	sessionSetting: "set gen_ai.conversation.id; in the AI SDK pass runtimeContext {sessionId} and include it in telemetry",
@@ -16,6 +17,12 @@ var genAI = dialect{
 
 // detailsEvent carries the messages when they are not attributes of the span.
 const detailsEvent = "gen_ai.client.inference.operation.details"
+
+// inertOperations are neither calls nor turns.
+var inertOperations = []string{
+	"embeddings", "embedding", "embed", "rerank", "retrieval", "create_agent", "invoke_workflow", "agent_step", "chain", "framework",
+	"unknown", "guardrail_check", "execute_task", "execute_event_loop_cycle", "execute_agent_loop_cycle", "plan",
+}
 
 func readGenAI(s *span, f *Fact) bool {
 	f.Agent = s.text("gen_ai.agent.name")
@@ -29,11 +36,17 @@ func readGenAI(s *span, f *Fact) bool {
 		f.Role, f.Agent = Agent, cmp.Or(f.Agent, s.nameAfter("invoke_agent "))
 		readGenAIMessages(s, f)
 	case s.operation == "chat", s.operation == "text_completion", s.operation == "generate_content",
-		s.operation == "" && s.text("gen_ai.usage.output_tokens", "gen_ai.usage.completion_tokens") != "":
-		f.Role, f.Tokens = Model, genAITokens(s)
+		s.operation == "call_llm", s.operation == "chat.completions", s.operation == "chat.streaming_completions",
+		s.operation == "" && (s.text("gen_ai.usage.output_tokens", "gen_ai.usage.completion_tokens") != "" ||
+			s.text("llm.request.type") == "chat" || s.text("llm.request.type") == "completion"):
+		f.Role = Model
 		readGenAIMessages(s, f)
+	case s.operation == "agent_handoff", s.operation == "handoff":
+		f.Role, f.NotRun = Tool, handoff
+	case s.operation != "" && s.has("gen_ai.tool.name") && s.has("gen_ai.tool.call.arguments"):
+		readGenAITool(s, f)
 	default:
-		return s.operation != ""
+		return slices.Contains(inertOperations, s.operation)
 	}
 	return true
 }
@@ -42,20 +55,14 @@ func readGenAITool(s *span, f *Fact) {
 	f.Role = Tool
 	f.Transport = s.has("mcp.method.name")
 	f.Call = Call{
-		Tool:   cmp.Or(s.text("gen_ai.tool.name"), s.nameAfter("execute_tool "), s.nameAfter("tools/call ")),
+		Tool:   s.text("gen_ai.tool.name"),
 		ID:     s.text("gen_ai.tool.call.id"),
 		Args:   s.content("gen_ai.tool.call.arguments"),
 		Result: s.content("gen_ai.tool.call.result"),
 	}
-	if f.Transport && strings.Contains(f.Call.Result.Text, "isError") && f.Call.Result.object()["isError"] == true {
-		f.Call.Error = s.failure(f.Call.Result)
+	if f.Call.Tool == "" {
+		f.Call.Tool = cmp.Or(s.nameAfter("execute_tool "), s.nameAfter("tools/call "))
 	}
-}
-
-// genAITokens counts a model turn. Agent spans repeat the sum of their turns, and are never counted.
-func genAITokens(s *span) int64 {
-	return cmp.Or(s.count("gen_ai.usage.input_tokens", "gen_ai.usage.prompt_tokens")+
-		s.count("gen_ai.usage.output_tokens", "gen_ai.usage.completion_tokens"), s.count("gen_ai.usage.total_tokens"))
 }
 
 func readGenAIMessages(s *span, f *Fact) {

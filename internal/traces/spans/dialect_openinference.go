@@ -2,6 +2,7 @@ package spans
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 )
 
@@ -22,59 +23,76 @@ func readOpenInference(s *span, f *Fact) bool {
 	if metadata := s.text("metadata"); f.Agent == "" && strings.Contains(metadata, "lc_agent_name") {
 		f.Agent = textField(captured(metadata).object(), "lc_agent_name")
 	}
-	switch strings.ToUpper(kind) {
-	case "TOOL":
+	switch kind = strings.ToUpper(kind); {
+	case kind == "TOOL", s.has("tool.name") && (kind == "AGENT" || kind == "CHAIN" || kind == "UNKNOWN"):
+		// The LangChain package gives the kind AGENT to any run with that word in its name.
 		readOpenInferenceTool(s, f)
-	case "LLM":
+	case kind == "LLM":
 		f.Role = Model
-		f.Tokens = cmp.Or(s.count("llm.token_count.prompt")+s.count("llm.token_count.completion"), s.count("llm.token_count.total"))
-		if s.content("input.value").State == Redacted {
+		if isPlaceholder(s.text("input.value")) {
 			f.Input.State = Redacted
 		}
 		if isPlaceholder(s.text("output.value")) {
 			f.Output.State = Redacted
 		}
 		f.readFlatMessages(s, "llm.input_messages.", "llm.output_messages.")
-	case "AGENT":
-		// The OpenAI Agents SDK wraps every run in an AGENT span that is no agent.
-		f.Agent = cmp.Or(f.Agent, s.text("graph.node.id"))
-		if f.Agent != "" || s.Name() != "Agent workflow" && !strings.Contains(strings.ReplaceAll(s.scope, "_", "-"), "openai-agents") {
-			f.Role, f.Agent, f.Input.State = Agent, cmp.Or(f.Agent, s.Name()), Elsewhere
-		}
-	default:
+	case kind == "AGENT":
+		readOpenInferenceAgent(s, f)
+	case slices.Contains(inertKinds, strings.ToLower(kind)), kind == "UNKNOWN" && !namesCall(s.Name()):
 		f.Hints = langGraphHints(s.text("input.value"))
+	default:
+		return false
 	}
 	return true
+}
+
+func readOpenInferenceAgent(s *span, f *Fact) {
+	// The OpenAI Agents SDK wraps every run in an AGENT span that is no agent.
+	f.Agent = cmp.Or(f.Agent, s.text("graph.node.id"))
+	if f.Agent == "" && (s.Name() == "Agent workflow" || s.isFrom("openai_agents")) {
+		return
+	}
+	f.Role, f.Agent, f.Input.State = Agent, cmp.Or(f.Agent, s.Name()), Elsewhere
+
+	// Other JSON is a graph's state, or the arguments of some method.
+	input := s.content("input.value")
+	if task := textField(input.object(), "task"); task != "" && s.isFrom("smolagents") {
+		f.Input = prose(task)
+	} else if input.State == Whole && s.text("input.mime_type") != "application/json" && input.Text != "" && !strings.ContainsAny(input.Text[:1], `{["`) {
+		f.Input = input
+	}
 }
 
 func readOpenInferenceTool(s *span, f *Fact) {
 	f.Role = Tool
 	f.Call = Call{
-		Tool:   cmp.Or(s.text("tool.name", "gen_ai.tool.name"), s.Name()),
+		Tool:   cmp.Or(s.text("tool.name", "gen_ai.tool.name"), toolInSpanName(s.Name())),
 		ID:     s.text("tool.id", "tool_call.id", "gen_ai.tool.call.id"),
 		Args:   s.content("input.value", "tool_call.function.arguments", "gen_ai.tool.call.arguments"),
 		Result: s.content("output.value", "gen_ai.tool.call.result"),
 	}
 	call := &f.Call
-	unwrapToolMessage(call)
+	s.schema = "tool.parameters"
+	switch {
+	case s.isFrom("llama_index"), s.isFrom("dspy"), s.isFrom("smolagents"), s.isFrom("crewai"), isMethodName(s.Name()):
+		s.arguments = enveloped
+	case s.isFrom("langchain"), s.isFrom("openai_agents"), s.isFrom("claude_agent_sdk"):
+		s.arguments = literal
+	default:
+		s.arguments = unsure
+	}
+
 	switch name := strings.ToLower(s.Name()); {
 	case strings.HasPrefix(name, "handoff to "), name == "handoff" && !s.has("tool.name"):
-		f.NotRun = "it is a handoff"
+		f.NotRun = handoff
 	case !s.has("tool.name") && strings.Contains(name, "mcp") && (strings.Contains(name, "list") || strings.Contains(name, "tools")),
 		name == "mcp_tools", name == "mcp_list_tools":
 		f.NotRun = "it lists an MCP server's tools"
+	case name == "execute_tool (merged)" || call.Tool == "(merged tools)":
+		f.NotRun = "it sums up parallel calls"
+	case s.isFrom("langchain") && call.Args.State == Whole && call.Result.State == Missing && !s.failed():
+		// A tool that returns has an output, if only a placeholder. LangGraph's interrupts leave none, and the status OK.
+		call.Error = interrupted
 	}
-	if call.Args.State == Whole && call.Args.object() == nil {
-		call.Args = namedByParameters(call.Args.Text, s.content("tool.parameters").object())
-	}
-}
-
-// namedByParameters names a bare argument after the only property of the tool's schema.
-func namedByParameters(bare string, schema map[string]any) Content {
-	if properties, _ := schema["properties"].(map[string]any); len(properties) == 1 {
-		for name := range properties {
-			return contentOf(map[string]any{name: bare})
-		}
-	}
-	return Content{Bare, bare}
+	call.Args = objectOrBare(call.Args)
 }

@@ -16,15 +16,19 @@ var pydanticAI = dialect{
 
 func readPydanticAI(s *span, f *Fact) bool {
 	if s.scope != "pydantic-ai" && s.scope != "pydantic_ai" && s.Name() != "running tool" && s.Name() != "running output function" &&
-		!s.hasPrefix("pydantic_ai.") && !s.has("tool_arguments") && !s.has("logfire.msg") {
+		!s.hasPrefix("pydantic_ai.") && (!s.has("tool_arguments") || !s.has("gen_ai.tool.name")) &&
+		!strings.HasPrefix(s.text("logfire.msg"), "running output function") {
 		return false
 	}
 	readGenAI(s, f)
 	if s.Name() == "agent run" {
-		f.Role, f.Agent, f.Tokens = Agent, cmp.Or(f.Agent, s.text("agent_name")), 0
+		f.Role, f.Agent, f.Hints = Agent, cmp.Or(f.Agent, s.text("agent_name")), nil
 	}
 	switch f.Role {
+	case Model:
+		s.outputTool = "final_result"
 	case Tool:
+		s.arguments = literal
 		f.Call.Args = cmp.Or(f.Call.Args, s.content("tool_arguments"))
 		f.Call.Result = cmp.Or(f.Call.Result, s.content("tool_response"))
 		f.NotRun = pydanticNotRun(s, f.Call.Tool)

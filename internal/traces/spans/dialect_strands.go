@@ -2,6 +2,7 @@ package spans
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 )
 
@@ -22,11 +23,9 @@ func readStrands(s *span, f *Fact) bool {
 	case Tool:
 		readStrandsTool(s, &f.Call)
 	case Agent, Model:
-		if messages := strandsPrompt(s); messages != nil {
-			f.readPrompt(messages)
-		}
-		if choice := s.eventContent("gen_ai.choice", "message"); f.Output.State == Missing && choice.State != Missing {
-			f.readReply([]message{strandsMessage("assistant", choice)})
+		f.Hints = slices.DeleteFunc(f.Hints, func(h Hint) bool { return h.Source == Answered || h.Source == Reported })
+		if prompt := eventPrompt(s); prompt != nil {
+			f.readPrompt(prompt)
 		}
 	}
 	return true
@@ -42,9 +41,6 @@ func readStrandsTool(s *span, call *Call) {
 		call.Result = strandsDetail(s, "gen_ai.output.messages", "response", "result")
 	}
 	call.Result = unwrapBlocks(call.Result)
-	if s.text("gen_ai.tool.status", "tool.status") == "error" {
-		call.Error = s.failure(call.Result)
-	}
 }
 
 // strandsDetail reads a field of the one part of the one message in a tool span's details event.
@@ -69,33 +65,4 @@ func unwrapBlocks(result Content) Content {
 		return contentOf(inner)
 	}
 	return result
-}
-
-// strandsPrompt gathers a model's input, which is an event for each message.
-func strandsPrompt(s *span) (messages []message) {
-	for _, event := range s.Events().All() {
-		switch event.Name() {
-		case "gen_ai.user.message", "gen_ai.assistant.message", "gen_ai.tool.message":
-			role := strings.Split(event.Name(), ".")[1]
-			messages = append(messages, strandsMessage(role, firstContent(event.Attributes(), "content")))
-		case detailsEvent:
-			attribute := firstContent(event.Attributes(), "gen_ai.input.messages")
-			if value, decoded := attribute.value(); decoded {
-				messages = append(messages, decodeMessages(value)...)
-			} else if attribute.State != Missing {
-				messages = append(messages, message{})
-			}
-		}
-	}
-	return messages
-}
-
-func strandsMessage(role string, body Content) message {
-	if value, _ := body.value(); value != nil && strings.HasPrefix(body.Text, "[") {
-		return newMessage(role, value)
-	}
-	if body.State != Whole {
-		body.Text = ""
-	}
-	return message{role: role, text: body}
 }

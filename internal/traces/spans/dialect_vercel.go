@@ -13,7 +13,7 @@ var vercel = dialect{
 func readVercel(s *span, f *Fact) bool {
 	switch cmp.Or(s.text("ai.operationId"), s.Name()) {
 	case "ai.toolCall":
-		f.Role = Tool
+		f.Role, s.arguments = Tool, literal
 		f.Call = Call{
 			Tool:   s.text("ai.toolCall.name"),
 			ID:     s.text("ai.toolCall.id"),
@@ -23,8 +23,8 @@ func readVercel(s *span, f *Fact) bool {
 	case "ai.generateText", "ai.streamText", "ai.generateObject", "ai.streamObject":
 		f.Role, f.Output = Agent, vercelText(s)
 		prompt := s.content("ai.prompt")
-		if messages := firstField(prompt.object(), "messages", "prompt"); messages != nil {
-			f.readPrompt(decodeMessages(messages))
+		if list := firstField(prompt.object(), "messages", "prompt"); list != nil {
+			f.readPrompt(decodeMessages(list))
 		} else if prompt.State != Whole {
 			f.Input.State = prompt.State
 		}
@@ -46,8 +46,6 @@ func vercelText(s *span) Content {
 
 func readVercelTurn(s *span, f *Fact) {
 	f.Role, f.Output = Model, vercelText(s)
-	f.Tokens = cmp.Or(s.count("ai.usage.inputTokens", "ai.usage.promptTokens")+
-		s.count("ai.usage.outputTokens", "ai.usage.completionTokens"), genAITokens(s))
 	readMessages(s.content("ai.prompt.messages"), &f.Input, f.readPrompt)
 	calls := s.content("ai.response.toolCalls")
 	if f.Output.State == Missing && calls.State != Missing {
@@ -55,8 +53,5 @@ func readVercelTurn(s *span, f *Fact) {
 		f.Output.State = Whole
 	}
 	value, _ := calls.value()
-	items, _ := value.([]any)
-	for _, call := range items {
-		f.Hints = append(f.Hints, askedHint(call))
-	}
+	f.Hints = append(f.Hints, callsIn(value, Asked)...)
 }

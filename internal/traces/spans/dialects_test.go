@@ -7,13 +7,16 @@ import (
 	"testing"
 )
 
-// These spans are written from each emitter's documentation and source. The session is always "s".
-var dialectCases = []struct {
+// storyCase is some spans, and the events of the session "s".
+type storyCase struct {
 	name, scope string
 	config      Config
 	spans       []made
 	want        string
-}{
+}
+
+// These spans are written from each emitter's documentation and source. The session is always "s".
+var dialectCases = []storyCase{
 	{name: "structured values, and a Python literal", spans: []made{
 		{1, 0, 0, 1, "execute_tool a", tool("a", conversation, "s", args, attrs{"n": 1}, result, []any{"x"})},
 		{2, 0, 1, 2, "execute_tool b", tool("b", conversation, "s", args, `{'on': True, 'to': None}`, result, "(True, 2.5)")},
@@ -93,7 +96,7 @@ var dialectCases = []struct {
 			`[{"role":"user","content":"yes"},{"role":"assistant","content":"sure?"},{"role":"user","content":"yes"}]`)},
 	}, want: `
 		input "yes"
-		output "sure?" 1
+		output "sure?" 1+
 		input "yes"
 		output "done" 2`},
 
@@ -141,7 +144,7 @@ var dialectCases = []struct {
 		input "outer"
 		output "" 110
 		call sub {}
-		. output "" 5
+		. output "" 5+
 		. call check {}
 		. return check true
 		return sub ?`},
@@ -183,7 +186,7 @@ var dialectCases = []struct {
 		}},
 	}, want: `
 		input "go"
-		output "" 0
+		output "" 0+
 		call a {"n":1}
 		return a 7
 		call b ?
@@ -192,7 +195,7 @@ var dialectCases = []struct {
 		return none ?
 		call threw {"n":4}
 		return threw error down
-		output "sorry" 0`},
+		output "sorry" 0+`},
 
 	{name: "OpenInference", scope: "openinference.instrumentation.openai_agents", spans: []made{
 		{2, 1, 1, 2, "handoff to billing", attrs{"openinference.span.kind": "TOOL"}},
@@ -297,7 +300,7 @@ var dialectCases = []struct {
 }
 
 func TestDialects(t *testing.T) {
-	for _, c := range dialectCases {
+	for _, c := range slices.Concat(dialectCases, emitterCases, unreadCases) {
 		t.Run(c.name, func(t *testing.T) {
 			all := requests(c.scope, c.spans...)
 			inOrder := newRig(t, c.config).send(all...).settle().expect("s", c.want)

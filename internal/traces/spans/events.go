@@ -8,11 +8,13 @@ import (
 	"strings"
 	"time"
 
+	"github.com/proviso-agents/proviso/internal/traces/messages"
+	"github.com/proviso-agents/proviso/internal/traces/unread"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-// UnnamedTool stands for a tool whose name is on no span.
-const UnnamedTool = "(unnamed tool)"
+// legacyUnnamedTool stands for a tool whose name is on no span, under the semantics number 1.
+const legacyUnnamedTool = "(unnamed tool)"
 
 // stage orders the events of one instant. Many emitters record a span's start
 // in whole milliseconds, so an instant is often that long.
@@ -62,21 +64,47 @@ func (n *node) endInstant() int64 {
 type narrator struct {
 	*tree
 	traceID, suffix string
-	moments         []*moment
+	// user is the first that any span of the trace names.
+	user    string
+	legacy  bool
+	moments []*moment
 }
 
-func (t *tree) appendMoments(moments []*moment, due []*node) []*moment {
-	// A span id is unique only in its trace, so an event's id has a digest of that too.
-	digest := binary.BigEndian.AppendUint32(nil, uint32(t.salt>>32)^uint32(t.salt))
-	w := narrator{tree: t, traceID: t.id.String(), suffix: "-" + hex.EncodeToString(digest) + ":", moments: moments}
+// idSuffix follows a span's id in an event's: that is unique only in its trace.
+func idSuffix(trace TraceID) string {
+	salt := hash(string(trace[:]))
+	return "-" + hex.EncodeToString(binary.BigEndian.AppendUint32(nil, uint32(salt>>32)^uint32(salt))) + ":"
+}
+
+func (t *tree) user() string {
+	for _, n := range t.nodes {
+		if n.User != "" {
+			return n.User
+		}
+	}
+	return ""
+}
+
+func (t *tree) appendMoments(moments []*moment, due []*node, legacy bool) []*moment {
+	w := narrator{tree: t, traceID: t.id.String(), suffix: idSuffix(t.id), user: t.user(), legacy: legacy, moments: moments}
 	hasTurns := slices.ContainsFunc(t.nodes, func(n *node) bool { return n.Role == Model })
+	var remainders map[*node]messages.Usage
+	if !legacy {
+		remainders = t.spreadTotals(due, hasTurns)
+	}
+
 	for _, n := range due {
+		remainder, hasRemainder := remainders[n]
 		switch {
 		case n.same != nil:
 		case n.Role == Tool && n.NotRun == "":
 			w.call(n)
-		case n.Role == Model && n.Output.State != Absent, n.Role == Agent && !hasTurns && n.Output.Text != "":
-			w.output(n)
+		case n.Role == Model && n.Output.State != Absent, legacy && n.Role == Agent && !hasTurns && n.Output.Text != "":
+			w.output(n, n.Output, messages.Usage{Tokens: n.Tokens, Whole: !n.Uncounted})
+		case hasRemainder && hasTurns:
+			w.output(n, Content{State: Whole}, remainder)
+		case hasRemainder:
+			w.output(n, n.Output, remainder)
 		}
 	}
 	w.inputs(due)
@@ -88,7 +116,8 @@ func (w *narrator) add(n *node, p place, kind schemas.Kind, at int64, s stage) *
 	span := n.Span.String()
 	m := &moment{at: at, stage: s, order: n.order, end: n.End}
 	m.Event = schemas.Event{
-		Kind: kind, ID: span + w.suffix + string(kind), Agent: p.agent, Depth: p.depth, TraceID: w.traceID, SpanID: span,
+		Kind: kind, ID: span + w.suffix + string(kind), Agent: p.agent, User: cmp.Or(p.user, w.user), Depth: p.depth,
+		TraceID: w.traceID, SpanID: span,
 	}
 	w.moments = append(w.moments, m)
 	return m
@@ -99,34 +128,65 @@ func (w *narrator) call(n *node) {
 	if end == n.Start {
 		last = returning
 	}
-	call, ret := w.add(n, p, schemas.Call, n.Start, calling), w.add(n, p, schemas.Return, end, last)
-	for _, m := range []*moment{call, ret} {
-		m.Tool, m.CallID, m.Gated = cmp.Or(n.Call.Tool, UnnamedTool), cmp.Or(n.Call.ID, m.SpanID), n.Gated
+	tool, cause := w.toolOf(n)
+	add := func(kind schemas.Kind, at int64, s stage) *moment {
+		m := w.add(n, p, kind, at, s)
+		m.Tool, m.CallID, m.Gated = tool, cmp.Or(n.Call.ID, m.SpanID), n.Gated
 		if n.gatedSpan != 0 {
 			m.SpanID = n.gatedSpan.String()
 		}
+		return m
 	}
-	call.Args, call.Partial = n.Call.Args.asArgs()
-	if ret.Error = n.Call.Error; ret.Error == "" {
-		ret.Result, ret.Partial = n.Call.Result.asResult()
+
+	if n.inferred == nil {
+		call := add(schemas.Call, n.Start, calling)
+		call.Args, call.Partial = n.Call.Args.asArgs()
+		call.Unread = cause
 	}
-	n.returned = ret
+	if n.inferred == nil || !n.inferred.answered {
+		n.returned = add(schemas.Return, end, last)
+		n.returned.setOutcome(&n.Call)
+	}
+}
+
+func (w *narrator) toolOf(n *node) (string, unread.Cause) {
+	switch {
+	case n.Suspect:
+		return schemas.UnknownTool, unread.Span
+	case n.Call.Tool != "":
+		return n.Call.Tool, unread.None
+	case w.legacy:
+		return legacyUnnamedTool, unread.None
+	}
+	return schemas.UnknownTool, unread.ToolName
+}
+
+func (m *moment) setOutcome(call *Call) {
+	if m.Error = call.Error; m.Error == "" {
+		m.Result, m.Partial = call.Result.asResult()
+	}
 }
 
 // anotherTurn is how long a model's span must outlast its calls to have held a further turn.
 const anotherTurn = int64(25 * time.Millisecond)
 
-func (w *narrator) output(n *node) {
+func (w *narrator) output(n *node, text Content, usage messages.Usage) {
 	at, s := n.endInstant(), closing
 	switch {
 	case n.firstCall != nil && (n.asks || n.End-n.lastCallEnd < anotherTurn):
 		// The span stayed open while its tools ran, but the reply came before them.
 		at, s = n.firstCall.Start, replying
-	case at == n.Start:
-		s = replying
+	case at == n.Start, n.Role == Agent && text.Text == "" && usage.Tokens == 0:
+		// The latter only says that a model ran, which it did before any call.
+		at, s = n.Start, replying
 	}
 	m := w.add(n, n.place(), schemas.Output, at, s)
-	m.Text, m.Partial, m.Tokens = n.Output.Text, n.Output.State != Whole, n.Tokens
+	m.Text, m.Partial, m.Tokens, m.TokensUnknown = text.Text, text.State != Whole, usage.Tokens, !usage.Whole
+	if n.Suspect {
+		m.Unread = unread.Span
+	} else if m.TokensUnknown {
+		m.Unread = unread.Tokens
+	}
 }
 
 // returnInnermostFirst delays a call's return past those of the calls within it, where rounding swapped them.
@@ -141,71 +201,4 @@ func returnInnermostFirst(due []*node) {
 			}
 		}
 	}
-}
-
-// prompt is a user's message that has become an event. The span of a run and
-// that of its first model turn both report it, and retries report it again.
-type prompt struct {
-	digest uint64
-	// turn is its number in the conversation, as a model's span gave it; zero until one does.
-	turn int
-	// run says that the span of a run has reported it.
-	run bool
-}
-
-func (p *prompt) fields(c *codec) {
-	fixed(c, &p.digest)
-	varint(c, &p.turn)
-	c.flag(&p.run)
-}
-
-// inputs gives one event for each message of the user. A trace whose input was
-// not captured gets one event without text, so that predicates on it are unknown.
-func (w *narrator) inputs(due []*node) {
-	var incomplete *node
-	for _, n := range due {
-		if n.Role != Agent && n.Role != Model || n.Input.State == Absent {
-			continue
-		}
-		switch p := n.place(); {
-		case p.inTool || p.depth > 0 && len(w.prompts) > 0:
-			// One agent's words to another are not the user's.
-		case n.Input.State == Whole:
-			if w.isNew(n) {
-				w.input(n, p)
-			}
-		case incomplete == nil || len(n.Input.Text) > len(incomplete.Input.Text):
-			incomplete = n
-		}
-	}
-	if incomplete != nil && len(w.prompts) == 0 && (incomplete.Input.State != Elsewhere || len(w.absent) == 0) &&
-		!slices.ContainsFunc(due, func(n *node) bool { return n.Input.State == Absent }) {
-		w.prompts = append(w.prompts, prompt{})
-		w.input(incomplete, incomplete.place())
-	}
-}
-
-func (w *narrator) input(n *node, p place) {
-	m := w.add(n, p, schemas.Input, n.Start, prompting)
-	m.Text, m.Partial = n.Input.Text, n.Input.State != Whole
-}
-
-func (w *narrator) isNew(n *node) bool {
-	digest, turn := hash(n.Input.Text), max(1, n.Turn)
-	for i := range slices.Backward(w.prompts) {
-		switch p := &w.prompts[i]; {
-		case p.digest != digest:
-		case n.Role == Agent && (!p.run || n.host() != nil):
-			p.run = true
-			return false
-		case n.Role == Model && (p.turn == 0 || p.turn == turn):
-			p.turn = turn
-			return false
-		}
-	}
-	if n.Role == Agent {
-		turn = 0
-	}
-	w.prompts = append(w.prompts, prompt{digest, turn, n.Role == Agent})
-	return true
 }

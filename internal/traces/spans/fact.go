@@ -9,11 +9,15 @@
 // A [Waiting] keeps the facts of one trace until their session is known.
 // An [Assembler] keeps the facts of one session for a reorder window, completes
 // each from its neighbours, and releases events in the order they happened.
+//
+// Every span gives events, is known to give none, or is unread. What is unread
+// becomes an event with unknown parts, so no contract passes on it.
 package spans
 
 import (
+	"encoding/binary"
 	"encoding/hex"
-	"fmt"
+	"slices"
 )
 
 // TraceID identifies a trace.
@@ -24,7 +28,13 @@ func (id TraceID) String() string { return hex.EncodeToString(id[:]) }
 // SpanID identifies a span within its trace. Zero is no span.
 type SpanID uint64
 
-func (id SpanID) String() string { return fmt.Sprintf("%016x", uint64(id)) }
+func (id SpanID) String() string {
+	var raw [8]byte
+	var text [16]byte
+	binary.BigEndian.PutUint64(raw[:], uint64(id))
+	hex.Encode(text[:], raw[:])
+	return string(text[:])
+}
 
 // Role is what a span stands for. The numbers are stored.
 type Role uint8
@@ -94,6 +104,25 @@ const (
 	Dispatched
 	// Answered is the outcome of a call, as it was reported to the model.
 	Answered
+	// Reported is a call with its outcome, as a model was told of both. Format 1 has no place for it.
+	Reported
+	// Implied is a call that a model's finish reason shows, and its reply does not. Nor for this.
+	Implied
+)
+
+// Naming says how a span came by its session. Of those along a span's
+// ancestry the greatest wins, and among equals the outermost. The numbers are stored.
+type Naming uint8
+
+// The namings.
+const (
+	// Settled needs no further look at the ancestors.
+	Settled Naming = iota
+	ByResource
+	// ByTurn is a model's span, where some emitters put the id of the request.
+	ByTurn
+	BySpan
+	ByOwnKey
 )
 
 // Hint is what a span says about a call that has a span of its own.
@@ -108,9 +137,18 @@ type Fact struct {
 	// Start and End are in nanoseconds since 1970.
 	Start, End int64
 	Role       Role
-	// Session is set on a Claim. Other facts have the session of their batch.
+	// Session is set on a Claim, and on a fact whose ancestors may yet overrule
+	// it. Other facts have the session of their batch.
 	Session string
+	Naming  Naming
 	Agent   string
+	User    string
+	// Emitter is a digest of the instrumentation's name.
+	Emitter int
+	// Suspect marks a span that only looks like its role. A call's Tool is then a guess.
+	Suspect bool
+	// Faint marks a suspect that counts only in a trace with other calls, turns or runs.
+	Faint bool
 	// Limit is the length, in characters, at which an attribute was cut without a mark.
 	Limit int
 
@@ -125,8 +163,12 @@ type Fact struct {
 
 	Input, Output Content
 	// Turn counts the user's messages in a model's input.
-	Turn   int
-	Tokens int64
+	Turn int
+	// Doubtful says that Input may not be the user's.
+	Doubtful bool
+	// Tokens is a turn's count, or a run's total. Uncounted makes it a lower bound.
+	Tokens    int64
+	Uncounted bool
 }
 
 // givesEvents reports whether the span can become events itself.
@@ -134,7 +176,7 @@ func (f *Fact) givesEvents() bool { return f.Role == Agent || f.Role == Model ||
 
 // size is an upper bound of the fact's encoded length.
 func (f *Fact) size() int {
-	size := 112 + len(f.Session) + len(f.Agent) + len(f.NotRun) + len(f.Gated) + f.Call.size() +
+	size := 128 + len(f.User) + len(f.Session) + len(f.Agent) + len(f.NotRun) + len(f.Gated) + f.Call.size() +
 		len(f.Input.Text) + len(f.Output.Text)
 	for i := range f.Hints {
 		size += f.Hints[i].size()
@@ -152,6 +194,33 @@ type Batch struct {
 	Session string
 	Trace   TraceID
 	Facts   []Fact
+
+	// legacy says that it is stored in format 1.
+	legacy bool
+}
+
+// ForSemantics1 turns a [Reader]'s batches into what a log with the semantics
+// number 1 may hold: each span is in the session that it names itself.
+func ForSemantics1(batches []Batch) []Batch {
+	out := batcher{legacy: true}
+	for _, batch := range batches {
+		for _, f := range batch.Facts {
+			f.Hints = slices.DeleteFunc(slices.Clone(f.Hints), func(h Hint) bool { return h.Source > Answered })
+			if f.Suspect {
+				f.Role = Plain
+			}
+			if f.Doubtful {
+				f.Input = Content{}
+			}
+
+			if f.Role == Claim || f.Session == "" {
+				out.add(batch.Trace, batch.Session, &f)
+			} else {
+				out.addSettled(out.batchFor(batch.Trace, f.Session), out.batchFor(batch.Trace, ""), &f)
+			}
+		}
+	}
+	return out.batches
 }
 
 // maxBatchBytes keeps a batch within the default size of a NATS message.
@@ -160,7 +229,8 @@ const maxBatchBytes = 768 << 10
 // batcher groups facts by trace and session, in order of first appearance.
 type batcher struct {
 	batches []Batch
-	open    map[batchKey]openBatch
+	open    map[batchKey]*openBatch
+	legacy  bool
 }
 
 type batchKey struct {
@@ -168,19 +238,45 @@ type batchKey struct {
 	session string
 }
 
-type openBatch struct{ index, size int }
+// openBatch is the batch that takes the next fact of its key.
+type openBatch struct {
+	batchKey
+	// index is its place among the batches, from 1, and expected how many more facts are known to come.
+	index, size, expected int
+}
+
+func (b *batcher) batchFor(trace TraceID, session string) *openBatch {
+	key := batchKey{trace, session}
+	open := b.open[key]
+	if open == nil {
+		if b.open == nil {
+			b.open = map[batchKey]*openBatch{}
+		}
+		open = &openBatch{batchKey: key}
+		b.open[key] = open
+	}
+	return open
+}
 
 func (b *batcher) add(trace TraceID, session string, fact *Fact) {
-	if b.open == nil {
-		b.open = map[batchKey]openBatch{}
+	b.addTo(b.batchFor(trace, session), fact)
+}
+
+func (b *batcher) addTo(open *openBatch, fact *Fact) {
+	size := fact.size()
+	if open.index == 0 || open.size+size > maxBatchBytes {
+		facts := make([]Fact, 0, min(open.expected, maxBatchBytes/size))
+		b.batches = append(b.batches, Batch{Session: open.session, Trace: open.trace, Facts: facts, legacy: b.legacy})
+		open.index, open.size = len(b.batches), 32+len(open.session)
 	}
-	key, size := batchKey{trace, session}, fact.size()
-	open, found := b.open[key]
-	if !found || open.size+size > maxBatchBytes {
-		open = openBatch{index: len(b.batches), size: 32 + len(session)}
-		b.batches = append(b.batches, Batch{Session: session, Trace: trace})
-	}
-	open.size += size
-	b.open[key] = open
-	b.batches[open.index].Facts = append(b.batches[open.index].Facts, *fact)
+	open.size, open.expected = open.size+size, max(0, open.expected-1)
+	batch := &b.batches[open.index-1]
+	batch.Facts = append(batch.Facts, *fact)
+}
+
+// addSettled sends a fact to its session, and tells its trace's Waiting so.
+func (b *batcher) addSettled(session, waiting *openBatch, fact *Fact) {
+	fact.Session, fact.Naming = "", Settled
+	b.addTo(session, fact)
+	b.addTo(waiting, &Fact{Role: Claim, Span: fact.Span, Parent: fact.Parent, Session: session.session})
 }

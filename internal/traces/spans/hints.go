@@ -24,18 +24,22 @@ const hintReach = 1024
 func (t *tree) applyHints(due []*node) {
 	var bySource [Answered + 1][]*openHint
 	for _, n := range t.nodes {
-		for i, hint := range n.Hints {
-			source := min(hint.Source, Answered)
-			bySource[source] = append(bySource[source], &openHint{Hint: hint, owner: n, place: i + 1})
+		if n.Hints == nil {
+			continue
 		}
-		n.Hints = nil
+		for i, hint := range n.Hints {
+			if hint.Source <= Answered {
+				bySource[hint.Source] = append(bySource[hint.Source], &openHint{Hint: hint, owner: n, place: i + 1})
+			}
+		}
+		n.Hints = slices.DeleteFunc(slices.Clone(n.Hints), func(h Hint) bool { return h.Source <= Answered })
 	}
 	for _, source := range []Source{Dispatched, Asked, Answered} {
 		hints := bySource[source]
 		if hints == nil {
 			continue
 		}
-		calls := slices.DeleteFunc(slices.Clone(due), func(n *node) bool { return n.Role != Tool || n.same != nil })
+		calls := slices.DeleteFunc(slices.Clone(due), func(n *node) bool { return n.Role != Tool || n.same != nil || n.Suspect })
 		for _, fits := range []func(*node, *openHint) bool{sameID, sameArgs, couldBe} {
 			calls = slices.DeleteFunc(calls, func(call *node) bool { return takeHint(call, near(call, hints), fits) })
 			hints = slices.DeleteFunc(hints, func(h *openHint) bool { return h.taken })

@@ -7,15 +7,17 @@ import (
 
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
+	"github.com/proviso-agents/proviso/internal/traces/unread"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
 // Report says what became of one span.
 type Report struct {
 	Session string `json:"session"`
-	TraceID string `json:"trace_id"`
-	SpanID  string `json:"span_id"`
-	Name    string `json:"name"`
+	TraceID string `json:"trace_id,omitempty"`
+	SpanID  string `json:"span_id,omitempty"`
+	// Name is the span's, or the place of a record that is no span.
+	Name string `json:"name"`
 	// Dialect is empty for a span that no dialect knows.
 	Dialect string          `json:"dialect,omitempty"`
 	Events  []schemas.Event `json:"events,omitempty"`
@@ -56,12 +58,12 @@ func (in *Inspection) Reports() []Report {
 		if assemblers[batch.Session] == nil {
 			assemblers[batch.Session], rank[batch.Session] = &Assembler{}, len(rank)+1
 		}
-		assemblers[batch.Session].Add(time.Time{}, batch)
+		assemblers[batch.Session].Add(time.Time{}, RecordedTiming, batch)
 		for _, f := range batch.Facts {
 			sessionOf[spanKey{batch.Trace, f.Span}] = cmp.Or(sessionOf[spanKey{batch.Trace, f.Span}], batch.Session)
 		}
 	}
-	events, nodes := map[spanKey][]schemas.Event{}, map[spanKey]*node{}
+	events, nodes := map[spanKey][]Released{}, map[spanKey]*node{}
 	// Starts tie often, and then the order of the events decides.
 	firstEvent := map[spanKey]int{}
 	keyOf := map[string]spanKey{}
@@ -76,7 +78,7 @@ func (in *Inspection) Reports() []Report {
 		}
 		for i, r := range a.Flush() {
 			key := keyOf[r.TraceID+r.SpanID]
-			firstEvent[key], events[key] = cmp.Or(firstEvent[key], i+1), append(events[key], r.Event)
+			firstEvent[key], events[key] = cmp.Or(firstEvent[key], i+1), append(events[key], r)
 		}
 	}
 	slices.SortStableFunc(in.readings, func(a, b reading) int {
@@ -104,7 +106,7 @@ func (in *Inspection) named() (named []Batch) {
 			waiting[batch.Trace] = &Waiting{}
 			order = append(order, waiting[batch.Trace])
 		}
-		named = append(named, waiting[batch.Trace].Add(time.Time{}, DefaultTiming, batch)...)
+		named = append(named, waiting[batch.Trace].Add(time.Time{}, RecordedTiming, batch)...)
 	}
 	for _, w := range order {
 		named = append(named, w.Flush()...)
@@ -112,23 +114,40 @@ func (in *Inspection) named() (named []Batch) {
 	return named
 }
 
-func (r *reading) report(session string, events []schemas.Event, n *node) Report {
-	report := Report{Session: session, TraceID: r.trace.String(), SpanID: r.Span.String(), Name: r.name, Events: events}
-	if r.dialect == nil {
-		report.Note = "no dialect knows it; if it is a call, name its attributes with --span-config"
+func (r *reading) report(session string, released []Released, n *node) Report {
+	report := Report{Session: session, TraceID: r.trace.String(), SpanID: r.Span.String(), Name: r.name}
+	for _, event := range released {
+		report.Events = append(report.Events, event.Event)
+		if event.Unread != unread.None {
+			report.Missing = append(report.Missing, UnreadGap(event.Unread))
+		}
+	}
+	switch {
+	case r.dialect == nil && released != nil:
+		report.Note = "unread: no dialect knows it"
+		return report
+	case r.dialect == nil:
+		report.Note = "no dialect knows it, and it shows no sign of a call of its own"
 		return report
 	}
+
 	report.Dialect = r.dialect.name
-	if len(events) == 0 {
+	if released == nil {
 		report.Note = r.whyNoEvent(n)
 	} else if session == report.TraceID {
-		report.Missing = []Gap{{"session: no span of the trace names one, so it is the trace id", r.dialect.sessionSetting + "; or name your own attribute with --session-key"}}
+		report.Missing = append(report.Missing,
+			Gap{"session: no span of the trace names one, so it is the trace id", r.dialect.sessionSetting + "; or name your own attribute with --session-key"})
 	}
-	for i := range events {
-		report.Missing = append(report.Missing, r.gaps(&events[i])...)
+	for i := range released {
+		if !released[i].Inferred && released[i].Unread != unread.Speaker {
+			report.Missing = append(report.Missing, r.gaps(&released[i].Event)...)
+		}
 	}
 	return report
 }
+
+// UnreadGap describes what was not read.
+func UnreadGap(cause unread.Cause) Gap { return Gap{cause.String() + ": " + cause.What(), cause.Fix()} }
 
 func (r *reading) whyNoEvent(n *node) string {
 	switch {
@@ -147,12 +166,6 @@ func (r *reading) whyNoEvent(n *node) string {
 }
 
 func (r *reading) gaps(e *schemas.Event) (gaps []Gap) {
-	switch {
-	case e.Kind == schemas.Call && e.Tool == UnnamedTool:
-		gaps = append(gaps, Gap{"tool name: on no span", r.dialect.setting})
-	case e.Kind == schemas.Output && e.Tokens == 0 && r.Role == Model:
-		gaps = append(gaps, Gap{"tokens: not reported", "have the provider report usage; a streamed OpenAI reply needs stream_options.include_usage"})
-	}
 	switch {
 	case e.Kind == schemas.Call && (e.Args == nil || e.Partial):
 		return append(gaps, r.gap("arguments", r.Call.Args))

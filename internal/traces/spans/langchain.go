@@ -34,9 +34,5 @@ func langGraphHints(input string) []Hint {
 	if !strings.Contains(input, `"lg_tool_call"`) {
 		return nil
 	}
-	call := captured(input).object()["lg_tool_call"]
-	if call == nil {
-		return nil
-	}
-	return []Hint{{Dispatched, askedHint(call).Call}}
+	return callsIn(captured(input).object()["lg_tool_call"], Dispatched)
 }

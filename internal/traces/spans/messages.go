@@ -7,26 +7,19 @@ import (
 	"strings"
 
 	"go.opentelemetry.io/collector/pdata/pcommon"
+
+	"github.com/proviso-agents/proviso/internal/traces/messages"
 )
 
-// message is one message of a model's input or output, in any emitter's shape.
+// message is one message of a model's input or output.
 type message struct {
-	role string
-	// text is Absent in a message that only calls tools or answers them.
-	text  Content
-	hints []Hint
+	messages.Message
+	// hidden stands for content that could not be decoded.
+	hidden *Content
 }
-
-func (m *message) fromUser() bool {
-	return (m.role == "user" || m.role == "human") && m.text.State != Absent
-}
-
-func (m *message) isInstruction() bool { return m.role == "system" || m.role == "developer" }
 
 func newMessage(role string, body any) message {
-	m := message{role: role}
-	m.text = m.readPart(body)
-	return m
+	return message{Message: messages.Decode(map[string]any{"role": role, "content": body})}
 }
 
 func decodeMessages(value any) []message {
@@ -34,64 +27,79 @@ func decodeMessages(value any) []message {
 	if !isList {
 		items = []any{value}
 	}
-	messages := make([]message, len(items))
+	decoded := make([]message, len(items))
 	for i, item := range items {
-		if text, isText := item.(string); isText {
-			messages[i] = newMessage("user", text)
+		decoded[i].Message = messages.Decode(item)
+	}
+	return decoded
+}
+
+// text is Absent in a message that only calls tools or answers them.
+func (m *message) text() Content {
+	if m.hidden != nil {
+		return *m.hidden
+	}
+	if len(m.Parts) == 1 && m.Parts[0].Kind == messages.Text {
+		return prose(m.Parts[0].Text)
+	}
+	var pieces []Content
+	for _, part := range m.Parts {
+		if part.Kind == messages.Text || part.Kind == messages.Doubtful {
+			pieces = append(pieces, prose(part.Text))
+		}
+	}
+	return joined(pieces)
+}
+
+func (m *message) has(kind messages.Kind) bool {
+	return slices.ContainsFunc(m.Parts, func(part messages.Part) bool { return part.Kind == kind })
+}
+
+func (m *message) fromUser() bool { return m.Role == messages.User && m.text().State != Absent }
+
+func askedCall(part *messages.Part) Call {
+	call := Call{Tool: part.Tool, ID: part.ID, Args: contentOf(part.Value)}
+	if _, isText := part.Value.(string); isText {
+		call.Args = call.Args.canonical()
+	}
+	return call
+}
+
+// callsIn returns the calls of a list in any emitter's shape.
+func callsIn(list any, source Source) (hints []Hint) {
+	for _, part := range messages.Decode(map[string]any{"role": "assistant", "tool_calls": list}).Parts {
+		if part.Kind == messages.Call {
+			hints = append(hints, Hint{source, askedCall(&part)})
+		}
+	}
+	return hints
+}
+
+// appendOutcomes adds a hint for each result, with what the calls among the parts say of it.
+func appendOutcomes(hints []Hint, parts []messages.Part) []Hint {
+	var calls []*messages.Part
+	for i := range parts {
+		result := &parts[i]
+		if result.Kind == messages.Call {
+			calls = append(calls, result)
+		}
+		if result.Kind != messages.Result {
+			continue
+		}
+
+		outcome := Call{Tool: result.Tool, ID: result.ID}
+		if i := slices.IndexFunc(calls[:min(len(calls), hintReach)], result.Answers); i >= 0 {
+			outcome = Call{Tool: calls[i].Tool, ID: cmp.Or(calls[i].ID, result.ID), Args: contentOf(calls[i].Value)}
+			calls = slices.Delete(calls, i, i+1)
+		}
+		if outcome.Error = result.Error; outcome.Error != "" {
+			hints = append(hints, Hint{Answered, Call{Tool: outcome.Tool, ID: outcome.ID, Error: outcome.Error}})
 		} else {
-			messages[i] = newMessage(textField(item, "role"), firstField(item, "parts", "content"))
+			outcome.Result = contentOf(result.Value)
 		}
+		hints = append(hints, Hint{Reported, outcome})
 	}
-	return messages
-}
-
-// readPart returns a part's text, and keeps what it says of calls.
-func (m *message) readPart(part any) Content {
-	switch part := part.(type) {
-	case string:
-		return prose(part)
-	case []any:
-		pieces := make([]Content, len(part))
-		for i, item := range part {
-			pieces[i] = m.readPart(item)
-		}
-		return joined(pieces)
-	case map[string]any:
-		return m.readPart(m.openBlock(part))
-	}
-	return Content{State: Absent}
-}
-
-// openBlock returns the text or the parts within a block, or nil.
-func (m *message) openBlock(block map[string]any) any {
-	if call := firstField(block, "functionCall", "function_call", "toolUse"); call != nil {
-		m.hints = append(m.hints, askedHint(call))
-		return nil
-	}
-	if answer := firstField(block, "functionResponse", "function_response"); answer != nil {
-		m.hints = append(m.hints, adkAnswer(answer))
-		return nil
-	}
-	if parts, wrapped := block["parts"].([]any); wrapped {
-		return parts // Mastra's stored messages have content: {format, parts}.
-	}
-	switch textField(block, "type") {
-	case "tool_call", "tool-call", "toolUse", "tool_use":
-		m.hints = append(m.hints, askedHint(block))
-	case "", "text", "textBlock", "input_text", "output_text":
-		if text, isText := firstField(block, "text", "content").(string); isText && block["thought"] != true {
-			return text
-		}
-	}
-	return nil
-}
-
-func askedHint(call any) Hint {
-	return Hint{Asked, Call{
-		Tool: textField(call, "name", "toolName"),
-		ID:   textField(call, "id", "toolCallId", "toolUseId"),
-		Args: contentOf(firstField(call, "arguments", "args", "input")).canonical(),
-	}}
+	return hints
 }
 
 // prose judges text that is not expected to be JSON.
@@ -129,39 +137,68 @@ func joined(pieces []Content) Content {
 
 // readPrompt takes as input what the user said since the model last spoke.
 // Every model input repeats the conversation, and only its tail is news.
-func (f *Fact) readPrompt(messages []message) {
+func (f *Fact) readPrompt(conversation []message) {
+	var (
+		attribution messages.Attribution
+		news        []Content
+		// tail is the model's last turn, and what has followed it.
+		tail     []messages.Part
+		previous messages.Role
+	)
 	f.Turn = 0
-	var news []Content
-	var answers []Hint
-	for i := range messages {
-		switch m := &messages[i]; {
-		case m.fromUser():
+	for i := range conversation {
+		m := &conversation[i]
+		attribution.Review(&m.Message)
+		text := Content{State: Absent}
+		if m.Role == messages.User {
+			text = m.text()
+		}
+		switch {
+		case text.State != Absent:
 			f.Turn++
-			news = append(news, m.text)
-		case m.role == "":
+			news, f.Doubtful = append(news, text), f.Doubtful || m.has(messages.Doubtful)
+		case m.Role == messages.UnknownRole:
 			news = []Content{{State: Missing}}
-		case !m.isInstruction():
-			news, answers = nil, m.hints
+		case m.Role == messages.Assistant || m.Role == messages.Tool || m.has(messages.Result):
+			news, f.Doubtful = nil, false
+		}
+		if m.Role == messages.Assistant && previous != messages.Assistant {
+			tail = tail[:0]
+		}
+		if previous = m.Role; m.Role != messages.Assistant || !m.has(messages.Result) {
+			tail = append(tail, m.Parts...)
 		}
 	}
-	f.Input = joined(news)
-	for _, answer := range answers {
-		if answer.Source == Answered && answer.Error != "" {
-			f.Hints = append(f.Hints, answer)
-		}
+
+	if f.Input = joined(news); f.Role == Model {
+		f.Hints = appendOutcomes(f.Hints, tail)
 	}
 }
 
 // readReply takes what the model said, and the calls that it asked for.
-func (f *Fact) readReply(messages []message) {
+func (f *Fact) readReply(reply []message) {
 	said := []Content{{State: Whole}}
-	for _, m := range messages {
-		said = append(said, m.text)
-		if f.Role == Model {
-			f.Hints = append(f.Hints, m.hints...)
+	var parts []messages.Part
+	for i := range reply {
+		if reply[i].Role != messages.Tool {
+			said = append(said, reply[i].text())
+		}
+		parts = append(parts, reply[i].Parts...)
+	}
+	if f.Output = joined(said); f.Role != Model {
+		return
+	}
+
+	for i := range parts {
+		switch parts[i].Kind {
+		case messages.Call:
+			f.Hints = append(f.Hints, Hint{Asked, askedCall(&parts[i])})
+		case messages.Unread:
+			f.Hints = append(f.Hints, Hint{Source: Implied})
 		}
 	}
-	f.Output = joined(said)
+	// A provider's own tools are answered within the reply.
+	f.Hints = appendOutcomes(f.Hints, parts)
 }
 
 // readMessages hands the messages in an attribute to read. If the attribute
@@ -184,8 +221,8 @@ func (f *Fact) readUserText(attribute Content) {
 	if wrapped := firstField(value, "messages"); wrapped != nil {
 		value = wrapped
 	}
-	if messages := decodeMessages(value); value != nil && slices.ContainsFunc(messages, func(m message) bool { return m.fromUser() }) {
-		f.readPrompt(messages)
+	if list := decodeMessages(value); value != nil && slices.ContainsFunc(list, func(m message) bool { return m.fromUser() }) {
+		f.readPrompt(list)
 	} else {
 		f.Input = attribute
 	}
@@ -197,9 +234,12 @@ func indexed(attributes map[string]string, prefix string) []map[string]string {
 	var order []int
 	for key, value := range attributes {
 		rest, found := strings.CutPrefix(key, prefix)
+		if !found {
+			continue
+		}
 		number, rest, _ := strings.Cut(rest, ".")
 		n, err := strconv.Atoi(number)
-		if !found || err != nil {
+		if err != nil {
 			continue
 		}
 		if groups[n] == nil {
@@ -217,7 +257,10 @@ func indexed(attributes map[string]string, prefix string) []map[string]string {
 
 // flatMessages reads messages that are spread over numbered attributes, as
 // OpenInference and OpenLLMetry write them.
-func (s *span) flatMessages(prefix string) (messages []message) {
+func (s *span) flatMessages(prefix string) (list []message) {
+	if !s.mayHave(prefix) {
+		return nil
+	}
 	attributes := map[string]string{}
 	s.Attributes().Range(func(key string, value pcommon.Value) bool {
 		if strings.HasPrefix(key, prefix) {
@@ -228,35 +271,71 @@ func (s *span) flatMessages(prefix string) (messages []message) {
 	for _, fields := range indexed(attributes, prefix) {
 		var parts []any
 		if text, found := fields["content"]; found {
-			parts = append(parts, text)
+			parts = append(parts, blocksOrText(text))
+		}
+		for _, part := range indexed(fields, "content.") {
+			parts = append(parts, part[""])
 		}
 		for _, part := range indexed(fields, "contents.") {
 			if text, found := part["message_content.text"]; found {
 				parts = append(parts, text)
 			}
 		}
-		m := newMessage(fields["role"], parts)
-		if fields["tool_call_id"] != "" {
-			m.role = "tool" // Anthropic's API has the user send a tool's result.
-		}
-		for _, call := range indexed(fields, "tool_calls.") {
-			m.hints = append(m.hints, Hint{Asked, Call{
-				Tool: cmp.Or(call["tool_call.function.name"], call["name"]),
-				ID:   cmp.Or(call["tool_call.id"], call["id"]),
-				Args: captured(cmp.Or(call["tool_call.function.arguments"], call["arguments"])).canonical(),
-			}})
-		}
-		messages = append(messages, m)
+		list = append(list, flatMessage(fields, parts))
 	}
-	return messages
+	return list
+}
+
+// blocksOrText decodes content that is a list of typed blocks in JSON, as some emitters write Anthropic's.
+func blocksOrText(text string) any {
+	if strings.HasPrefix(text, "[{") {
+		value, _ := Content{Whole, text}.value()
+		blocks, _ := value.([]any)
+		if len(blocks) > 0 && (strings.HasPrefix(textField(blocks[0], "type"), "tool_") || firstField(blocks[0], "text", "toolUse", "toolResult") != nil) {
+			return blocks
+		}
+	}
+	return text
+}
+
+func flatMessage(fields map[string]string, content []any) message {
+	var calls []any
+	addCall := func(name, id, args string) {
+		call := map[string]any{"name": name, "id": id}
+		if args != "" {
+			call["arguments"] = args
+		}
+		calls = append(calls, call)
+	}
+	for _, call := range indexed(fields, "tool_calls.") {
+		addCall(cmp.Or(call["tool_call.function.name"], call["function.name"], call["name"]), cmp.Or(call["tool_call.id"], call["id"]),
+			cmp.Or(call["tool_call.function.arguments"], call["function.arguments"], call["arguments"]))
+	}
+	if name := cmp.Or(fields["function_call_name"], fields["function_call.name"]); name != "" {
+		addCall(name, "", cmp.Or(fields["function_call_arguments_json"], fields["function_call.arguments"]))
+	}
+
+	object := map[string]any{"role": fields["role"], "content": only(content)}
+	if len(content) > 1 {
+		object["content"] = content
+	}
+	if calls != nil {
+		object["tool_calls"] = calls
+	}
+	for _, key := range []string{"name", "tool_call_id"} {
+		if fields[key] != "" {
+			object[key] = fields[key]
+		}
+	}
+	return message{Message: messages.Decode(object)}
 }
 
 // readFlatMessages reads a model turn's numbered attributes, where it has them.
 func (f *Fact) readFlatMessages(s *span, inputPrefix, outputPrefix string) {
-	if messages := s.flatMessages(inputPrefix); messages != nil {
-		f.readPrompt(messages)
+	if prompt := s.flatMessages(inputPrefix); prompt != nil {
+		f.readPrompt(prompt)
 	}
-	if messages := s.flatMessages(outputPrefix); messages != nil {
-		f.readReply(messages)
+	if reply := s.flatMessages(outputPrefix); reply != nil {
+		f.readReply(reply)
 	}
 }

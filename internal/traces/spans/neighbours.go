@@ -3,6 +3,7 @@ package spans
 import (
 	"cmp"
 	"slices"
+	"sort"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -16,16 +17,50 @@ const unexplained = "the tool failed"
 const slack = int64(2 * time.Millisecond)
 
 // complete fills in each due span from the spans around it.
-func (t *tree) complete(due []*node) {
+func (t *tree) complete(due []*node, legacy bool) {
 	for _, n := range t.nodes {
-		*n = node{Fact: n.Fact, arrived: n.arrived, done: n.done, up: t.index[n.Parent], asks: asksForTools(n.Hints)}
+		*n = node{
+			Fact: n.Fact, arrived: n.arrived, done: n.done, claimed: n.claimed, paired: n.paired,
+			up: t.index[n.Parent], asks: asksForTools(n.Hints),
+		}
 	}
+	if !legacy {
+		for _, n := range due {
+			n.due = true
+			n.setHintsAside()
+		}
+		t.clearSuspects()
+		t.nestDelegates()
+	}
+
 	t.markCutText(due)
 	t.nestFlatGraphs()
 	t.applyPhases()
 	t.mergeRepeats()
 	t.applyHints(due)
 	t.findCallsWithinTurns()
+}
+
+// nestDelegates puts an agent that ran wholly within another's call, and was exported beside it, under that call.
+func (t *tree) nestDelegates() {
+	var calls []*node
+	for _, n := range t.nodes {
+		if n.Role == Tool && n.NotRun == "" {
+			calls = append(calls, n)
+		}
+	}
+	for _, n := range t.nodes {
+		if n.Role != Agent || n.up == nil || n.place().inTool {
+			continue
+		}
+		after := sort.Search(len(calls), func(i int) bool { return calls[i].Start > n.Start })
+		for _, call := range slices.Backward(calls[max(0, after-twinReach):after]) {
+			if caller := call.run(); call.contains(n) && caller != nil && caller != n && caller.up == n.up && caller.Agent != n.Agent {
+				n.up = call
+				break
+			}
+		}
+	}
 }
 
 // markCutText finds plain text that a length limit cut. That leaves no sign,
@@ -48,7 +83,7 @@ func (t *tree) markCutText(due []*node) {
 }
 
 func asksForTools(hints []Hint) bool {
-	return slices.ContainsFunc(hints, func(h Hint) bool { return h.Source == Asked })
+	return slices.ContainsFunc(hints, isAsked)
 }
 
 func (n *node) contains(inner *node) bool { return n.Start <= inner.Start && inner.End <= n.End+slack }
@@ -182,7 +217,7 @@ func mergeTurns(outer, inner *node) {
 	}
 	if outer.same == nil && inner.standIn() != outer {
 		outer.same = inner
-		inner.Tokens = cmp.Or(inner.Tokens, outer.Tokens)
+		inner.Tokens, inner.Uncounted = cmp.Or(inner.Tokens, outer.Tokens), inner.Uncounted && (inner.Tokens > 0 || outer.Uncounted)
 		if !inner.done {
 			inner.Output = fuller(inner.Output, outer.Output)
 		}

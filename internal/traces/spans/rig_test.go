@@ -28,6 +28,7 @@ type rig struct {
 	waiting    map[string]*Waiting
 	assemblers map[string]*Assembler
 	released   map[string][]Released
+	timing     Timing
 }
 
 func newRig(t testing.TB, config Config) *rig {
@@ -35,7 +36,7 @@ func newRig(t testing.TB, config Config) *rig {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return &rig{t, reader, time.Unix(1e9, 0), map[string]*Waiting{}, map[string]*Assembler{}, map[string][]Released{}}
+	return &rig{t, reader, time.Unix(1e9, 0), map[string]*Waiting{}, map[string]*Assembler{}, map[string][]Released{}, DefaultTiming}
 }
 
 func (r *rig) reload(stage interface {
@@ -52,6 +53,9 @@ func (r *rig) reload(stage interface {
 func (r *rig) send(requests ...ptrace.Traces) *rig {
 	for _, request := range requests {
 		batches, _ := r.reader.Read(request)
+		if r.timing.legacy() {
+			batches = ForSemantics1(batches)
+		}
 		r.deliver(batches)
 		r.wait(50 * time.Millisecond)
 	}
@@ -62,11 +66,11 @@ func (r *rig) deliver(batches []Batch) {
 	for _, batch := range batches {
 		if r.reload(&batch); batch.Session == "" {
 			w := opened(r.waiting, batch.Trace.String())
-			r.deliver(w.Add(r.now, DefaultTiming, batch))
+			r.deliver(w.Add(r.now, r.timing, batch))
 			r.reload(w)
 		} else {
 			a := opened(r.assemblers, batch.Session)
-			a.Add(r.now, batch)
+			a.Add(r.now, r.timing, batch)
 			r.reload(a)
 		}
 	}
@@ -83,13 +87,13 @@ func (r *rig) wait(d time.Duration) *rig {
 	for end := r.now.Add(d); r.now.Before(end); {
 		r.now = r.now.Add(min(time.Second, end.Sub(r.now)))
 		for _, id := range slices.Sorted(maps.Keys(r.waiting)) {
-			r.deliver(r.waiting[id].Release(r.now, DefaultTiming))
-			if r.waiting[id].Deadline(DefaultTiming).IsZero() {
+			r.deliver(r.waiting[id].Release(r.now, r.timing))
+			if r.waiting[id].Deadline(r.timing).IsZero() {
 				delete(r.waiting, id)
 			}
 		}
 		for session, a := range r.assemblers {
-			if events := a.Release(r.now, DefaultTiming); events != nil {
+			if events := a.Release(r.now, r.timing); events != nil {
 				r.released[session] = append(r.released[session], events...)
 				r.reload(a)
 			}
@@ -101,7 +105,7 @@ func (r *rig) wait(d time.Duration) *rig {
 func (r *rig) settle() *rig { return r.wait(90 * time.Second) }
 
 // story is a session's events, one a line: a dot for each level of depth, ? for
-// content that was not captured, and ~ for partial content.
+// content that was not captured, ~ for partial content, and + for a lower bound.
 func (r *rig) story(session string) string {
 	var lines []string
 	for _, e := range r.released[session] {
@@ -124,7 +128,7 @@ func (r *rig) story(session string) string {
 		case e.Kind == schemas.Return:
 			line += e.Tool + " " + text(e.Result, e.Result != nil)
 		case e.Kind == schemas.Output:
-			line += fmt.Sprint(text(e.Text, e.Text != "" || !e.Partial), " ", e.Tokens)
+			line += fmt.Sprint(text(e.Text, e.Text != "" || !e.Partial), " ", e.Tokens, map[bool]string{true: "+"}[e.TokensUnknown])
 		default:
 			line += text(e.Text, e.Text != "" || !e.Partial)
 		}
@@ -170,6 +174,7 @@ type made struct {
 const (
 	failure = "status message"
 	inTrace = "trace number"
+	inScope = "scope name"
 )
 
 // requests puts each span in a request of its own.
@@ -195,6 +200,8 @@ func requests(scope string, spans ...made) (all []ptrace.Traces) {
 			case key == failure:
 				s.Status().SetCode(ptrace.StatusCodeError)
 				s.Status().SetMessage(value.(string))
+			case key == inScope:
+				scoped.Scope().SetName(value.(string))
 			case key == inTrace:
 				s.SetTraceID(pcommon.TraceID{15: byte(value.(int))})
 			case onEvent:

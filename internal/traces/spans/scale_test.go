@@ -30,7 +30,7 @@ func TestLinkingSpansOfABatchAreNotCopiedToEverySession(t *testing.T) {
 			}
 		}
 	}
-	if copies == 0 || copies > maxRelatives*sessions {
+	if copies == 0 || copies > (maxRelatives+1)*sessions {
 		t.Errorf("%d copies of %d spans", copies, sessions)
 	}
 	r.wait(10*time.Second).expect(strconv.Itoa(sessions-1), "call a {}\nreturn a 1")
@@ -46,7 +46,7 @@ func TestEveryCallOfALongRunFindsItsHint(t *testing.T) {
 			Fact{Span: SpanID(2*i + 2), Start: 4*i + 2, End: 4*i + 3, Role: Tool, Call: Call{ID: id}})
 	}
 	var a Assembler
-	a.Add(time.Time{}, run)
+	a.Add(time.Time{}, DefaultTiming, run)
 	named := 0
 	for _, e := range a.Flush() {
 		if e.Kind == "call" && e.Tool == "tool"+e.CallID {
@@ -67,7 +67,7 @@ func TestAMessageOfManyPartsIsJoinedInOnePass(t *testing.T) {
 	if allocations := testing.AllocsPerRun(1, func() { m = newMessage("user", parts) }); allocations > 100 {
 		t.Errorf("%v allocations", allocations)
 	}
-	if m.text.State != Whole || strings.Count(m.text.Text, "a") != len(parts) {
-		t.Errorf("state %d, %d bytes", m.text.State, len(m.text.Text))
+	if m.text().State != Whole || strings.Count(m.text().Text, "a") != len(parts) {
+		t.Errorf("state %d, %d bytes", m.text().State, len(m.text().Text))
 	}
 }

@@ -2,8 +2,10 @@ package spans
 
 import (
 	"flag"
+	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -98,12 +100,12 @@ func TestStateIsBoundedAndNothingIsLost(t *testing.T) {
 			batch.Facts = append(batch.Facts, Fact{Span: SpanID(i + 2), Parent: 1, Start: int64(i), End: int64(i), Role: Tool, Call: Call{Tool: "a"}})
 		}
 		for _, moved := range w.Add(now, DefaultTiming, batch) {
-			a.Add(now, moved)
+			a.Add(now, DefaultTiming, moved)
 		}
 		events += len(a.Release(now, DefaultTiming))
 	}
 	for _, moved := range w.Flush() {
-		a.Add(now, moved)
+		a.Add(now, DefaultTiming, moved)
 	}
 	events += len(a.Flush())
 	waiting, _ := w.AppendBinary(nil)
@@ -143,16 +145,23 @@ func TestParentCycles(t *testing.T) {
 
 var rewrite = flag.Bool("rewrite", false, "write the fixtures of the current stored format")
 
-func TestStoredFormat1(t *testing.T) {
+func TestStoredFormats(t *testing.T) {
+	for _, format := range []int{legacyFormat, currentFormat} {
+		t.Run(fmt.Sprint(format), func(t *testing.T) { testStoredFormat(t, format) })
+	}
+}
+
+func testStoredFormat(t *testing.T, format int) {
+	fixtures := fmt.Sprintf("testdata/v%d.", format)
 	all := capture(t, "strands.delegate")
-	if *rewrite {
+	if *rewrite && format == currentFormat {
 		r := newRig(t, Config{}).send(all[:3]...).send(capture(t, "vercel-v6")[:2]...)
 		batches, _ := r.reader.Read(all[3])
 		batch, _ := batches[0].AppendBinary(nil)
 		waiting, _ := r.waiting[batches[0].Trace.String()].AppendBinary(nil)
 		assembler, _ := r.assemblers["s-good"].AppendBinary(nil)
 		for name, data := range map[string][]byte{"batch": batch, "waiting": waiting, "assembler": assembler} {
-			_ = os.WriteFile("testdata/v1."+name, data, 0o644)
+			_ = os.WriteFile(fixtures+name, data, 0o644)
 		}
 	}
 	var batch Batch
@@ -160,7 +169,7 @@ func TestStoredFormat1(t *testing.T) {
 	for name, read := range map[string]func([]byte) error{
 		"batch": batch.UnmarshalBinary, "waiting": waiting.UnmarshalBinary, "assembler": assembler.UnmarshalBinary,
 	} {
-		data, _ := os.ReadFile("testdata/v1." + name)
+		data, _ := os.ReadFile(fixtures + name)
 		for cut := range data {
 			if read(data[:cut]) == nil {
 				t.Fatalf("%s cut at byte %d was accepted", name, cut)
@@ -202,7 +211,7 @@ func TestConfigFile(t *testing.T) {
 // FuzzStages checks that whatever a log holds gives valid events and can be stored.
 func FuzzStages(f *testing.F) {
 	reader, _ := NewReader(Config{})
-	for _, c := range dialectCases {
+	for _, c := range slices.Concat(dialectCases, emitterCases, unreadCases) {
 		all := requests(c.scope, c.spans...)
 		for _, request := range all[1:] {
 			request.ResourceSpans().MoveAndAppendTo(all[0].ResourceSpans())

@@ -24,6 +24,8 @@ type tree struct {
 	pending int
 	// newPrompts counts the pending model turns that follow a new user message.
 	newPrompts int
+	// suspects counts the pending spans that only look like calls or turns.
+	suspects int
 }
 
 // node is a fact in its tree.
@@ -32,6 +34,10 @@ type node struct {
 	arrived int64
 	// done says that the fact was released, and only its outline is left.
 	done bool
+	// claimed says that a call has been matched with a model's request, or that a run's total has been counted.
+	claimed bool
+	// paired says that another instrumentation's span of the same call or turn has been found.
+	paired bool
 
 	// The rest is worked out afresh for each release.
 
@@ -50,13 +56,20 @@ type node struct {
 	lastCallEnd int64
 	// asks says that a model turn asked for tools.
 	asks bool
+	// due says that the node is in the release under way.
+	due bool
+	// told holds what a model's turn says of calls, whichever spans take its hints.
+	told []Hint
+	// inferred is the request from which this call's events were given before its span came.
+	inferred *request
 	// returned is the call's return event.
 	returned *moment
 }
 
 // retire drops a released fact's content. Its hints stay until they are taken.
 func (n *node) retire() {
-	n.done, n.returned = true, nil
+	n.done, n.due, n.returned, n.told, n.inferred = true, false, nil, nil, nil
+	n.claimed = n.claimed || n.same != nil
 	if n.Role != Phase {
 		n.Call = Call{Tool: n.Call.Tool, ID: n.Call.ID}
 	}
@@ -68,7 +81,7 @@ func (t *tree) key(span SpanID) uint64 { return t.salt ^ uint64(span) }
 func (t *tree) reindex() {
 	nodes := t.nodes
 	t.salt = hash(string(t.id[:]))
-	t.nodes, t.pending, t.newPrompts = nil, 0, 0
+	t.nodes, t.pending, t.newPrompts, t.suspects = nil, 0, 0, 0
 	t.index, t.absent = make(map[SpanID]*node, len(nodes)), map[SpanID]struct{}{}
 	for _, n := range nodes {
 		t.add(n)
@@ -83,6 +96,9 @@ func (t *tree) add(n *node) {
 	}
 	if !n.done {
 		t.pending++
+		if n.Suspect {
+			t.suspects++
+		}
 		if n.Role == Model && n.Input.State == Whole && n.Turn == 1 {
 			t.newPrompts++
 		}
@@ -98,24 +114,33 @@ func (t *tree) patience(timing Timing) time.Duration {
 		// A second conversation has begun in the trace, likely a sub-agent's.
 		// Only its ancestors can tell its depth, and that its prompt is not the user's.
 		return max(timing.Wait, 3*timing.Window)
+	case t.suspects > 0:
+		// It may be a part of a call whose span has yet to end.
+		return max(timing.Wait, 3*timing.Window)
 	}
 	return 3 * timing.Window
 }
+
+func byStart(a, b *node) int {
+	return cmp.Or(cmp.Compare(a.Start, b.Start), cmp.Compare(a.End, b.End), cmp.Compare(a.Span, b.Span))
+}
+
+func byEnd(a, b *node) int { return cmp.Or(cmp.Compare(a.End, b.End), byStart(a, b)) }
 
 // due returns the pending nodes that ended by upTo, in order of their start.
 func (t *tree) due(upTo int64) (due []*node) {
 	if t.pending == 0 {
 		return nil
 	}
-	slices.SortFunc(t.nodes, func(a, b *node) int {
-		return cmp.Or(cmp.Compare(a.Start, b.Start), cmp.Compare(a.End, b.End), cmp.Compare(a.Span, b.Span))
-	})
-	t.newPrompts = 0
+	slices.SortFunc(t.nodes, byStart)
+	t.newPrompts, t.suspects = 0, 0
 	for _, n := range t.nodes {
 		switch {
 		case n.done:
 		case n.End <= upTo:
 			due = append(due, n)
+		case n.Suspect:
+			t.suspects++
 		case n.Role == Model && n.Input.State == Whole && n.Turn == 1:
 			t.newPrompts++
 		}
@@ -167,10 +192,23 @@ func (n *node) host() *node {
 	return nil
 }
 
+// run is the nearest run of an agent at or above n, or nil.
+func (n *node) run() *node {
+	if n.Role == Agent {
+		return n
+	}
+	for above := range n.ancestors {
+		if above.Role == Agent {
+			return above
+		}
+	}
+	return nil
+}
+
 // place is where in the delegation of a run something happened.
 type place struct {
-	agent string
-	depth int
+	agent, user string
+	depth       int
 	// inTool says that a call started it, so that its prompt is not the user's.
 	inTool bool
 }
@@ -178,13 +216,13 @@ type place struct {
 // place counts a delegation for each call above n, and for each agent that
 // another agent ran directly. An agent used as a tool has both spans, and counts once.
 func (n *node) place() place {
-	p := place{agent: n.Agent}
+	p := place{agent: n.Agent, user: n.User}
 	var agent *node
 	if n.Role == Agent {
 		agent = n
 	}
 	for above := range n.ancestors {
-		p.agent = cmp.Or(p.agent, above.Agent)
+		p.agent, p.user = cmp.Or(p.agent, above.Agent), cmp.Or(above.User, p.user)
 		switch {
 		case above.Role == Tool && above.standIn() == above && above != n.standIn():
 			p.depth, p.inTool, agent = p.depth+1, true, nil
@@ -214,6 +252,9 @@ func (t *tree) fields(c *codec) {
 		n.fields(c)
 		if c.flag(&n.done); !n.done {
 			fixed(c, &n.arrived)
+		}
+		if !c.legacy {
+			c.flags(&n.claimed, &n.paired)
 		}
 	})
 }

@@ -1,6 +1,7 @@
 package spans
 
 import (
+	"cmp"
 	"slices"
 	"time"
 )
@@ -16,10 +17,11 @@ const (
 // others. One trace may hold a whole batch of sessions.
 const maxRelatives = 16
 
-// Waiting keeps the facts of one trace that name no session. The zero value is ready.
+// Waiting keeps the facts of one trace whose session is not settled. The zero value is ready.
 //
-// A fact takes the session of its nearest named ancestor, else that of a named
-// span to which known parents connect it. When the trace falls silent without
+// A fact takes the session that its ancestry names (see [Naming]), else that of
+// a named span to which known parents connect it. While ancestors are missing,
+// only the trace's first session is trusted: a later one may be a sub-agent's. When the trace falls silent without
 // one, it takes any session that the trace named, else the trace id. In that
 // last case it is kept, and sent again if a name comes after all.
 type Waiting struct {
@@ -34,11 +36,13 @@ type Waiting struct {
 	rooted bool
 	// agentic says that some span gives events; other traces never become sessions.
 	agentic bool
+	legacy  bool
 }
 
 type link struct {
 	span, parent SpanID
 	session      string
+	naming       Naming
 }
 
 type heldFact struct {
@@ -49,16 +53,16 @@ type heldFact struct {
 }
 
 // Add takes a batch that has no session, and returns the facts whose session is now known.
-func (w *Waiting) Add(now time.Time, _ Timing, batch Batch) []Batch {
-	w.trace, w.last = batch.Trace, now.UnixNano()
+func (w *Waiting) Add(now time.Time, timing Timing, batch Batch) []Batch {
+	w.trace, w.last, w.legacy = batch.Trace, now.UnixNano(), timing.legacy()
 	if w.index == nil {
 		w.reindex()
 	}
 	for i := range batch.Facts {
 		w.add(&batch.Facts[i])
 	}
-	var out batcher
-	w.route(&out)
+	out := batcher{legacy: w.legacy}
+	w.route(&out, timing.Recorded)
 	if w.overfull() {
 		w.giveUp(&out)
 		w.held = nil
@@ -80,16 +84,18 @@ func (w *Waiting) reindex() {
 func (w *Waiting) add(f *Fact) {
 	if i, repeated := w.index[f.Span]; repeated {
 		if f.Role == Claim {
-			w.links[i].session = f.Session
+			w.links[i].session, w.links[i].naming = f.Session, Settled
 		}
 		return
 	}
 	w.index[f.Span] = len(w.links)
-	w.links = append(w.links, link{f.Span, f.Parent, f.Session})
+	w.links = append(w.links, link{f.Span, f.Parent, f.Session, f.Naming})
 	w.rooted = w.rooted || f.Parent == 0
 	if f.Role != Claim {
-		w.agentic = w.agentic || f.givesEvents()
+		w.agentic = w.agentic || f.givesEvents() && !f.Faint
 		w.held = append(w.held, heldFact{Fact: *f, arrived: w.last})
+		held := &w.held[len(w.held)-1]
+		held.Session, held.Naming = "", Settled // Its link has them.
 	}
 }
 
@@ -101,44 +107,92 @@ func (w *Waiting) overfull() bool {
 	return len(w.held) > maxHeldFacts || size > maxHeldBytes
 }
 
-// climb returns the nearest session at or above a span, and the first ancestor
+// climb returns the link whose session a span takes, and the first ancestor
 // that has not come: zero if the walk reaches the root.
-func (w *Waiting) climb(span SpanID) (session string, top SpanID) {
+func (w *Waiting) climb(span SpanID) (namer link, top SpanID) {
 	for range maxAncestors {
 		i, known := w.index[span]
 		if !known {
 			break
 		}
-		if session == "" {
-			session = w.links[i].session
+		l := w.links[i]
+		if l.session != "" && (namer.session == "" || namer.naming != Settled && (l.naming == Settled || l.naming >= namer.naming)) {
+			namer = l
 		}
-		span = w.links[i].parent
+		span = l.parent
 	}
-	return session, span
+	return namer, span
 }
 
-func (w *Waiting) route(out *batcher) {
+// lead returns the first session that the trace has named firmly, or "", and the
+// ancestor that its span lacks. One model turn is not enough, and the resource
+// counts only if no span names any.
+func (w *Waiting) lead() (session string, top SpanID) {
+	var ambient string
+	var byTurn map[string]bool
+	for _, l := range w.links {
+		if l.session == "" {
+			continue
+		}
+		switch namer, top := w.climb(l.span); {
+		case namer.naming == ByResource:
+			ambient = cmp.Or(ambient, namer.session)
+		case namer.naming != ByTurn || byTurn[namer.session]:
+			return namer.session, top
+		case byTurn == nil:
+			byTurn = map[string]bool{namer.session: true}
+		default:
+			byTurn[namer.session] = true
+		}
+	}
+	return ambient, 0
+}
+
+func (w *Waiting) namedByOneTurn() bool {
+	return len(w.links) == 1 && w.links[0].naming == ByTurn
+}
+
+// route sends on the facts whose session is known. In a recorded trace the
+// ancestors are sure to come, so nothing is taken on trust.
+func (w *Waiting) route(out *batcher, recorded bool) {
 	if len(w.held) == 0 {
 		return
 	}
+	var (
+		lead    string
+		leadTop SpanID
+	)
+	if !recorded {
+		lead, leadTop = w.lead()
+	}
+	isSure := func(namer link, top SpanID) bool {
+		// Runs beside the first are not its sub-agents.
+		return namer.naming == Settled || top == 0 || namer.session == lead || top == leadTop && namer.naming > ByTurn
+	}
+
 	relatives := map[SpanID][]string{}
 	for _, l := range w.links {
 		if l.session == "" {
 			continue
 		}
-		if _, top := w.climb(l.span); len(relatives[top]) < maxRelatives && !slices.Contains(relatives[top], l.session) {
-			relatives[top] = append(relatives[top], l.session)
+		namer, top := w.climb(l.span)
+		if isSure(namer, top) && len(relatives[top]) < maxRelatives && !slices.Contains(relatives[top], namer.session) {
+			relatives[top] = append(relatives[top], namer.session)
 		}
 	}
 	if len(relatives) == 0 {
 		return
 	}
+
 	w.held = slices.DeleteFunc(w.held, func(h heldFact) bool {
-		session, top := w.climb(h.Span)
+		namer, top := w.climb(h.Span)
 		sessions := relatives[top]
-		if session != "" {
-			sessions = []string{session}
-		} else if h.Role != Plain {
+		switch {
+		case namer.session != "" && !isSure(namer, top):
+			return false
+		case namer.session != "":
+			sessions = []string{namer.session}
+		case h.Role != Plain:
 			sessions = sessions[:min(1, len(sessions))]
 		}
 		for _, session := range sessions {
@@ -159,9 +213,16 @@ func (w *Waiting) named() string {
 }
 
 func (w *Waiting) giveUp(out *batcher) {
-	session := w.named()
+	if len(w.held) == 0 {
+		return
+	}
+	lead, _ := w.lead()
+	session := cmp.Or(lead, w.named())
 	for i := range w.held {
-		switch h := &w.held[i]; {
+		h := &w.held[i]
+		switch namer, _ := w.climb(h.Span); {
+		case namer.naming > ByTurn:
+			out.add(w.trace, namer.session, &h.Fact)
 		case session != "":
 			out.add(w.trace, session, &h.Fact)
 		case w.agentic && !h.sent:
@@ -194,6 +255,8 @@ func (w *Waiting) due(timing Timing) (int64, bool) {
 	silence := timing.Wait
 	if w.rooted {
 		silence = min(timing.Window, timing.Wait)
+	} else if w.namedByOneTurn() {
+		silence = min(3*timing.Window, timing.Wait)
 	}
 	// A trace that is never silent does not wait for ever either.
 	return min(w.last+int64(silence), w.held[first].arrived+timing.retention()), true
@@ -208,7 +271,7 @@ func (w *Waiting) expiry(timing Timing) int64 {
 
 // Release returns the facts that have waited long enough.
 func (w *Waiting) Release(now time.Time, timing Timing) []Batch {
-	var out batcher
+	out := batcher{legacy: w.legacy}
 	if due, found := w.due(timing); found && due <= now.UnixNano() {
 		w.giveUp(&out)
 	}
@@ -220,12 +283,13 @@ func (w *Waiting) Release(now time.Time, timing Timing) []Batch {
 
 // Flush returns every fact that still waits, at the end of the input.
 func (w *Waiting) Flush() []Batch {
-	var out batcher
+	out := batcher{legacy: w.legacy}
 	w.giveUp(&out)
 	return out.batches
 }
 
 func (w *Waiting) fields(c *codec) {
+	w.legacy = c.legacy
 	c.traceID(&w.trace)
 	fixed(c, &w.last)
 	c.flag(&w.rooted)
@@ -234,6 +298,9 @@ func (w *Waiting) fields(c *codec) {
 		fixed(c, &l.span)
 		fixed(c, &l.parent)
 		c.text(&l.session)
+		if !c.legacy {
+			varint(c, &l.naming)
+		}
 	})
 	list(c, &w.held, func(h *heldFact, c *codec) {
 		h.fields(c)
@@ -243,7 +310,7 @@ func (w *Waiting) fields(c *codec) {
 }
 
 // AppendBinary appends the stored form.
-func (w *Waiting) AppendBinary(data []byte) ([]byte, error) { return encode(data, w.fields) }
+func (w *Waiting) AppendBinary(data []byte) ([]byte, error) { return encode(data, w.legacy, w.fields) }
 
 // UnmarshalBinary reads what AppendBinary wrote. It does not keep data.
 func (w *Waiting) UnmarshalBinary(data []byte) error {

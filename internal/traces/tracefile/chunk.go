@@ -11,6 +11,7 @@ import (
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
 	"github.com/proviso-agents/proviso/internal/traces/otlp"
+	"github.com/proviso-agents/proviso/internal/traces/spanexport"
 	"github.com/proviso-agents/proviso/internal/traces/spans"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -25,13 +26,12 @@ type chunk struct {
 	// last says that the file ends here.
 	last bool
 
-	decoded chan struct{}
-	items   []Item
-	batches []spans.Batch
-	traces  []ptrace.Traces
-	// loose holds messages that are records of their own.
-	loose []looseMessage
-	err   error
+	decoded       chan struct{}
+	items         []Item
+	batches       []spans.Batch
+	traces        []ptrace.Traces
+	conversations []conversation
+	err           error
 }
 
 var chunks = sync.Pool{New: func() any { return new(chunk) }}
@@ -61,16 +61,29 @@ func keysOf(data []byte) (has func(keys ...string) bool, count int) {
 }
 
 // otlpKeys has the other signals too: the Collector's file exporter may write all to one file.
-var otlpKeys = []string{"resourceSpans", "resource_spans", "resourceLogs", "resourceMetrics"}
+var otlpKeys = []string{"resourceSpans", "resource_spans", "resourceLogs", "resource_logs", "resourceMetrics", "batches"}
+
+// messageKeys are those of a message, a conversation, a response, or the first line of a transcript.
+var messageKeys = []string{
+	"role", "type", "lc", "parts", "messages", "traj", "conversation", "input", "contents", "history", "chat_history",
+	"request", "body", "choices", "candidates", "output", "projectHash",
+}
 
 // detect tells a file's format from its first record.
 func detect(data []byte) Format {
+	if data[0] == '[' {
+		var items []json.RawMessage
+		if json.Unmarshal(data, &items) == nil && len(items) > 0 && items[0][0] == '{' && detect(items[0]) == OTLP {
+			return OTLP
+		}
+		return OpenAI
+	}
 	switch has, _ := keysOf(data); {
-	case has(otlpKeys...):
-		return OTLP
-	case has("kind"):
+	case has("session") && has("kind"):
 		return Events
-	case data[0] == '[', has(messageListKeys...), has("role", "request", "type"):
+	case has(otlpKeys...), spanexport.Recognises(has), has("trace", "result") && !has(messageKeys...):
+		return OTLP
+	case has(messageKeys...):
 		return OpenAI
 	}
 	return Events
@@ -91,7 +104,7 @@ func (c *chunk) decode(reader *spans.Reader) {
 		case c.format == OTLP:
 			err = c.decodeSpans(data, reader)
 		default:
-			err = c.decodeMessages(data, at, r)
+			err = c.decodeMessages(data, r)
 		}
 		if err != nil {
 			c.err, c.last = fmt.Errorf("%s: %w", at, err), false
@@ -102,30 +115,25 @@ func (c *chunk) decode(reader *spans.Reader) {
 
 func (c *chunk) decodeEvent(data []byte, at Position, first bool) error {
 	c.items = append(c.items, Item{At: at})
-	err := c.items[len(c.items)-1].UnmarshalJSON(data)
+	err := decodeEvent(data, &c.items[len(c.items)-1].Event)
 	if err == nil {
 		return nil
 	}
 	c.items = c.items[:len(c.items)-1]
 	if has, _ := keysOf(data); first && !has("kind", "session") {
-		return errors.New("is not an event (session and kind); other formats are OTLP (resourceSpans) and message logs (messages)")
+		return errors.New("is not an event (session and kind); other formats are OTLP (resourceSpans), exported spans (traceId) and message logs (messages)")
 	}
 	return err
 }
 
 func (c *chunk) decodeSpans(data []byte, reader *spans.Reader) error {
-	decode := otlp.DecodeJSON
+	decode := decodeSpansInJSON
 	if c.proto {
 		decode = otlp.DecodeProto
 	}
 	traces, err := decode(data)
 	if err != nil {
 		return err
-	}
-	if !c.proto && traces.ResourceSpans().Len() == 0 {
-		if has, count := keysOf(data); count > 0 && !has(otlpKeys...) {
-			return errors.New("is not an OTLP request: it has no resourceSpans")
-		}
 	}
 	if reader == nil {
 		c.traces = append(c.traces, traces)
@@ -139,18 +147,37 @@ func (c *chunk) decodeSpans(data []byte, reader *spans.Reader) error {
 	return nil
 }
 
-func (c *chunk) decodeMessages(data []byte, at Position, r record) error {
+// decodeSpansInJSON reads OTLP, and failing that some other export.
+func decodeSpansInJSON(data []byte) (ptrace.Traces, error) {
+	traces, err := otlp.DecodeJSON(data)
+	if err == nil && traces.ResourceSpans().Len() > 0 {
+		return traces, nil
+	}
+
+	switch has, count := keysOf(data); {
+	case has("resourceLogs", "resource_logs"):
+		logs, err := otlp.DecodeLogsJSON(data)
+		return spans.FromLogs(logs), err
+	case has(otlpKeys...), count == 0 && data[0] != '[', err != nil && has("trace", "result"):
+		return traces, err
+	case data[0] != '[' && !spanexport.Recognises(has):
+		return traces, errors.New("is not an OTLP request: it has no resourceSpans")
+	}
+	value, err := schemas.DecodeValue(data)
+	if err != nil {
+		return traces, fmt.Errorf("the record %w", err)
+	}
+	return spanexport.Decode(value)
+}
+
+func (c *chunk) decodeMessages(data []byte, r record) error {
 	value, err := schemas.DecodeValue(data)
 	if err != nil {
 		return fmt.Errorf("the record %w", err)
 	}
-	if isMessage(value) {
-		c.loose = append(c.loose, looseMessage{value, r})
-		return nil
-	}
-	events, err := Conversation(fmt.Sprintf("%s#%d", c.file, r.number), value)
-	for _, event := range events {
-		c.items = append(c.items, Item{event, at})
+	read, err := readConversation(value, r)
+	if err == nil {
+		c.conversations = append(c.conversations, read)
 	}
 	return err
 }

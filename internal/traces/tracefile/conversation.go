@@ -2,114 +2,201 @@ package tracefile
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
 
-	"github.com/proviso-agents/proviso/schemas"
+	"github.com/proviso-agents/proviso/internal/traces/messages"
+	"github.com/proviso-agents/proviso/internal/value/content"
 )
 
-var (
-	messageListKeys = []string{"messages", "traj", "conversation", "input"}
-	sessionKeys     = []string{"session", "session_id", "conversation_id", "id"}
-)
-
-// Conversation turns one decoded OpenAI or Anthropic conversation into events.
-// It is a list of messages, or an object with messages and perhaps the response
-// to them. The session is the object's own id, or else the one given.
-func Conversation(session string, conversation any) ([]schemas.Event, error) {
-	log, _ := conversation.(map[string]any)
-	request, _ := log["request"].(map[string]any)
-	messages, found := conversation.([]any)
-	for _, key := range messageListKeys {
-		for _, holder := range []map[string]any{log, request} {
-			if !found {
-				messages, found = holder[key].([]any)
-			}
-		}
-	}
-	if !found {
-		return nil, errors.New("is neither a message (role) nor a conversation (messages)")
-	}
-	t := transcript{session: cmp.Or(scalar(log, sessionKeys...), session)}
-	for i, message := range slices.Concat(messages, replies(log)) {
-		if err := t.add(message); err != nil {
-			return nil, fmt.Errorf("message %d: %w", i+1, err)
-		}
-	}
-	return t.events, nil
+// conversation is one record of a message log: a whole conversation, a request
+// with its response, or one line of a transcript.
+type conversation struct {
+	record
+	prompt, reply []entry
+	isLine        bool
+	// session is what the record names as one, and id its own, which may be a request's.
+	session, id, user string
+	// isRequest says that it was sent to a model, and so repeats what came before.
+	isRequest bool
+	// The Responses API ties a request to the response before it.
+	responseID, previousID string
 }
 
-// replies returns the messages in the response of a logged exchange, with its usage on the first.
-func replies(log map[string]any) []any {
-	response, found := log["response"].(map[string]any)
-	if !found {
+func readConversation(value any, r record) (c conversation, err error) {
+	c.record = r
+	if c.isLine = isMessage(value); c.isLine {
+		c.prompt, err = readEntries(value)
+		return c, err
+	}
+
+	log, _ := value.(map[string]any)
+	request, response := objectOr(log["request"], log), objectOr(log["response"], log)
+	prompt, hasPrompt := messages.Prompt(value)
+	reply := replyIn(log)
+	if !hasPrompt && reply == nil {
+		return c, errors.New("is neither a message (role) nor a conversation (messages)")
+	}
+	if c.prompt, err = readAllEntries(prompt); err != nil {
+		return c, err
+	}
+	if c.reply, err = readAllEntries(reply); err != nil {
+		return c, fmt.Errorf("in the response, %w", err)
+	}
+
+	c.session, c.id = messages.Scalar(log, "session", "session_id", "sessionId", "conversation_id", "conversationId", "thread_id"), messages.Scalar(log, "id")
+	c.user = cmp.Or(userOf(log), userOf(request))
+	c.isRequest = log["traj"] == nil && (reply != nil || messages.First(log, "request", "model", "modelId") != nil)
+	c.responseID, c.previousID = messages.Scalar(response, "id"), messages.Scalar(request, "previous_response_id")
+	c.placeUsage(cmp.Or(messages.UsageOf(response), messages.UsageOf(log)))
+	return c, nil
+}
+
+// replyIn returns the messages of a record's response. One that cannot be read is an item of an unknown type.
+func replyIn(log map[string]any) []any {
+	response := messages.First(log, "response", "output")
+	if messages.First(log, "choices", "candidates") != nil {
 		response = log
 	}
-	messages, _ := response["output"].([]any)
-	if choices, _ := response["choices"].([]any); len(choices) > 0 {
-		choice, _ := choices[0].(map[string]any)
-		messages = []any{choice["message"]}
-	} else if found && isMessage(response) {
-		return []any{response}
-	}
-	if len(messages) > 0 && response["usage"] != nil {
-		if first, isObject := messages[0].(map[string]any); isObject {
-			first["usage"] = response["usage"]
+	if text, isText := response.(string); isText {
+		if response, _ = content.Literal(text); objectOr(response, nil) == nil {
+			return []any{map[string]any{"role": "assistant", "content": text}}
 		}
 	}
-	return messages
+
+	reply, found := messages.Reply(response)
+	if object := objectOr(response, nil); !found && len(object) > 0 && object["error"] == nil && object["promptFeedback"] == nil {
+		return []any{map[string]any{"type": "unknown response"}}
+	}
+	return reply
 }
 
-func isMessage(value any) bool {
-	object, _ := value.(map[string]any)
-	return (object["role"] != nil || object["type"] != nil) && object["messages"] == nil
+func objectOr(value any, otherwise map[string]any) map[string]any {
+	if object, isObject := value.(map[string]any); isObject {
+		return object
+	}
+	return otherwise
 }
 
-// scalar returns the first of the fields that is a text or a number.
-func scalar(object map[string]any, keys ...string) string {
-	for _, key := range keys {
-		switch value := object[key].(type) {
-		case json.Number:
-			return string(value)
-		case string:
-			if value != "" {
-				return value
-			}
+func userOf(log map[string]any) string {
+	keys := []string{"user_id", "userId", "user", "safety_identifier"}
+	return cmp.Or(messages.Scalar(log, keys...), messages.Scalar(objectOr(log["metadata"], nil), keys...))
+}
+
+// placeUsage gives a record's own usage to the model's last turn, unless turns have theirs.
+func (c *conversation) placeUsage(usage messages.Usage) {
+	for i := range c.reply {
+		c.reply[i].continues = i > 0
+	}
+	if usage.Tokens == 0 {
+		return
+	}
+	if len(c.reply) > 0 {
+		if c.reply[0].Role != messages.Assistant {
+			c.reply[0].continues = true
+			c.reply = slices.Insert(c.reply, 0, entry{Message: messages.Message{Role: messages.Assistant}})
+		}
+		c.reply[0].Usage = usage
+		return
+	}
+	if slices.ContainsFunc(c.prompt, func(e entry) bool { return e.Usage.Tokens > 0 }) {
+		return
+	}
+	for i, e := range slices.Backward(c.prompt) {
+		if e.Role == messages.Assistant {
+			c.prompt[i].Usage = usage
+			return
 		}
 	}
-	return ""
 }
 
-type looseMessage struct {
-	value any
-	record
+// conversations follows the message logs of the input. The lines of one
+// top-level array, or of one file, are one conversation unless they name sessions.
+type conversations struct {
+	named    generations[string, *transcript]
+	requests generations[uint64, []*transcript]
+
+	// current is the transcript of the latest line, and touched those that lines have been added to.
+	current   *transcript
+	touched   []*transcript
+	list      int
+	delegated bool
 }
 
-// looseMessages joins messages that are records of their own: those of one
-// top-level array, or of one file, are one conversation.
-type looseMessages struct {
-	current *transcript
-	list    int
-}
-
-func (l *looseMessages) add(c *chunk) (items []Item, err error) {
-	for _, message := range c.loose {
-		if l.current == nil || l.list != message.list {
-			l.current, l.list = &transcript{session: fmt.Sprintf("%s#%d", c.file, max(1, message.list))}, message.list
+func (cs *conversations) add(c *chunk) (items []Item, err error) {
+	for i := range c.conversations {
+		record := &c.conversations[i]
+		at := Position{c.file, record.line}
+		var more []Item
+		if record.isLine {
+			more, err = cs.addLine(record, at)
+		} else {
+			more, err = cs.addWhole(record, at)
 		}
-		at := Position{c.file, message.line}
-		if err := l.current.add(message.value); err != nil {
-			return nil, fmt.Errorf("%s: %w", at, err)
+		if items = append(items, more...); err != nil {
+			return items, fmt.Errorf("%s: %w", at, err)
 		}
-		for _, event := range l.current.events {
-			items = append(items, Item{event, at})
-		}
-		l.current.events = nil
 	}
-	if c.last {
-		l.current = nil
+	if !c.last {
+		return items, nil
 	}
+
+	for _, t := range cs.touched {
+		t.finish()
+		more, err := t.take(Position{File: c.file})
+		if items = append(items, more...); err != nil {
+			return items, fmt.Errorf("%s: %w", c.file, err)
+		}
+		delete(t.spent, "total") // Another file of the session has a total of its own.
+	}
+	cs.current, cs.touched, cs.delegated = nil, nil, false
 	return items, nil
+}
+
+func (cs *conversations) transcriptOf(session string) *transcript {
+	t, found := cs.named.get(session)
+	if !found {
+		t = newTranscript(session)
+	}
+	cs.named.put(session, t)
+	return t
+}
+
+func (cs *conversations) addLine(line *conversation, at Position) ([]Item, error) {
+	for i := range line.prompt {
+		e := &line.prompt[i]
+		previous := cs.current
+		switch {
+		case e.session != "" && !cs.delegated:
+			cs.current = cs.transcriptOf(e.session)
+		case cs.current == nil || cs.list != line.list:
+			cs.current = newTranscript(fmt.Sprintf("%s#%d", at.File, max(1, line.list)))
+		}
+		if cs.list = line.list; cs.current != previous {
+			cs.touched = append(cs.touched, cs.current)
+		}
+
+		cs.delegated = cs.delegated || e.opensDelegation
+		e.delegated = e.delegated || cs.delegated
+		if err := cs.current.add(e); err != nil {
+			return nil, err
+		}
+	}
+	if cs.current == nil {
+		return nil, nil
+	}
+	return cs.current.take(at)
+}
+
+func (cs *conversations) addWhole(c *conversation, at Position) ([]Item, error) {
+	t, news := cs.continuation(c, fmt.Sprintf("%s#%d", at.File, c.number))
+	t.user = cmp.Or(c.user, t.user)
+	for _, e := range slices.Concat(news, c.reply) {
+		if err := t.add(&e); err != nil {
+			return nil, err
+		}
+	}
+	t.finish()
+	return t.take(at)
 }

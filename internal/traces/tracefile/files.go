@@ -18,7 +18,7 @@ import (
 )
 
 // errNoTrace says that a file does not even begin like a trace.
-var errNoTrace = errors.New("is neither JSON nor OTLP in protobuf; traces are events, OTLP spans, or OpenAI or Anthropic messages")
+var errNoTrace = errors.New("is neither JSON nor OTLP in protobuf; traces are events, spans or message logs")
 
 // In a folder, a file with a trace's extension must be a trace, one with a
 // document's is left out, and any other is read if it begins like a trace.

@@ -23,11 +23,11 @@ type gatherer struct {
 
 // recent holds values in order of first use, and knows which were used since the last sweep.
 type recent[K comparable, V any] struct {
-	index map[K]*entry[K, V]
-	order []*entry[K, V]
+	index map[K]*slot[K, V]
+	order []*slot[K, V]
 }
 
-type entry[K comparable, V any] struct {
+type slot[K comparable, V any] struct {
 	key   K
 	value V
 	used  bool
@@ -36,7 +36,7 @@ type entry[K comparable, V any] struct {
 func (r *recent[K, V]) use(key K) (value *V, isNew bool) {
 	e, found := r.index[key]
 	if !found {
-		e = &entry[K, V]{key: key}
+		e = &slot[K, V]{key: key}
 		r.index[key], r.order = e, append(r.order, e)
 	}
 	e.used = true
@@ -45,7 +45,7 @@ func (r *recent[K, V]) use(key K) (value *V, isNew bool) {
 
 // sweep removes the values that were not used since the last sweep.
 func (r *recent[K, V]) sweep(removed func(*V)) {
-	r.order = slices.DeleteFunc(r.order, func(e *entry[K, V]) bool {
+	r.order = slices.DeleteFunc(r.order, func(e *slot[K, V]) bool {
 		if e.used {
 			e.used = false
 			return false
@@ -58,8 +58,8 @@ func (r *recent[K, V]) sweep(removed func(*V)) {
 
 func newGatherer(announce bool) *gatherer {
 	g := &gatherer{announce: announce}
-	g.traces.index = map[spans.TraceID]*entry[spans.TraceID, spans.Waiting]{}
-	g.sessions.index = map[string]*entry[string, spans.Assembler]{}
+	g.traces.index = map[spans.TraceID]*slot[spans.TraceID, spans.Waiting]{}
+	g.sessions.index = map[string]*slot[string, spans.Assembler]{}
 	return g
 }
 
@@ -71,7 +71,7 @@ func (g *gatherer) add(items []Item, batches []spans.Batch) []Item {
 	for _, batch := range batches {
 		if batch.Session == "" {
 			waiting, _ := g.traces.use(batch.Trace)
-			items = g.assemble(items, waiting.Add(epoch, spans.DefaultTiming, batch)...)
+			items = g.assemble(items, waiting.Add(epoch, spans.RecordedTiming, batch)...)
 			g.count += len(batch.Facts)
 		} else {
 			items = g.assemble(items, batch)
@@ -91,14 +91,14 @@ func (g *gatherer) assemble(items []Item, batches ...spans.Batch) []Item {
 		if isNew && g.announce {
 			items = append(items, Item{Event: schemas.Event{Session: batch.Session}})
 		}
-		assembler.Add(epoch, batch)
+		assembler.Add(epoch, spans.RecordedTiming, batch)
 	}
 	return items
 }
 
 func appendEvents(items []Item, assembler *spans.Assembler) []Item {
 	for _, released := range assembler.Flush() {
-		items = append(items, Item{Event: released.Event})
+		items = append(items, Item{Event: released.Event, Unread: released.Unread, Gated: released.Gated, Inferred: released.Inferred})
 	}
 	return items
 }

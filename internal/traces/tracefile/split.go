@@ -14,6 +14,26 @@ import (
 // chunkBytes is enough work for a goroutine, and little to hold for each core.
 const chunkBytes = 128 << 10
 
+// maxRecordBytes bounds one record. The largest real ones are whole traces, of some tens of megabytes.
+const maxRecordBytes = 128 << 20
+
+var errRecordTooLarge = fmt.Errorf("the record that begins here is larger than %d MiB; write one request, trace or event a line", maxRecordBytes>>20)
+
+// recordLimit fails once more than a record's worth has been read since room was last set.
+type recordLimit struct {
+	io.Reader
+	room int
+}
+
+func (r *recordLimit) Read(p []byte) (int, error) {
+	if r.room <= 0 {
+		return 0, errRecordTooLarge
+	}
+	n, err := r.Reader.Read(p[:min(len(p), r.room, 1<<20)])
+	r.room -= n
+	return n, err
+}
+
 // resourceSpansTag begins each part of an OTLP request in protobuf.
 const resourceSpansTag = 0x0a
 
@@ -51,8 +71,10 @@ func (s *splitter) flush() error {
 // splitJSON takes JSON values however they are laid out. The items of a
 // top-level array are records of their own, so that a large one streams too.
 func (s *splitter) splitJSON(text io.Reader) error {
-	decoder := jsontext.NewDecoder(text, jsontext.AllowInvalidUTF8(true), jsontext.AllowDuplicateNames(true))
+	source, relaxed := &recordLimit{Reader: text}, false
+	decoder := newDecoder(source)
 	for s.line = 1; ; {
+		source.room = maxRecordBytes
 		kind := decoder.PeekKind()
 		unread := decoder.UnreadBuffer()
 		rest := bytes.TrimLeft(unread, " \t\r\n,")
@@ -74,6 +96,10 @@ func (s *splitter) splitJSON(text io.Reader) error {
 		if err == io.EOF { //nolint:errorlint // Only the bare error is a clean end.
 			return nil
 		}
+		if syntax := new(jsontext.SyntacticError); errors.As(err, &syntax) && !relaxed && (kind == '{' || kind == '[') {
+			decoder, relaxed = s.relax(decoder, source), true
+			continue
+		}
 		if err != nil {
 			return s.syntaxError(err)
 		}
@@ -84,10 +110,31 @@ func (s *splitter) splitJSON(text io.Reader) error {
 	}
 }
 
+func newDecoder(text io.Reader) *jsontext.Decoder {
+	return jsontext.NewDecoder(text, jsontext.AllowInvalidUTF8(true), jsontext.AllowDuplicateNames(true))
+}
+
+// relax goes on from a record that is not JSON with a [relaxedReader], which would slow down every other file.
+func (s *splitter) relax(strict *jsontext.Decoder, source *recordLimit) *jsontext.Decoder {
+	unread := bytes.TrimLeft(strict.UnreadBuffer(), " \t\r\n,")
+	if s.list != 0 {
+		unread = append([]byte("["), unread...)
+	}
+	source.Reader = newRelaxedReader(io.MultiReader(bytes.NewReader(unread), source.Reader))
+
+	decoder := newDecoder(source)
+	if source.room = maxRecordBytes; s.list != 0 {
+		_, _ = decoder.ReadToken() // It is the bracket.
+	}
+	return decoder
+}
+
 func (s *splitter) syntaxError(err error) error {
 	at := Position{s.current.file, s.line}
 	var syntax *jsontext.SyntacticError
 	switch {
+	case errors.Is(err, errRecordTooLarge):
+		return fmt.Errorf("%s: %w", at, errRecordTooLarge)
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		return fmt.Errorf("%s: the JSON that begins here is cut short", at)
 	case errors.As(err, &syntax):
@@ -107,7 +154,9 @@ func (s *splitter) splitProto(input *bufio.Reader, framed bool) error {
 			return nil
 		}
 		skip, length := protoPart(head, framed)
-		part.Reset()
+		if part.Reset(); length > maxRecordBytes {
+			return fmt.Errorf("%s: part %d of the protobuf is damaged, or larger than %d MiB", s.current.file, s.count+1, maxRecordBytes>>20)
+		}
 		if _, err := io.CopyN(&part, input, int64(skip)+length); err != nil || length < 0 {
 			return fmt.Errorf("%s: the protobuf is damaged or cut short in part %d", s.current.file, s.count+1)
 		}

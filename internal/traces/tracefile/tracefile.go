@@ -1,12 +1,12 @@
-// Package tracefile reads recorded traces as events: Proviso's own events, OTLP
-// spans, and OpenAI and Anthropic message logs, from files, folders and standard
-// input, plain or gzipped.
+// Package tracefile reads recorded traces as events: Proviso's own events,
+// spans, and message logs, from files, folders and standard input, plain or gzipped.
 //
 // Input is streamed and decoded on every core. Events come in the order of the
 // input, but for those of spans, which come once their session is complete.
 package tracefile
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -17,13 +17,14 @@ import (
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
 	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/unread"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
 // Format is a kind of trace file. It is a flag value, and its zero value detects the kind.
 type Format string
 
-// The formats. OpenAI and Anthropic share one reader, so a log may mix them.
+// The formats. OTLP covers every export of spans, and OpenAI and Anthropic each cover every message log.
 const (
 	Auto      Format = "auto"
 	Events    Format = "events"
@@ -81,6 +82,10 @@ type Item struct {
 	schemas.Event
 	// At is empty for an event that was assembled from spans.
 	At Position
+	// Unread, Gated and Inferred are as in [spans.Released].
+	Unread   unread.Cause
+	Gated    string
+	Inferred bool
 }
 
 // FromSpans reports whether the event was assembled from spans.
@@ -97,19 +102,16 @@ func Read(ctx context.Context, paths []string, options Options, yield func([]Ite
 		}
 	}
 	var (
-		gathered     = newGatherer(options.Announce)
-		conversation looseMessages
+		gathered = newGatherer(options.Announce)
+		logs     conversations
 	)
 	decode := func(c *chunk) { c.decode(options.Spans) }
 	err := stream(ctx, paths, options, decode, func(c *chunk) error {
-		items, err := conversation.add(c)
-		if err != nil {
-			return err
-		}
+		items, err := logs.add(c)
 		if items = gathered.add(append(c.items, items...), c.batches); len(items) > 0 {
-			return yield(items)
+			return cmp.Or(yield(items), err)
 		}
-		return nil
+		return err
 	})
 	if err != nil {
 		return err
@@ -117,20 +119,18 @@ func Read(ctx context.Context, paths []string, options Options, yield func([]Ite
 	return gathered.flush(yield)
 }
 
-// ReadSpans hands each OTLP request of the paths to yield.
-func ReadSpans(ctx context.Context, paths []string, options Options, yield func(ptrace.Traces)) error {
-	decode := func(c *chunk) {
-		if c.format != OTLP && len(c.records) > 0 {
-			c.err = fmt.Errorf("%s: holds events or messages, not OTLP spans; grade it with proviso eval", c.file)
-			return
-		}
-		c.decode(nil)
-	}
-	return stream(ctx, paths, options, decode, func(c *chunk) error {
+// ReadUnassembled is [Read], except that it hands spans over as they are.
+func ReadUnassembled(ctx context.Context, paths []string, options Options, takeSpans func(ptrace.Traces), takeItem func(Item)) error {
+	var logs conversations
+	return stream(ctx, paths, options, func(c *chunk) { c.decode(nil) }, func(c *chunk) error {
 		for _, traces := range c.traces {
-			yield(traces)
+			takeSpans(traces)
 		}
-		return nil
+		items, err := logs.add(c)
+		for _, item := range slices.Concat(c.items, items) {
+			takeItem(item)
+		}
+		return err
 	})
 }
 

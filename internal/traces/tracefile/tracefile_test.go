@@ -149,7 +149,7 @@ func TestMessageLogs(t *testing.T) {
 			"kind":"call","tool":"b","call_id":"2"
 			"kind":"return","tool":"b","call_id":"2","result":"plain"
 			"kind":"return","tool":"a","call_id":"1","result":{"ok":true}
-			"kind":"output","text":"done","tokens":9`},
+			"kind":"output","text":"done","tokens":9,"tokens_unknown":true`},
 		"Anthropic, as a list": {`[{"role":"user","content":"go"},
 			{"role":"assistant","content":[{"type":"thinking","thinking":"hm"},{"type":"text","text":"ok"},{"type":"tool_use","id":"1","name":"a","input":{}}],
 			 "usage":{"input_tokens":1,"output_tokens":2,"cache_read_input_tokens":30}},
@@ -163,11 +163,11 @@ func TestMessageLogs(t *testing.T) {
 			{"type":"message","role":"assistant","content":[{"type":"output_text","text":"7"}]}`,
 			"stdin#1", `"kind":"call","tool":"a","call_id":"1","args":{}
 			"kind":"return","tool":"a","call_id":"1","result":7
-			"kind":"output","text":"7"`},
+			"kind":"output","text":"7","tokens_unknown":true`},
 		"a request with its response": {`{"session_id":4,"request":{"messages":[{"role":"user","content":"go"}]},
 			"response":{"choices":[{"message":{"role":"assistant","function_call":{"name":"a","arguments":"{}"}}}],"usage":{"prompt_tokens":5}}}`,
 			"4", `"kind":"input","text":"go"
-			"kind":"output","tokens":5,"text":""
+			"kind":"output","tokens":5,"tokens_unknown":true,"text":""
 			"kind":"call","tool":"a","args":{}`},
 	} {
 		var want string

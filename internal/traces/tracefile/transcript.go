@@ -4,204 +4,233 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
-	"fmt"
+	"maps"
 	"slices"
-	"strconv"
 	"strings"
 
+	"github.com/proviso-agents/proviso/internal/traces/messages"
+	"github.com/proviso-agents/proviso/internal/traces/unread"
 	"github.com/proviso-agents/proviso/internal/value/content"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-// transcript turns the messages of one conversation into events. It reads
-// OpenAI's Chat Completions and Responses, and Anthropic's Messages.
+// relayedTool is the tool of a return that holds text sent in the user's role
+// by someone else. As a result, it is a source that contracts do not trust.
+const relayedTool = "(relayed text)"
+
+// transcript turns the messages of one conversation into events.
 type transcript struct {
-	session string
-	events  []schemas.Event
+	session, user string
+	items         []Item
+
 	// open holds the calls that have no result yet, oldest first.
-	open []openCall
+	open []messages.Part
+	// speakers follow the conversation, and those of its sub-agents.
+	speakers [2]messages.Attribution
+	// written holds the parts of entries that may come again, and spent their tokens.
+	written map[string]bool
+	spent   map[string]int64
+	// unlisted holds the calls that Codex ran, until their items are found.
+	unlisted map[string]bool
+
+	// uncounted says that the model's latest turn has no usage yet, and owed that an earlier one had none.
+	uncounted, owed bool
+	history
 }
 
-type openCall struct{ tool, id string }
+func newTranscript(session string) *transcript {
+	return &transcript{session: session, written: map[string]bool{}, spent: map[string]int64{}, unlisted: map[string]bool{}}
+}
 
-func (t *transcript) add(value any) error {
-	message, _ := value.(map[string]any)
-	from := len(t.events)
-	if err := t.read(message); err != nil {
-		return err
-	}
-	for i := range t.events[from:] {
-		event := &t.events[from+i]
-		event.Session = t.session
-		if err := event.Validate(); err != nil {
-			return err
+// take returns the events so far.
+func (t *transcript) take(at Position) ([]Item, error) {
+	items := t.items
+	t.items = nil
+	for i := range items {
+		items[i].Session, items[i].User, items[i].At = t.session, t.user, at
+		if err := items[i].Validate(); err != nil {
+			return nil, err
 		}
+	}
+	return items, nil
+}
+
+func (t *transcript) emit(e *entry, event schemas.Event, cause unread.Cause) {
+	if event.Time = e.time; e.delegated {
+		event.Depth = 1
+	}
+	t.items = append(t.items, Item{Event: event, Unread: cause})
+}
+
+func (t *transcript) add(e *entry) error {
+	e.Parts = slices.DeleteFunc(e.Parts, func(part messages.Part) bool { return t.wasWritten(e, &part) })
+	speaker := &t.speakers[0]
+	if e.delegated {
+		speaker = &t.speakers[1]
+	}
+	speaker.Review(&e.Message)
+	if e.ran != "" && !t.written["listed "+e.ran] {
+		t.unlisted[e.ran] = true
+	}
+	if e.Role == messages.Assistant || e.usageIsTotal {
+		t.reply(e)
+	}
+
+	for i := range e.Parts {
+		switch part := &e.Parts[i]; part.Kind {
+		case messages.Call:
+			t.call(e, part)
+		case messages.Result:
+			if err := t.answer(e, part); err != nil {
+				return err
+			}
+		case messages.Unread:
+			t.emit(e, schemas.Event{Kind: schemas.Call, Tool: schemas.UnknownTool}, unread.Message)
+		case messages.Relayed, messages.Doubtful:
+			t.emit(e, schemas.Event{Kind: schemas.Return, Tool: relayedTool, Result: part.Text}, unread.None)
+		}
+	}
+	if e.Role == messages.User && !e.delegated {
+		t.input(e)
 	}
 	return nil
 }
 
-func (t *transcript) read(message map[string]any) error {
-	switch role := strings.ToLower(scalar(message, "role", "type")); role {
-	case "system", "developer":
-	case "user", "human":
-		return t.readUser(message["content"])
-	case "assistant", "ai":
-		return t.readAssistant(message)
-	case "tool", "function":
-		return t.answer(message, scalar(message, "tool_call_id"), message["content"])
-	case "function_call", "custom_tool_call", "reasoning":
-		if t.say(nil, message["usage"]); role != "reasoning" {
-			t.call(scalar(message, "name"), scalar(message, "call_id"), message["arguments"])
-		}
-	case "function_call_output", "custom_tool_call_output":
-		return t.answer(message, scalar(message, "call_id"), message["output"])
-	case "":
-		return errors.New("a message must be an object with a role")
-	default:
-		return fmt.Errorf("the role %.40q is not one of system, developer, user, assistant, tool", role)
+// wasWritten reports whether a part has come before, in an entry that its log writes more than once.
+func (t *transcript) wasWritten(e *entry, part *messages.Part) bool {
+	if e.key == "" {
+		return false
 	}
-	return nil
+	key := e.key + " " + atom(part)
+	if part.ID != "" && part.Kind == messages.Result {
+		key = "result " + part.ID
+	}
+	was := t.written[key]
+	t.written[key] = true
+	return was
 }
 
-// blocks returns the objects in a content that is a list.
-func blocks(body any) (objects []map[string]any) {
-	items, _ := body.([]any)
-	for _, item := range items {
-		if object, isObject := item.(map[string]any); isObject {
-			objects = append(objects, object)
-		}
-	}
-	return objects
-}
-
-// textOf joins the text of a content, and reports whether it has any.
-func textOf(body any) (string, bool) {
-	if text, isText := body.(string); isText {
-		return text, true
-	}
+func textOf(e *entry) (string, bool) {
 	var texts []string
-	items, _ := body.([]any)
-	for _, item := range items {
-		block, _ := item.(map[string]any)
-		if text, isText := item.(string); isText {
-			texts = append(texts, text)
-		} else if kind := scalar(block, "type"); strings.HasSuffix(kind, "text") || kind == "refusal" {
-			texts = append(texts, scalar(block, "text", "content", "refusal"))
+	for _, part := range e.Parts {
+		if part.Kind == messages.Text {
+			texts = append(texts, part.Text)
 		}
 	}
 	return strings.Join(texts, "\n"), texts != nil
 }
 
-func (t *transcript) readUser(body any) error {
-	if err := t.readToolBlocks(body); err != nil {
-		return err
+func (t *transcript) input(e *entry) {
+	text, found := textOf(e)
+	switch {
+	case slices.ContainsFunc(e.Parts, func(part messages.Part) bool { return part.Kind == messages.Doubtful }):
+		t.emit(e, schemas.Event{Kind: schemas.Input, Text: text, Partial: true}, unread.Speaker)
+	case found || e.Parts == nil:
+		t.emit(e, schemas.Event{Kind: schemas.Input, Text: text, Partial: !found}, unread.None)
 	}
-	if text, found := textOf(body); found || body == nil {
-		t.events = append(t.events, schemas.Event{Kind: schemas.Input, Text: text, Partial: !found})
-	}
-	return nil
 }
 
-func (t *transcript) readAssistant(message map[string]any) error {
-	body := message["content"]
-	if body == nil {
-		body = message["refusal"]
+// reply gives a model's text and tokens. A turn that has neither gives no
+// event, so a later one says that its count is missing.
+func (t *transcript) reply(e *entry) {
+	tokens, key := e.Usage.Tokens, e.key
+	if e.usageIsTotal {
+		key = "total"
 	}
-	t.say(body, message["usage"])
-	calls := blocks(message["tool_calls"])
-	if legacy, found := message["function_call"].(map[string]any); found {
-		calls = append(calls, legacy)
+	spent, again := t.spent[key]
+	if key != "" {
+		t.spent[key], tokens = max(spent, tokens), max(0, tokens-spent)
 	}
-	for _, call := range calls {
-		function := call
-		for _, key := range []string{"function", "custom"} {
-			if inner, nested := call[key].(map[string]any); nested {
-				function = inner
-			}
+
+	switch {
+	case e.usageIsTotal:
+		t.uncounted = t.uncounted && !e.Usage.Whole
+	case e.usageFollows:
+		t.uncounted = true
+	case e.continues || again:
+		t.uncounted = t.uncounted && !e.Usage.Whole
+	default:
+		t.owed, t.uncounted = t.owed || t.uncounted, !e.Usage.Whole
+	}
+
+	if text, _ := textOf(e); text != "" || tokens != 0 {
+		event, cause := schemas.Event{Kind: schemas.Output, Text: text, Tokens: tokens}, unread.None
+		if !e.usageFollows && (t.owed || t.uncounted) {
+			event.TokensUnknown, cause, t.owed, t.uncounted = true, unread.Tokens, false, false
 		}
-		args := function["arguments"]
-		if args == nil {
-			args = function["args"]
-		}
-		t.call(scalar(function, "name", "function"), scalar(call, "id"), args)
+		t.emit(e, event, cause)
 	}
-	return t.readToolBlocks(body)
 }
 
-// readToolBlocks reads Anthropic's tool_use and tool_result, and their server-side kinds.
-func (t *transcript) readToolBlocks(body any) error {
-	for _, block := range blocks(body) {
-		switch kind := scalar(block, "type"); {
-		case strings.HasSuffix(kind, "tool_use"):
-			t.call(scalar(block, "name"), scalar(block, "id"), block["input"])
-		case strings.HasSuffix(kind, "tool_result"):
-			if err := t.answer(block, scalar(block, "tool_use_id"), block["content"]); err != nil {
-				return err
-			}
-		}
+// finish gives the events for what the conversation has left unsaid.
+func (t *transcript) finish() {
+	for _, id := range slices.Sorted(maps.Keys(t.unlisted)) {
+		t.emit(&entry{}, schemas.Event{Kind: schemas.Call, Tool: schemas.UnknownTool, CallID: id}, unread.Message)
 	}
-	return nil
-}
-
-func (t *transcript) say(body, usage any) {
-	counts, _ := usage.(map[string]any)
-	var tokens int64
-	for _, keys := range [][]string{
-		{"prompt_tokens", "input_tokens"}, {"completion_tokens", "output_tokens"},
-		{"cache_read_input_tokens"}, {"cache_creation_input_tokens"},
-	} {
-		count, _ := strconv.ParseInt(scalar(counts, keys...), 10, 48) // A count that is absent adds nothing.
-		tokens += count
+	if clear(t.unlisted); t.owed || t.uncounted {
+		t.emit(&entry{}, schemas.Event{Kind: schemas.Output, TokensUnknown: true}, unread.Tokens)
 	}
-	if text, _ := textOf(body); text != "" || tokens != 0 {
-		t.events = append(t.events, schemas.Event{Kind: schemas.Output, Text: text, Tokens: tokens})
-	}
+	t.owed, t.uncounted = false, false
 }
 
 // call leaves arguments that cannot be read as not captured.
-func (t *transcript) call(tool, id string, args any) {
-	if args == "" {
-		args = map[string]any{}
+func (t *transcript) call(e *entry, call *messages.Part) {
+	cause := unread.None
+	if strings.TrimSpace(call.Tool) == "" {
+		call.Tool, cause = schemas.UnknownTool, unread.ToolName
 	}
+	if e.usageFollows {
+		t.written["listed "+call.ID] = true
+		delete(t.unlisted, call.ID)
+	}
+	t.open = append(t.open, messages.Part{Tool: call.Tool, ID: call.ID})
+	t.emit(e, schemas.Event{Kind: schemas.Call, Tool: call.Tool, CallID: call.ID, Args: argumentsOf(call)}, cause)
+}
+
+func argumentsOf(call *messages.Part) map[string]any {
+	args := call.Value
 	for range 2 {
 		if text, isText := args.(string); isText {
 			args, _ = content.Literal(text)
 		}
 	}
 	object, _ := args.(map[string]any)
-	t.open = append(t.open, openCall{tool, id})
-	t.events = append(t.events, schemas.Event{Kind: schemas.Call, Tool: tool, CallID: id, Args: object})
+	return object
 }
 
 // answer pairs a result with its call: by id, else with the oldest open call of its tool.
-func (t *transcript) answer(message map[string]any, id string, body any) error {
-	event := schemas.Event{Kind: schemas.Return, Tool: scalar(message, "name", "tool_name"), CallID: id}
-	i := slices.IndexFunc(t.open, func(c openCall) bool { return id != "" && c.id == id })
+func (t *transcript) answer(e *entry, result *messages.Part) error {
+	event := schemas.Event{Kind: schemas.Return, Tool: result.Tool, CallID: result.ID, Error: result.Error}
+	i := slices.IndexFunc(t.open, func(call messages.Part) bool { return result.ID != "" && call.ID == result.ID })
 	if i < 0 {
-		i = slices.IndexFunc(t.open, func(c openCall) bool { return (id == "" || c.id == "") && cmp.Or(event.Tool, c.tool) == c.tool })
+		i = slices.IndexFunc(t.open, func(call messages.Part) bool { return result.Answers(&call) })
 	}
-	if i >= 0 {
-		event.Tool, event.CallID = t.open[i].tool, t.open[i].id
-		t.open = slices.Delete(t.open, i, i+1)
-	} else if event.Tool == "" && id == "" {
-		return errors.New("a tool result answers no call")
+	if i < 0 && !t.written["answered "+result.ID] {
+		// The id may be the message's own.
+		i = slices.IndexFunc(t.open, func(call messages.Part) bool { return call.Tool == result.Tool })
 	}
-	text, isText := textOf(body)
-	switch {
-	case message["is_error"] == true, message["status"] == "error", scalar(message, "error") != "":
-		event.Error = cmp.Or(scalar(message, "error"), text, "error")
-	case isText && (len(blocks(body)) > 0 || !isList(body)):
-		event.Result = resultOf(text)
-	default:
-		event.Result = body
-	}
-	t.events = append(t.events, event)
-	return nil
-}
 
-func isList(value any) bool {
-	_, is := value.([]any)
-	return is
+	switch {
+	case i >= 0:
+		event.Tool, event.CallID = t.open[i].Tool, t.open[i].ID
+		t.open = slices.Delete(t.open, i, i+1)
+		t.written["answered "+event.CallID] = true
+	case result.ID != "" && t.written["answered "+result.ID]:
+	case result.Tool == "" && result.ID == "" && result.Text == "":
+		return errors.New("a tool result answers no call")
+	default:
+		// The call is not in the log, or the model wrote it as text.
+		event.Tool = cmp.Or(result.Tool, schemas.UnknownTool)
+		t.emit(e, schemas.Event{Kind: schemas.Call, Tool: event.Tool, CallID: result.ID}, unread.Message)
+	}
+
+	if text, isText := result.Value.(string); isText && event.Error == "" {
+		event.Result = resultOf(text)
+	} else if event.Error == "" {
+		event.Result = result.Value
+	}
+	t.emit(e, event, unread.None)
+	return nil
 }
 
 // resultOf decodes a result that is JSON or a Python literal.

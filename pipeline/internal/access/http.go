@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"io"
+	"math"
 	"net/http"
 	"net/netip"
 	"net/url"
@@ -20,16 +21,23 @@ const (
 	lingerTime = 2 * time.Second
 )
 
+// SelfLimited is a handler that bounds its body itself, in place of [MaxBodyBytes].
+type SelfLimited struct{ http.HandlerFunc }
+
 // Require serves a route to the listed roles, and to operators. With no roles
 // the route needs no token. The handler finds its caller with [From].
 func (g *Guard) Require(roles []Role, next http.Handler) http.Handler {
+	limit := int64(MaxBodyBytes)
+	if _, own := next.(SelfLimited); own {
+		limit = math.MaxInt64
+	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		if r.ContentLength != 0 {
 			// The server lifts the deadline once the body has been read.
 			_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(bodyTime))
 		}
-		ctx, refusal := g.admit(r, roles)
+		ctx, refusal := g.admit(r, roles, limit)
 		if refusal != nil {
 			refusal.write(w, r)
 			return
@@ -40,12 +48,12 @@ func (g *Guard) Require(roles []Role, next http.Handler) http.Handler {
 			defer stop()
 		}
 		r = r.WithContext(ctx)
-		r.Body = http.MaxBytesReader(w, r.Body, MaxBodyBytes)
+		r.Body = http.MaxBytesReader(w, r.Body, limit)
 		next.ServeHTTP(w, r)
 	})
 }
 
-func (g *Guard) admit(r *http.Request, roles []Role) (context.Context, *Refusal) {
+func (g *Guard) admit(r *http.Request, roles []Role, limit int64) (context.Context, *Refusal) {
 	if refusal := g.checkSite(r); refusal != nil || len(roles) == 0 {
 		return r.Context(), refusal
 	}
@@ -53,7 +61,7 @@ func (g *Guard) admit(r *http.Request, roles []Role) (context.Context, *Refusal)
 	switch {
 	case refusal != nil:
 		return ctx, refusal
-	case r.ContentLength > MaxBodyBytes:
+	case r.ContentLength > limit:
 		return ctx, refuse(http.StatusRequestEntityTooLarge, "the body is larger than %d MiB", MaxBodyBytes>>20)
 	}
 	return ctx, checkContentType(r)

@@ -168,6 +168,8 @@ func TestOpenAPIDescribesTheReplies(t *testing.T) {
 		{"GET /healthz"},
 		{"GET /readyz"},
 		{"POST /v1/traces", "", `{"resourceSpans":[]}`},
+		{"POST /v1/logs", "", `{"resourceLogs":[]}`},
+		{"POST /v1/metrics", "", `{"resourceMetrics":[]}`},
 		{"GET /v1/sessions"},
 		{"GET /v1/sessions/{id}/owed", "s"},
 		{"GET /v1/sessions/{id}/events", "s"},

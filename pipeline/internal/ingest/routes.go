@@ -32,9 +32,9 @@ type Route struct {
 
 // API holds the handlers.
 type API struct {
-	fleet  *fleet.Client
-	reader *spans.Reader
-	view   *activity.View
+	fleet *fleet.Client
+	otlp  otlp.Receiver
+	view  *activity.View
 	// timeout bounds the wait for the fleet in one request.
 	timeout time.Duration
 	// stopping ends when the server begins to stop, and with it every request that would wait on.
@@ -56,10 +56,12 @@ func NewAPI(stopping context.Context, client *fleet.Client, reader *spans.Reader
 	latency, err := meter.Float64Histogram("proviso.decision.duration",
 		metric.WithUnit("s"), metric.WithDescription("Time from a gated event's arrival to its decision."),
 		metric.WithExplicitBucketBoundaries(.0001, .00025, .0005, .001, .0025, .005, .01, .025, .1, .25, 1, 5))
-	return &API{
-		fleet: client, reader: reader, view: activity.NewView(stopping, client), timeout: timeout, stopping: stopping,
+	api := &API{
+		fleet: client, view: activity.NewView(stopping, client), timeout: timeout, stopping: stopping,
 		latency: latency, unanswered: unanswered,
-	}, err
+	}
+	api.otlp = otlp.NewReceiver(reader, api.publish, 0)
+	return api, err
 }
 
 // Routes lists the whole API.
@@ -77,7 +79,9 @@ func (a *API) Routes() []Route {
 		{get, "/healthz", nil, a.replying(a.health)},
 		{get, "/readyz", nil, a.replying(a.ready)},
 		{post, "/v1/events", senders, http.HandlerFunc(a.gate)},
-		{post, "/v1/traces", agents, a.receiver()},
+		{post, "/v1/traces", agents, access.SelfLimited{HandlerFunc: a.otlp.Traces}},
+		{post, "/v1/logs", agents, access.SelfLimited{HandlerFunc: a.otlp.Logs}},
+		{post, "/v1/metrics", agents, access.SelfLimited{HandlerFunc: a.otlp.Metrics}},
 		{get, "/v1/sessions", people, a.replying(a.sessions)},
 		{get, "/v1/sessions/{id}", readers, a.replying(a.verdict)},
 		{get, "/v1/sessions/{id}/owed", readers, a.replying(a.owed)},
@@ -119,10 +123,8 @@ func fleetWide(next http.Handler) http.Handler {
 	})
 }
 
-func (a *API) receiver() otlp.Receiver {
-	return otlp.Receiver{Reader: a.reader, Publish: func(ctx context.Context, batches []spans.Batch) error {
-		ctx, cancel := context.WithTimeout(ctx, a.timeout)
-		defer cancel()
-		return spanlog.Publish(ctx, a.fleet.Log, caller(ctx), batches)
-	}}
+func (a *API) publish(ctx context.Context, batches []spans.Batch) error {
+	ctx, cancel := context.WithTimeout(ctx, a.timeout)
+	defer cancel()
+	return spanlog.Publish(ctx, a.fleet.Log, caller(ctx), batches)
 }

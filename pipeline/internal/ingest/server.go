@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/internal/traces/otlp"
 	"github.com/proviso-agents/proviso/internal/traces/spans"
 	"github.com/proviso-agents/proviso/pipeline/internal/access"
 	"github.com/proviso-agents/proviso/pipeline/internal/console"
@@ -32,6 +33,8 @@ type Config struct {
 	Listen string
 	// OTLPGRPC is empty for no gRPC listener.
 	OTLPGRPC string
+	// OTLPMaxRequest bounds an OTLP request, in MiB. Zero is the default.
+	OTLPMaxRequest int
 	// Timeout is how long a request waits for the fleet before it gets a 503.
 	Timeout time.Duration
 	Access  access.Config
@@ -42,6 +45,7 @@ type Config struct {
 func (c *Config) AddFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&c.Listen, "listen", DefaultListen, "serve the gate, OTLP/HTTP and the API on `HOST:PORT`")
 	flags.StringVar(&c.OTLPGRPC, "otlp-grpc", "", "also take OTLP/gRPC on `HOST:PORT`, such as 127.0.0.1:4317")
+	flags.IntVar(&c.OTLPMaxRequest, "otlp-max-request", otlp.DefaultMaxRequestBytes>>20, "largest OTLP request in `MiB`, once decompressed")
 	flags.DurationVar(&c.Timeout, "gate-timeout", defaultTimeout, "how long a request waits for a supervisor before it gets a 503")
 	c.Access.AddFlags(flags)
 	c.Spans.AddFlags(flags)
@@ -63,6 +67,9 @@ type Server struct {
 func Listen(config Config) (*Server, error) {
 	if config.Timeout = cmp.Or(config.Timeout, defaultTimeout); config.Timeout < 0 {
 		return nil, errors.New("--gate-timeout must be positive")
+	}
+	if config.OTLPMaxRequest < 0 || config.OTLPMaxRequest > 1024 {
+		return nil, errors.New("--otlp-max-request must be from 1 to 1024, in MiB")
 	}
 	s := &Server{config: config}
 	var err error
@@ -100,6 +107,7 @@ func (s *Server) Serve(ctx context.Context, client *fleet.Client, more ...Route)
 	if err != nil {
 		return errors.Join(err, s.Close())
 	}
+	api.otlp = otlp.NewReceiver(s.reader, api.publish, int64(s.config.OTLPMaxRequest)<<20)
 	server := &http.Server{
 		Handler:           s.handler(append(api.Routes(), more...)),
 		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: 2 * time.Minute, IdleTimeout: 2 * time.Minute,
@@ -107,7 +115,7 @@ func (s *Server) Serve(ctx context.Context, client *fleet.Client, more ...Route)
 	}
 	group.Go(func() error { return ServeHTTP(ctx, server, s.http, s.config.Timeout) })
 	if s.grpc != nil {
-		grpcServer := api.receiver().GRPCServer(s.guard.GRPCOptions([]access.Role{access.Agent})...)
+		grpcServer := api.otlp.GRPCServer(s.guard.GRPCOptions([]access.Role{access.Agent})...)
 		group.Go(func() error { return grpcServer.Serve(s.grpc) })
 		group.Go(func() error {
 			<-ctx.Done()

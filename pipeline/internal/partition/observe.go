@@ -22,7 +22,7 @@ func (m *Machine) assemble(record *journal.Record, batch spans.Batch) error {
 		s.assembler = new(spans.Assembler)
 	}
 	s.lastSpans, s.spanSender = m.standing.Now, record.By
-	s.assembler.Add(m.Now(), batch)
+	s.assembler.Add(m.Now(), m.timing(), batch)
 	s.weight += len(record.Body)
 	m.cache.weight += len(record.Body)
 	if _, err := m.releaseSpans(s); err != nil {
@@ -64,17 +64,19 @@ func (m *Machine) observeAll(s *session, released []spans.Released) error {
 		if bypass != nil {
 			m.emit(s, s.spanSender, *bypass)
 		}
-		m.observe(s, event, released[i].Late)
+		m.observe(s, &released[i])
 	}
 	return nil
 }
 
-func (m *Machine) observe(s *session, event *schemas.Event, late bool) {
+func (m *Machine) observe(s *session, released *spans.Released) {
+	event, late := &released.Event, released.Late
 	if late {
 		s.late++
 	}
 	findings := slices.Clone(s.monitor.Observe(event))
 	outcome := schemas.Outcome{Type: schemas.OutcomeObserved, Event: event, Late: late, Findings: findings, Contracts: broken(findings)}
+	outcome.Unread = released.Unread.String()
 	if slices.ContainsFunc(findings, func(f schemas.Finding) bool { return f.Value == schemas.Fail }) {
 		outcome.Type = schemas.OutcomeViolation
 		s.violations++

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/internal/traces/spans"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -106,4 +107,25 @@ func TestSpanSuppliesAReturnThatWasNotGated(t *testing.T) {
 	r.export(toolSpan{session: "s", tool: "check", args: `{}`, result: `1`})
 	r.settle()
 	r.expect(schemas.Pass, call("refund", `{}`))
+}
+
+func TestCallThatOnlyAModelAskedForIsNoBypass(t *testing.T) {
+	r := newRig(t)
+	r.expect(schemas.Pass, call("mail", `{"to":"ann"}`))
+	r.expect(schemas.Block, call("refund", `{}`))
+
+	asked := func(tool, args string) spans.Hint {
+		return spans.Hint{Source: spans.Asked, Call: spans.Call{Tool: tool, Args: spans.Content{State: spans.Whole, Text: args}}}
+	}
+	turn := spans.Fact{Span: 2, Parent: 1, Role: spans.Model, Hints: []spans.Hint{
+		asked("mail", `{"to":"ann"}`), asked("refund", `{}`), asked("never_run", `{}`),
+	}}
+	batch := spans.Batch{Session: "s", Trace: spans.TraceID{1}, Facts: []spans.Fact{turn, {Span: 1}}}
+	body, _ := batch.AppendBinary(nil)
+	r.send(journal.Spans, "s", body)
+	r.settle()
+	if v := r.verdictOf("s"); v.Calls != 1 || v.Held || r.count(schemas.OutcomeObserved, "") == 0 ||
+		r.count(schemas.OutcomeBypass, "refused")+r.count(schemas.OutcomeBypass, "unasked") != 0 {
+		t.Errorf("%+v", v)
+	}
 }

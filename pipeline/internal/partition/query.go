@@ -156,6 +156,7 @@ func (m *Machine) verdict(s *session) (schemas.Verdict, error) {
 // complete adds to a verdict what only the pipeline knows.
 func (s *session) complete(verdict schemas.Verdict) schemas.Verdict {
 	verdict.Late, verdict.Held = s.late, len(s.heldBy) > 0
+	verdict.Unread = s.assembler.Unread()
 	return verdict
 }
 

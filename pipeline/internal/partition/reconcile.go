@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/unread"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -21,13 +22,18 @@ func (m *Machine) reconcile(s *session, released *spans.Released, following []sp
 	case s.gatedSince == 0:
 		return false, nil
 	case event.Kind == schemas.Return:
-		return s.reconcileReturn(event), nil
+		return s.reconcileReturn(released), nil
 	case event.Kind != schemas.Call:
 		return false, nil
 	}
-	result := returnOf(event, following)
+	result := returnOf(released, following)
 	gated := s.matchCall(released, m.fingerprint(event).args, result)
 	switch {
+	case released.Inferred:
+		// A model's request does not show that anything ran, unless it was answered.
+		return gated != nil || result == nil, nil
+	case gated == nil && released.Unread == unread.Span:
+		return false, nil // It may be no call at all.
 	case gated == nil && s.lastSpans < s.gatedSince:
 		return false, nil // It ran before the session began to ask.
 	case gated == nil:
@@ -42,37 +48,38 @@ func (m *Machine) reconcile(s *session, released *spans.Released, following []sp
 		Findings: refusal.Findings, Message: fmt.Sprintf("A span shows that a call ran although the gate's answer was %s.", refusal.Action)}
 }
 
-func returnOf(call *schemas.Event, following []spans.Released) *schemas.Event {
+func returnOf(call *spans.Released, following []spans.Released) *schemas.Event {
 	for i := range following {
-		if event := &following[i].Event; event.Kind == schemas.Return && event.SpanID == call.SpanID {
+		if event := &following[i].Event; event.Kind == schemas.Return && event.SpanID == call.SpanID && (!call.Inferred || event.CallID == call.CallID) {
 			return event
 		}
 	}
 	return nil
 }
 
+// hashSpan ties a call to its return. The calls that are inferred from one model's turn share its span.
+func hashSpan(event *spans.Released) uint64 {
+	if event.Inferred {
+		return hashName(event.SpanID + event.CallID)
+	}
+	return hashName(event.SpanID)
+}
+
 // matchCall claims the gated call that a span tells of: the closest in
 // identity, then the one whose answer fits what the span shows, then the oldest.
 func (s *session) matchCall(event *spans.Released, args uint64, result *schemas.Event) *remembered {
-	id, tool, callID, span := hashName(event.Gated), hashTool(event.Tool), hashName(event.CallID), hashName(event.SpanID)
+	tool, span := hashTool(event.Tool), hashSpan(event)
+	identity := spans.Identity{Event: hashName(event.Gated), Span: span, CallID: hashName(event.CallID), Args: args}
+	unnamed := event.Unread != unread.None && event.Tool == schemas.UnknownTool
 	var best *remembered
 	var bestPage *page
 	bestScore := 0
 	for gated, page := range s.history.all() {
-		if gated.flags&(isCall|hasSpan) != isCall || gated.tool != tool {
+		if gated.flags&(isCall|hasSpan) != isCall || gated.tool != tool && !unnamed {
 			continue
 		}
-		var score int
-		switch {
-		case gated.id == id, span != 0 && gated.span == span:
-			score = 8
-		case callID != 0 && gated.callID == callID:
-			score = 6
-		case args != 0 && gated.args == args:
-			score = 4
-		case args == 0 || gated.args == 0:
-			score = 2
-		default:
+		score := identity.Likeness(spans.Identity{Event: gated.id, Span: gated.span, CallID: gated.callID, Args: gated.args})
+		if score == 0 || unnamed && score < spans.SameArguments {
 			continue
 		}
 		// A refusal that the span shows fits best, then a pass, then a refusal that it does not show.
@@ -114,8 +121,8 @@ func (r *remembered) decision() (decision schemas.Decision) {
 }
 
 // reconcileReturn lets a span supply the result of a gated call whose return the gate never saw.
-func (s *session) reconcileReturn(event *schemas.Event) (repeat bool) {
-	span := hashName(event.SpanID)
+func (s *session) reconcileReturn(event *spans.Released) (repeat bool) {
+	span := hashSpan(event)
 	for gated, page := range s.history.all() {
 		if gated.flags&hasSpan == 0 || gated.span != span {
 			continue

@@ -11,6 +11,14 @@ import (
 // Publish appends each batch to the partition of its session, or of its trace
 // if it names none, and returns once JetStream has acknowledged them all.
 func Publish(ctx context.Context, w *journal.Writer, who journal.Principal, batches []spans.Batch) error {
+	semantics, err := w.Semantics(ctx)
+	if err != nil {
+		return err
+	}
+	if semantics == 1 {
+		batches = spans.ForSemantics1(batches)
+	}
+
 	records := make([]journal.Record, len(batches))
 	for i := range batches {
 		batch := &batches[i]

@@ -10,13 +10,14 @@ import (
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/metric"
 
+	"github.com/proviso-agents/proviso/internal/traces/unread"
 	"github.com/proviso-agents/proviso/pipeline/internal/outputs"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
 // metrics counts outcomes. Every label comes from the library or from a fixed set, never from an agent.
 type metrics struct {
-	decisions, refusals, observed, violations, bypasses, late, setAside metric.Int64Counter
+	decisions, refusals, observed, violations, bypasses, late, unread, setAside metric.Int64Counter
 
 	lag metric.Registration
 	// labels caches the options for each set of labels, which are costly to build.
@@ -40,6 +41,7 @@ func newMetrics(s *Supervisor) *metrics {
 		violations: counter("proviso.violations", "Guarantees broken in spans or at a session's end, by contract."),
 		bypasses:   counter("proviso.bypasses", "Calls that ran without the gate's leave, by reason."),
 		late:       counter("proviso.late.events", "Events from spans that came after the reorder window."),
+		unread:     counter("proviso.unread.events", "Events from spans that stand for something which was not understood, by reason."),
 		setAside:   counter("proviso.set_aside.records", "Log records that could not be read."),
 	}
 	// An alert sees the first rise only of a series that was there before it.
@@ -48,6 +50,9 @@ func newMetrics(s *Supervisor) *metrics {
 	}
 	for _, reason := range []string{"refused", "unasked"} {
 		m.bypasses.Add(context.Background(), 0, metric.WithAttributes(attribute.String("reason", reason)))
+	}
+	for _, reason := range unread.Names() {
+		m.unread.Add(context.Background(), 0, metric.WithAttributes(attribute.String("reason", reason)))
 	}
 	lag, err := meter.Int64ObservableGauge("proviso.partition.lag", metric.WithDescription("Log messages that a partition's owner has yet to apply."))
 	failures = append(failures, err)
@@ -110,6 +115,9 @@ func (m *metrics) count(items []outputs.Item) {
 func (m *metrics) countRecorded(outcome *schemas.Outcome) {
 	if outcome.Event != nil {
 		m.add(m.observed, labelSet{})
+	}
+	if outcome.Unread != "" {
+		m.add(m.unread, labelSet{reason: outcome.Unread})
 	}
 	if outcome.Late {
 		m.add(m.late, labelSet{})

@@ -28,8 +28,8 @@ func evalCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "eval --library PATH FILE|DIR|- …",
 		Short: "Grade recorded traces against a library",
-		Long: "Grade recorded traces against a library: events, OTLP spans, or OpenAI and Anthropic\n" +
-			"message logs, plain or gzipped.\n\n" +
+		Long: "Grade recorded traces against a library: events, spans, message logs, or the\n" +
+			"transcripts of coding agents, plain or gzipped.\n\n" +
 			"Exit status: 1 if an agent's verdict is fail or unknown, or with --enforce if an event is\n" +
 			"refused; 2 for bad input, or input with no event.",
 		Args: needTraces,

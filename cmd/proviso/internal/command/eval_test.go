@@ -36,7 +36,8 @@ func TestEvalAndInspect(t *testing.T) {
 		{eval + "--labels labels.csv --scores scores.json --junit junit.xml CAPTURES/strands.otlp.jsonl", "", 1, "2 sessions scored; 1 had no label"},
 		{eval + "--enforce -", refund, 1, "block     s  #1  call issue_refund"},
 		{eval + "--json --span-config spans.yaml --session-key chat -", inHouse, 1, `{"session":"7","agent":"fail"`},
-		{eval + "-", inHouse, 2, "holds no event"},
+		{eval + "-", inHouse, 1, "Unread, 1 time: a span looks like a call"},
+		{eval + "-", strings.Replace(inHouse, "acme.tool", "http.route", 1), 2, "holds no event"},
 		{eval + "--format otlp -", refund, 2, "stdin:1: is not an OTLP request"},
 		{eval + "absent.jsonl", "", 2, "absent.jsonl"},
 		{eval + "--enforce --labels labels.csv -", refund, 2, "use one or the other"},
@@ -45,9 +46,10 @@ func TestEvalAndInspect(t *testing.T) {
 		{"inspect CAPTURES/vercel-genai.truncated.otlp.jsonl", "", 0, "OTEL_ATTRIBUTE_VALUE_LENGTH_LIMIT"},
 		{"inspect CAPTURES/openai-agents-openinference.groupid-only.otlp.jsonl", "", 0, "setSession"},
 		{"inspect CAPTURES/langchain-traceloop.otlp.jsonl", "", 0, "Spans: 40. Calls: 5. Tokens: 1320.\nNothing is missing."},
-		{"inspect -", inHouse, 0, `\x1b[2J  no dialect knows it`},
+		{"inspect -", inHouse, 0, `\x1b[2J  unread: no dialect knows it`},
 		{"inspect --json --span-config spans.yaml --session-key chat -", inHouse, 0, `"dialect":"acme","events":[{"session":"7","kind":"call"`},
-		{"inspect -", refund, 2, "not OTLP spans"},
+		{"inspect -", refund, 0, "stdin:1\n      call    issue_refund ?"},
+		{"inspect -", `[{"role":"assistant","content":[{"type":"teleport"}]}]`, 0, "Missing on 1: message: "},
 	} {
 		args := strings.Fields(c.line)
 		for i := range args {

@@ -14,12 +14,13 @@ func inspectCommand() *cobra.Command {
 	var (
 		reading spans.Options
 		asJSON  bool
+		format  = tracefile.Auto
 	)
 	command := &cobra.Command{
 		Use:   "inspect FILE|DIR|- …",
-		Short: "Show what was understood from each span, and what is missing",
-		Long: "Show what was understood from each span of OTLP files, and what is missing, with the\n" +
-			"framework's setting that supplies it. Start here when a contract does not fire.",
+		Short: "Show what was understood from each span or message, and what is missing",
+		Long: "Show what was understood from each span or record of the files that eval reads, and\n" +
+			"what is missing, with the setting that supplies it. Start here when a contract does not fire.",
 		Args: needTraces,
 		RunE: func(cmd *cobra.Command, paths []string) error {
 			reader, err := reading.Reader()
@@ -27,15 +28,17 @@ func inspectCommand() *cobra.Command {
 				return err
 			}
 			inspection := reader.Inspect()
-			if err := tracefile.ReadSpans(cmd.Context(), paths, tracefile.Options{Stdin: cmd.InOrStdin()}, inspection.Add); err != nil {
+			var records inspect.Records
+			options := tracefile.Options{Format: format, Stdin: cmd.InOrStdin()}
+			if err := tracefile.ReadUnassembled(cmd.Context(), paths, options, inspection.Add, records.Add); err != nil {
 				return err
 			}
 			if inspection.Rejected > 0 {
 				cmd.PrintErrf("Left out for lack of a trace id or a span id: %d\n", inspection.Rejected)
 			}
-			switch reports := inspection.Reports(); {
+			switch reports := append(records.Reports(), inspection.Reports()...); {
 			case len(reports) == 0:
-				return errors.New("the input holds no span")
+				return errors.New("the input holds no span, message or event")
 			case asJSON:
 				return inspect.WriteJSON(cmd.OutOrStdout(), reports)
 			default:
@@ -44,7 +47,8 @@ func inspectCommand() *cobra.Command {
 		},
 	}
 	reading.AddFlags(command.Flags())
-	command.Flags().BoolVar(&asJSON, "json", false, "print one JSON object for each span, with its events in full")
+	command.Flags().Var(&format, "format", "auto, events, otlp, openai or anthropic")
+	command.Flags().BoolVar(&asJSON, "json", false, "print one JSON object for each span or record, with its events in full")
 	return command
 }
 

@@ -51,10 +51,10 @@ function lanes(contracts, steps) {
 
 /** @param {Record<string, string>} query @returns {import("./app.js").Page} */
 export function sessionPage({ id = "" }) {
-  const state = h("span.state"), facts = h("dl.card.summary"), hold = h("div"), along = h("div.lanes"), list = h("ol.steps"), note = h("div");
+  const state = h("span.state"), facts = h("dl.card.summary"), hold = h("div"), unread = h("div.stack"), along = h("div.lanes"), list = h("ol.steps"), note = h("div");
   const key = h("div.legend", ["active", "fail", "idle", "unknown"].map((value) => h("span", h("span.dot", { "data-tone": value }), value)),
     h("span", h("span.dot.mark"), "refused or broken here"));
-  const body = h("div.stack", hold, facts, card("Contracts along the session", along, key), card("Timeline", h("div", note, list)));
+  const body = h("div.stack", hold, unread, facts, card("Contracts along the session", along, key), card("Timeline", h("div", note, list)));
   const element = h("div.page", h("div.title", h("h1", h("a.muted", { href: link("sessions") }, "Sessions"), h("span.muted", " / "), id), state));
   const path = `sessions/${encodeURIComponent(id)}`;
   let steps = [], values = new Map(), next = 0, seen = 0, reading = null, missing = null;
@@ -88,6 +88,8 @@ export function sessionPage({ id = "" }) {
     fill(state, badge(session.value), badge(stateOf(session)));
     fill(hold, session.held && h("div.notice", h("span", "This session broke a contract, so its calls are blocked until an operator releases it."),
       caller.role === "operator" && h("button", { id: "release", onclick: release }, "Release")));
+    fill(unread, (verdict.unread ?? []).map((cause) => h("div.notice",
+      h("span", `Unread, ${count(cause.count, "time")}: ${cause.what}. To fix it, ${cause.fix}.`))));
     fill(facts, Object.entries({
       Agent: session.agent ? h("a", { href: link("", { agent: session.agent }) }, session.agent) : "none named",
       Started: new Date(session.first).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "medium" }), "Last event": ago(session.last),

@@ -1,0 +1,112 @@
+package spans
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+)
+
+// platforms is the SDKs of tracing platforms. Each gives a span a kind, an
+// input and an output, and names a tool's span after the tool.
+var platforms = dialect{
+	name:           "tracing-sdk",
+	read:           readPlatform,
+	shared:         true,
+	setting:        "leave the SDK's capture of inputs and outputs on, and check its masking function",
+	sessionSetting: "set the trace's session id (in LangSmith, the metadata thread_id)",
+}
+
+// platform names the attributes of one SDK.
+type platform struct{ kind, input, output string }
+
+var knownPlatforms = []platform{
+	{"mlflow.spanType", "mlflow.spanInputs", "mlflow.spanOutputs"},
+	{"langsmith.span.kind", "gen_ai.prompt", "gen_ai.completion"},
+	{"langfuse.observation.type", "langfuse.observation.input", "langfuse.observation.output"},
+	{"lmnr.span.type", "lmnr.span.input", "lmnr.span.output"},
+	{"agentops.span.kind", "agentops.tool.input", "agentops.tool.output"},
+	{"gen_ai.span.kind", "input.value", "output.value"},
+	{"fi.span.kind", "input.value", "output.value"},
+}
+
+// inertKinds are neither calls, turns nor runs, on these platforms and in OpenInference.
+var inertKinds = []string{
+	"chain", "span", "event", "default", "workflow", "task", "session", "step", "entry", "operation",
+	"retriever", "reranker", "embedding", "parser", "prompt", "memory", "guardrail", "evaluator",
+}
+
+func readPlatform(s *span, f *Fact) bool {
+	i := slices.IndexFunc(knownPlatforms, func(p platform) bool { return s.has(p.kind) })
+	if i < 0 {
+		return false
+	}
+	p := knownPlatforms[i]
+	kind := strings.ToLower(unquoted(s.text(p.kind)))
+	readGenAI(s, f)
+
+	switch {
+	case f.Role == Tool, kind == "tool":
+		readPlatformTool(s, f, p)
+	case f.Role == Model:
+	case f.Role == Agent, kind == "agent":
+		f.Role, f.Agent = Agent, cmp.Or(f.Agent, s.Name())
+		if f.Input.State == Missing {
+			f.readRunInput(s.content(p.input, "langfuse.observation.input"))
+		}
+	case kind == "llm", kind == "chat_model", kind == "generation":
+		f.Role = Model
+		readGenAIMessages(s, f)
+	default:
+		// MLflow gives UNKNOWN to any traced function, which leaves it to the signs.
+		return slices.Contains(inertKinds, kind)
+	}
+	return true
+}
+
+func readPlatformTool(s *span, f *Fact, p platform) {
+	if f.NotRun == handoff {
+		return
+	}
+	readGenAITool(s, f)
+	call := &f.Call
+	call.Tool = cmp.Or(call.Tool, s.text(toolNameKeys...), toolInSpanName(s.Name()))
+	call.Result = cmp.Or(call.Result, s.content(p.output))
+	if call.Args.State != Missing {
+		return
+	}
+
+	call.Args, s.arguments = objectOrBare(s.content(p.input, "langfuse.observation.input")), unsure
+	record := call.Args.object()
+	switch {
+	case s.has("langsmith.span.kind"):
+		// LangSmith keeps a run's inputs and outputs under these keys when they are one value.
+		if len(record) == 1 && contentOf(record["input"]).object() != nil {
+			call.Args, s.arguments = contentOf(record["input"]), literal
+		} else if _, isText := record["input"].(string); isText && len(record) == 1 {
+			call.Args.State = Excerpt
+		}
+		if outputs := call.Result.object(); len(outputs) == 1 && outputs["output"] != nil {
+			call.Result = contentOf(outputs["output"])
+		}
+	case isMethodName(s.Name()), len(record) == 2 && record["args"] != nil && record["kwargs"] != nil && p.kind == "langfuse.observation.type":
+		s.arguments = enveloped
+	}
+}
+
+// readRunInput finds the user's words in the input of a function that runs an agent.
+func (f *Fact) readRunInput(input Content) {
+	f.Input.State = Elsewhere
+	value, isStructured := input.value()
+	if record, _ := value.(map[string]any); len(record) == 1 {
+		for _, only := range record {
+			value = only
+		}
+	}
+	if text, isText := value.(string); isText {
+		f.Input = prose(text)
+	} else if list := decodeMessages(value); slices.ContainsFunc(list, func(m message) bool { return m.fromUser() && m.Label != "" }) {
+		f.readPrompt(list)
+	} else if !isStructured && input.State == Whole {
+		f.Input = input
+	}
+}

@@ -1,0 +1,185 @@
+package spans
+
+import (
+	"slices"
+	"strings"
+
+	"go.opentelemetry.io/collector/pdata/pcommon"
+)
+
+// These name the session and the user in every dialect. mcp.session.id is not
+// among them: it names a connection. Nor is langsmith.trace.session_id: it names a project.
+var (
+	standardSessionKeys = []string{
+		"gen_ai.conversation.id", "session.id", "gcp.vertex.agent.session_id", "conversation.id",
+		"langfuse.session.id", "gen_ai.session.id", "mlflow.trace.session", "spring.ai.chat.client.conversation.id",
+	}
+	standardUserKeys = []string{
+		"enduser.id", "user.id", "langfuse.user.id", "gen_ai.user.id", "mlflow.trace.user", "gcp.vertex.agent.user_id",
+		"mastra.metadata.userId", "user.account_id",
+	}
+)
+
+// Some emitters put a key of the user's choice behind a prefix.
+var (
+	metadataPrefixes = []string{
+		"ai.telemetry.metadata.", "ai.settings.context.", "traceloop.association.properties.",
+		"langsmith.metadata.", "langfuse.trace.metadata.", "lmnr.association.properties.",
+	}
+	metadataSessionKeys = []string{
+		"sessionId", "session_id", "sessionID", "session.id", "session", "conversationId", "conversation_id",
+		"threadId", "thread_id", "chatId", "chat_id",
+	}
+	metadataUserKeys = []string{"userId", "user_id", "userID", "user.id"}
+)
+
+func prefixed(keys []string) (all []string) {
+	for _, key := range keys {
+		for _, prefix := range metadataPrefixes {
+			all = append(all, prefix+key)
+		}
+	}
+	return all
+}
+
+// nameKeys says what each attribute names.
+type nameKeys map[string]nameKeyUse
+
+type nameKeyUse struct {
+	// rank orders the keys: the lowest wins.
+	rank        int
+	isUser, own bool
+}
+
+func newNameKeys(ownSessionKeys []string) nameKeys {
+	keys := nameKeys{}
+	for rank, key := range slices.Concat(standardUserKeys, prefixed(metadataUserKeys)) {
+		keys[key] = nameKeyUse{rank: rank, isUser: true}
+	}
+	own := slices.Concat(ownSessionKeys, prefixed(ownSessionKeys))
+	for rank, key := range slices.Backward(slices.Concat(own, standardSessionKeys, prefixed(metadataSessionKeys))) {
+		keys[key] = nameKeyUse{rank: rank, own: rank < len(own)}
+	}
+	return keys
+}
+
+// names is the session and the user that some attributes name.
+type names struct {
+	session, user string
+	byOwnKey      bool
+}
+
+func (k nameKeys) read(attributes pcommon.Map) (found names) {
+	sessionRank, userRank := 0, 0
+	attributes.Range(func(key string, value pcommon.Value) bool {
+		use, isName := k[key]
+		if !isName {
+			return true
+		}
+		switch text := unquoted(value.AsString()); {
+		case !namesSession(text):
+		case use.isUser && (found.user == "" || use.rank < userRank):
+			found.user, userRank = text, use.rank
+		case !use.isUser && (found.session == "" || use.rank < sessionRank):
+			found.session, found.byOwnKey, sessionRank = text, use.own, use.rank
+		}
+		return true
+	})
+	found.session, found.user = boundedName(found.session), boundedName(found.user)
+	return found
+}
+
+// unquoted undoes the JSON encoding that MLflow gives every attribute.
+func unquoted(text string) string {
+	if strings.HasPrefix(text, `"`) {
+		value, _ := Content{Whole, text}.value()
+		if inner, isText := value.(string); isText {
+			return inner
+		}
+	}
+	return text
+}
+
+// namesSession rules out blanks and placeholders, which would merge every session that has them.
+func namesSession(text string) bool { return strings.TrimSpace(text) != "" && !isPlaceholder(text) }
+
+// nameSession gives a fact the session that its own span names.
+func (r *Reader) nameSession(s *span, into *reading, own, resource names) {
+	into.Session, into.Naming = own.session, BySpan
+	switch {
+	case own.byOwnKey:
+		into.Naming = ByOwnKey
+	case into.Role == Model && !r.innermost && isRequestID(s, own.session), own.session == "":
+		into.Session, into.Naming = resource.session, ByResource
+	case into.Role == Model:
+		into.Naming = ByTurn
+	}
+	if d := into.dialect; d != nil && d.callerSession != nil && into.Parent != 0 {
+		into.Session = boundedName(d.callerSession(s, into.Session))
+	}
+	// The gate knew a call that it passed by this very session.
+	if into.Session == "" || r.innermost || into.Gated != "" {
+		into.Naming = Settled
+	}
+}
+
+func isRequestID(s *span, session string) bool {
+	return strings.HasPrefix(session, "resp_") || strings.HasPrefix(session, "chatcmpl-") || session == s.text("gen_ai.response.id")
+}
+
+type spanKey struct {
+	trace TraceID
+	span  SpanID
+}
+
+// maxAncestors ends a walk up a trace whose parents form a cycle.
+const maxAncestors = 512
+
+// group sends to their session the facts whose ancestry in the request settles
+// it, and the rest to their trace's Waiting.
+func group(readings []reading) []Batch {
+	// Facts are large, so each batch is given its room at once.
+	var batches batcher
+	routes := make([]struct{ session, waiting *openBatch }, len(readings))
+	for i, session := range settledSessions(readings) {
+		route := &routes[i]
+		route.waiting = batches.batchFor(readings[i].trace, "")
+		if route.waiting.expected++; session != "" {
+			route.session = batches.batchFor(readings[i].trace, session)
+			route.session.expected++
+		}
+	}
+
+	for i, route := range routes {
+		if route.session != nil {
+			batches.addSettled(route.session, route.waiting, &readings[i].Fact)
+		} else {
+			batches.addTo(route.waiting, &readings[i].Fact)
+		}
+	}
+	return batches.batches
+}
+
+func settledSessions(readings []reading) []string {
+	index := make(map[spanKey]*reading, len(readings))
+	for i := range readings {
+		index[readings[i].key()] = &readings[i]
+	}
+
+	sessions := make([]string, len(readings))
+	for i := range readings {
+		namer, above := &readings[i], &readings[i]
+		for steps := 0; above != nil && steps < maxAncestors; steps++ {
+			isSettled := above.Session != "" && above.Naming == Settled
+			if isSettled || above.Session != "" && above.Naming >= namer.Naming {
+				namer = above
+			}
+			if isSettled || above.Parent == 0 {
+				sessions[i] = namer.Session
+				break
+			}
+			above = index[spanKey{above.trace, above.Parent}]
+		}
+	}
+	return sessions
+}
