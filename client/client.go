@@ -28,6 +28,8 @@ type Options struct {
 	Token string
 	// Agent names the agent in its events. A token that is bound to a name supplies it.
 	Agent string
+	// User names the person for whom the agent acts. A token that is bound to a user supplies it.
+	User string
 	// Depth counts the delegations above this agent: 0 for the outermost.
 	Depth int
 	// Timeout bounds one decision, retries included. The default is 5 s.
@@ -76,6 +78,8 @@ type transport interface {
 	verdict(ctx context.Context, session string) ([]byte, error)
 	owed(ctx context.Context, session string) ([]byte, error)
 	approval(ctx context.Context, session, id string, wait time.Duration) ([]byte, error)
+	// notices passes on those numbered above after, until take returns false or the stream ends.
+	notices(ctx context.Context, session string, after uint64, take func(notice []byte) bool) error
 }
 
 // New returns a client that gates over HTTP. It makes no connection yet.

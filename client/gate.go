@@ -20,15 +20,16 @@ const (
 )
 
 // Gate sends one event, for code that cannot wrap its tools. It fills in the
-// session, the agent, and an id that retries reuse. After a call has passed,
+// session, the agent, the user, and an id that retries reuse. After a call has passed,
 // send its return, with an Error if the tool never ran.
 //
 // The decision is always safe to act on: go ahead only if its Action is
-// [schemas.Pass], and otherwise give the model its Message. When the gate made
-// no decision, the error says why, and the decision is the client's own.
+// [schemas.Pass], and otherwise give the model its Redacted content if it has
+// any, or its Message. When the gate made no decision,
+// the error says why, and the decision is the client's own.
 func (s *Session) Gate(ctx context.Context, ev schemas.Event) (schemas.Decision, error) {
 	ev.Session, ev.Agent, ev.ID = s.id, cmp.Or(ev.Agent, s.client.options.Agent), cmp.Or(ev.ID, rand.Text())
-	ev.Depth = cmp.Or(ev.Depth, s.client.options.Depth)
+	ev.Depth, ev.User = cmp.Or(ev.Depth, s.client.options.Depth), cmp.Or(ev.User, s.user)
 	if ev.Kind == schemas.Call {
 		ev.CallID = cmp.Or(ev.CallID, ev.ID)
 	}
@@ -37,12 +38,15 @@ func (s *Session) Gate(ctx context.Context, ev schemas.Event) (schemas.Decision,
 	if decision.Action != schemas.Escalate || decision.Approval == "" {
 		return decision, err
 	}
-	switch status := s.client.awaitApproval(ctx, s.id, decision.Approval); status {
-	case "approved":
+	switch approval := s.client.awaitApproval(ctx, s.id, decision.Approval); approval.Status {
+	case schemas.ApprovalApproved:
 		ev.ID = rand.Text()
 		return s.decide(ctx, &ev, false)
-	case "denied", "expired":
-		decision.Message = fmt.Sprintf("The call needs a person's approval, and the request was %s. Do not repeat it.", status)
+	case schemas.ApprovalDenied, schemas.ApprovalExpired:
+		decision.Message = fmt.Sprintf("The call needs a person's approval, and the request was %s. Do not repeat it.", approval.Status)
+		if approval.Status == schemas.ApprovalDenied && approval.Note != "" {
+			decision.Message += " Their note: " + approval.Note
+		}
 	}
 	return decision, nil
 }
@@ -112,7 +116,8 @@ func (s *Session) abandon(ctx context.Context, call *schemas.Event) {
 	s.mu.Lock()
 	s.unreported = append(s.unreported, schemas.Event{
 		Session: s.id, Kind: schemas.Return, ID: rand.Text(), Agent: cmp.Or(call.Agent, s.client.options.Agent),
-		Depth: cmp.Or(call.Depth, s.client.options.Depth), Tool: call.Tool, CallID: call.CallID, Error: "the call was not run",
+		Depth: cmp.Or(call.Depth, s.client.options.Depth), User: cmp.Or(call.User, s.user),
+		Tool: call.Tool, CallID: call.CallID, Error: "the call was not run",
 	})
 	s.mu.Unlock()
 	s.report(ctx)
@@ -144,28 +149,27 @@ func (s *Session) report(ctx context.Context) {
 	}
 }
 
-// awaitApproval returns the approval's status once it is decided, or "pending".
-func (c *Client) awaitApproval(ctx context.Context, session, id string) string {
+// awaitApproval returns the approval once it is decided, or else one that is pending.
+func (c *Client) awaitApproval(ctx context.Context, session, id string) schemas.Approval {
+	pending := schemas.Approval{Status: schemas.ApprovalPending}
 	deadline := time.Now().Add(c.options.ApprovalWait)
 	for wait := c.options.ApprovalWait; wait > 0; wait = time.Until(deadline) {
 		wait = min(wait, longestPoll)
 		poll, cancel := context.WithTimeout(ctx, wait+c.options.Timeout)
 		reply, err := c.transport.approval(poll, session, id, wait)
 		cancel()
-		var approval struct {
-			Status string `json:"status"`
-		}
+		var approval schemas.Approval
 		switch {
 		case err != nil && !transient(err):
-			return "pending"
-		case json.Unmarshal(reply, &approval) == nil && approval.Status != "pending":
-			return approval.Status
+			return pending
+		case json.Unmarshal(reply, &approval) == nil && approval.Status != schemas.ApprovalPending:
+			return approval
 		}
 		select {
 		case <-ctx.Done():
-			return "pending"
+			return pending
 		case <-time.After(200 * time.Millisecond):
 		}
 	}
-	return "pending"
+	return pending
 }

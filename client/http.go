@@ -1,6 +1,7 @@
 package client
 
 import (
+	"bufio"
 	"bytes"
 	"context"
 	"encoding/json"
@@ -8,6 +9,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
 	"time"
 )
@@ -16,6 +18,8 @@ const (
 	// The gate closes the connection on a larger event, which could pass for an outage.
 	maxEventBytes = 16 << 20
 	maxReplyBytes = 64 << 20
+	// The gate writes to a stream of notices every 15 s, so a longer silence is a lost connection.
+	longestSilence = time.Minute
 )
 
 type httpTransport struct {
@@ -55,12 +59,49 @@ func (t *httpTransport) approval(ctx context.Context, _, id string, wait time.Du
 // segment escapes dots too, so that an id such as ".." stays one segment.
 func segment(id string) string { return strings.ReplaceAll(url.PathEscape(id), ".", "%2E") }
 
+func (t *httpTransport) notices(ctx context.Context, session string, after uint64, take func([]byte) bool) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	silence := time.AfterFunc(longestSilence, cancel)
+	defer silence.Stop()
+
+	header := http.Header{"Last-Event-Id": {strconv.FormatUint(after, 10)}}
+	response, err := t.open(ctx, http.MethodGet, "/v1/sessions/"+segment(session)+"/events", header, nil)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+
+	// The gate writes each notice on one line.
+	lines := bufio.NewScanner(response.Body)
+	for lines.Buffer(nil, maxReplyBytes); lines.Scan(); silence.Reset(longestSilence) {
+		if notice, isData := bytes.CutPrefix(lines.Bytes(), []byte("data:")); isData && !take(notice) {
+			break
+		}
+	}
+	return nil
+}
+
 func (t *httpTransport) request(ctx context.Context, method, path string, body []byte) ([]byte, error) {
+	response, err := t.open(ctx, method, path, http.Header{"Content-Type": {"application/json"}}, body)
+	if err != nil {
+		return nil, err
+	}
+	defer response.Body.Close()
+	reply, err := io.ReadAll(io.LimitReader(response.Body, maxReplyBytes))
+	if err != nil {
+		return nil, unavailable(err)
+	}
+	return reply, nil
+}
+
+// open returns a response whose status is 200.
+func (t *httpTransport) open(ctx context.Context, method, path string, header http.Header, body []byte) (*http.Response, error) {
 	request, err := http.NewRequestWithContext(ctx, method, t.server+path, bytes.NewReader(body))
 	if err != nil {
 		return nil, err
 	}
-	request.Header.Set("Content-Type", "application/json")
+	request.Header = header
 	if t.token != "" {
 		request.Header.Set("Authorization", "Bearer "+t.token)
 	}
@@ -68,15 +109,12 @@ func (t *httpTransport) request(ctx context.Context, method, path string, body [
 	if err != nil {
 		return nil, unavailable(err)
 	}
-	defer response.Body.Close()
-	reply, err := io.ReadAll(io.LimitReader(response.Body, maxReplyBytes))
-	switch {
-	case response.StatusCode != http.StatusOK:
+	if response.StatusCode != http.StatusOK {
+		defer response.Body.Close()
+		reply, _ := io.ReadAll(io.LimitReader(response.Body, maxReplyBytes)) // the status says enough
 		return nil, statusError(response.StatusCode, reply)
-	case err != nil:
-		return nil, unavailable(err)
 	}
-	return reply, nil
+	return response, nil
 }
 
 func statusError(status int, reply []byte) error {

@@ -38,23 +38,44 @@ func (t *natsTransport) decide(ctx context.Context, session string, event []byte
 }
 
 func (t *natsTransport) verdict(ctx context.Context, session string) ([]byte, error) {
-	return t.query(ctx, session, "verdict", session)
+	return t.query(ctx, session, "verdict", session, 0)
 }
 
 func (t *natsTransport) owed(ctx context.Context, session string) ([]byte, error) {
-	return t.query(ctx, session, "owed", session)
+	return t.query(ctx, session, "owed", session, 0)
 }
 
 func (t *natsTransport) approval(ctx context.Context, session, id string, _ time.Duration) ([]byte, error) {
-	return t.query(ctx, session, "approval", id)
+	return t.query(ctx, session, "approval", id, 0)
 }
 
-func (t *natsTransport) query(ctx context.Context, session, ask, key string) ([]byte, error) {
+// notices asks once, and the session asks again after its pause.
+func (t *natsTransport) notices(ctx context.Context, session string, after uint64, take func([]byte) bool) error {
+	ctx, cancel := context.WithTimeout(ctx, longestSilence)
+	defer cancel()
+	reply, err := t.query(ctx, session, "notices", session, after)
+	if err != nil {
+		return err
+	}
+
+	var notices []json.RawMessage
+	if json.Unmarshal(reply, &notices) != nil {
+		return errUnreadable
+	}
+	for _, notice := range notices {
+		if !take(notice) {
+			break
+		}
+	}
+	return nil
+}
+
+func (t *natsTransport) query(ctx context.Context, session, ask, key string, after uint64) ([]byte, error) {
 	partitions, err := t.writer.Partitions(ctx)
 	if err != nil {
 		return nil, unavailable(err)
 	}
-	question, err := json.Marshal(map[string]string{"ask": ask, "tenant": t.tenant, "key": key})
+	question, err := json.Marshal(map[string]any{"ask": ask, "tenant": t.tenant, "key": key, "after": after})
 	if err != nil {
 		return nil, err
 	}

@@ -107,7 +107,7 @@ func (r *relay) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 		fmt.Fprint(w, strings.ReplaceAll(fault.Body, "$ID", ev.ID))
 		return
 	case !isEvent && person != "":
-		must(http.Post(server.URL+request.URL.EscapedPath()+"/"+person, "application/json", strings.NewReader("{}"))).Body.Close()
+		must(http.Post(server.URL+request.URL.EscapedPath()+"/"+person, "application/json", strings.NewReader(`{"note":"call me first"}`))).Body.Close()
 	}
 	answer := must(http.DefaultClient.Do(must(http.NewRequest(request.Method, server.URL+request.RequestURI, bytes.NewReader(body)))))
 	defer answer.Body.Close()

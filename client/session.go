@@ -15,6 +15,7 @@ import (
 type Session struct {
 	client *Client
 	id     string
+	user   string
 
 	mu sync.Mutex
 	// unreported holds the failures of calls that never ran, until the gate has them.
@@ -22,27 +23,33 @@ type Session struct {
 }
 
 // Session returns the session with this id, or a new one if the id is empty.
-func (c *Client) Session(id string) *Session {
-	return &Session{client: c, id: cmp.Or(id, rand.Text())}
+func (c *Client) Session(id string) *Session { return c.SessionFor(id, "") }
+
+// SessionFor is Session for a user other than [Options.User].
+func (c *Client) SessionFor(id, user string) *Session {
+	return &Session{client: c, id: cmp.Or(id, rand.Text()), user: cmp.Or(user, c.options.User)}
 }
 
 // ID returns the session's id.
 func (s *Session) ID() string { return s.id }
 
 // Input gates what the user gives the model. It returns the text to use: the
-// same, or the explanation in its place.
+// same, its redacted form, or the explanation in its place.
 func (s *Session) Input(ctx context.Context, text string) (string, schemas.Decision) {
 	return s.gateText(ctx, schemas.Event{Kind: schemas.Input, Text: text})
 }
 
 // Output gates what the model said, with the tokens that the turn consumed.
-// It returns the text to use: the same, or the explanation in its place.
+// It returns the text to use: the same, its redacted form, or the explanation in its place.
 func (s *Session) Output(ctx context.Context, text string, tokens int64) (string, schemas.Decision) {
 	return s.gateText(ctx, schemas.Event{Kind: schemas.Output, Text: text, Tokens: tokens})
 }
 
 func (s *Session) gateText(ctx context.Context, ev schemas.Event) (string, schemas.Decision) {
 	decision, _ := s.Gate(ctx, ev)
+	if text, found := redactedAs[string](decision); found {
+		return text, decision
+	}
 	if decision.Action != schemas.Pass {
 		return decision.Message, decision
 	}

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"crypto/rand"
@@ -31,15 +32,18 @@ type Outcome[R any] struct {
 	Ran bool
 	// Decision is the last one made: on the call if it was refused, else on its return.
 	Decision schemas.Decision
-	// Result and Err are the tool's. Both are zero after a refusal.
+	// Result and Err are the tool's, less what was redacted. Both are zero after a refusal.
 	Result R
 	Err    error
 	// Text is for the model: the refusal, or else the result or error followed by any prompt.
 	Text string
+	// Redacted says that Result or Err is the redacted form. If that does not
+	// fit the type R, the outcome is a refusal whose Text holds it.
+	Redacted bool
 }
 
 // Refused says that the call was not run or its result was withheld.
-func (o Outcome[R]) Refused() bool { return o.Decision.Action != schemas.Pass }
+func (o Outcome[R]) Refused() bool { return o.Decision.Action != schemas.Pass && !o.Redacted }
 
 // Wrap returns a tool that is gated in the session.
 func Wrap[A, R any](s *Session, tool string, run func(context.Context, A) (R, error)) func(context.Context, A) Outcome[R] {
@@ -93,12 +97,47 @@ func Run[R any](ctx context.Context, s *Session, call Call, run func(context.Con
 		outcome.Result, outcome.Text = *new(R), "Error: "+outcome.Err.Error()
 	}
 	if outcome.Decision = finish(value, outcome.Err); outcome.Refused() {
-		return Outcome[R]{Ran: true, Decision: outcome.Decision, Text: outcome.Decision.Message}
+		return withheld[R](outcome.Decision, outcome.Err != nil, asked.Message)
 	}
 	if prompt := cmp.Or(outcome.Decision.Message, asked.Message); prompt != "" {
 		outcome.Text += "\n\n" + prompt
 	}
 	return outcome
+}
+
+// withheld is the outcome of a call whose return did not pass as it was.
+func withheld[R any](decision schemas.Decision, failed bool, prompt string) Outcome[R] {
+	outcome := Outcome[R]{Ran: true, Decision: decision, Text: decision.Message}
+	if !failed {
+		outcome.Result, outcome.Redacted = redactedAs[R](decision)
+	} else if text, found := redactedAs[string](decision); found {
+		outcome.Err, outcome.Text, outcome.Redacted = errors.New(text), "Error: "+text, true
+	}
+	if outcome.Redacted && prompt != "" {
+		outcome.Text += "\n\n" + prompt
+	}
+	return outcome
+}
+
+// redactedAs returns a decision's redacted content as a new value of type T. It undoes capture.
+func redactedAs[T any](decision schemas.Decision) (value T, found bool) {
+	if decision.Action != schemas.Suppress || decision.Redacted == nil {
+		return value, false
+	}
+	if raw, isBytes := any(&value).(*[]byte); isBytes {
+		text, found := redactedAs[string](decision)
+		if found {
+			*raw = []byte(text)
+		}
+		return value, found
+	}
+
+	decoder := json.NewDecoder(bytes.NewReader(decision.Redacted))
+	decoder.UseNumber()
+	if decoder.Decode(&value) != nil {
+		return *new(T), false
+	}
+	return value, true
 }
 
 func (s *Session) ask(ctx context.Context, ev *schemas.Event, args any) schemas.Decision {
@@ -153,6 +192,9 @@ func (s *Session) startSpan(ctx context.Context, ev *schemas.Event) (context.Con
 	))
 	if agent := s.client.options.Agent; agent != "" {
 		span.SetAttributes(attribute.String("gen_ai.agent.name", agent))
+	}
+	if s.user != "" {
+		span.SetAttributes(attribute.String("user.id", s.user))
 	}
 	if ids := span.SpanContext(); ids.IsValid() {
 		ev.TraceID, ev.SpanID = ids.TraceID().String(), ids.SpanID().String()

@@ -15,7 +15,7 @@ from ._values import Decision, Outcome
 T = TypeVar("T")
 
 
-def start(work: Callable[..., T], *args: Any) -> concurrent.futures.Future[T]:
+def start(work: Callable[..., T], *args: Any, daemon: bool = False) -> concurrent.futures.Future[T]:
     """Give work a thread of its own. In asyncio's small pool, calls that wait for approval would starve the rest."""
     future: concurrent.futures.Future[T] = concurrent.futures.Future()
     future.set_running_or_notify_cancel()
@@ -26,7 +26,7 @@ def start(work: Callable[..., T], *args: Any) -> concurrent.futures.Future[T]:
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=run, name="proviso", daemon=False).start()
+    threading.Thread(target=run, name="proviso", daemon=daemon).start()
     return future
 
 
@@ -101,6 +101,13 @@ class AsyncSession:
 
     async def verdict(self) -> dict[str, Any]:
         return await in_thread(self._session.verdict)
+
+    async def notices(self, after: int = 0) -> AsyncIterator[dict[str, Any]]:
+        # A read that outlives the loop must not keep the program from exiting.
+        notices = self._session._gate.notices(after)
+        while True:
+            if (notice := await asyncio.wrap_future(start(notices.__next__, daemon=True))) is not None:
+                yield notice
 
     async def end(self) -> dict[str, Any]:
         return await in_thread(self._session.end)

@@ -39,6 +39,10 @@ class Call:
         return self._outcome(self._gate.decide(answer(self._event, error=describe(error))), error=error)
 
     def _outcome(self, decision: Decision, **fields: Any) -> Outcome:
+        if decision.redacted is not None and "error" in fields:
+            return Outcome(decision, ran=True, prompt=self._asked.message, error=RuntimeError(decision.redacted))
+        if decision.redacted is not None:
+            return Outcome(decision, ran=True, prompt=self._asked.message, result=decision.redacted)
         if not decision.passed:
             return Outcome(decision, ran=True)
         return Outcome(decision, ran=True, prompt=decision.message or self._asked.message, **fields)

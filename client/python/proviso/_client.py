@@ -15,6 +15,7 @@ class Client:
     server: the gate's URL; by default PROVISO_SERVER, or http://127.0.0.1:4318.
     token: a bearer token; by default PROVISO_TOKEN.
     agent: the agent's name in its events. A token that is bound to a name supplies it.
+    user: the person for whom the agent acts, unless a session names another. A token that is bound to one supplies it.
     timeout: seconds for one decision, retries included.
     approval_wait: seconds that an escalated call waits for a person.
     fail_open: pass an event, and log it, when the gate is Unavailable.
@@ -27,6 +28,7 @@ class Client:
         *,
         token: str | None = None,
         agent: str | None = None,
+        user: str | None = None,
         timeout: float = 5.0,
         approval_wait: float = 0.0,
         fail_open: bool = False,
@@ -39,10 +41,11 @@ class Client:
         server = server or os.environ.get("PROVISO_SERVER") or "http://127.0.0.1:4318"
         token = os.environ.get("PROVISO_TOKEN", "") if token is None else token
         self._settings = Settings(Transport(server, token.strip(), tls), agent, timeout, approval_wait, fail_open)
+        self._user = user
 
-    def session(self, id: str | None = None, *, depth: int = 0) -> Session:
+    def session(self, id: str | None = None, *, depth: int = 0, user: str | None = None) -> Session:
         """Return the session with this id, or a new one. A sub-agent gives its delegation depth."""
-        return Session(Gate(self._settings, id or new_id(), depth))
+        return Session(Gate(self._settings, id or new_id(), depth, user or self._user))
 
-    def async_session(self, id: str | None = None, *, depth: int = 0) -> AsyncSession:
-        return AsyncSession(self.session(id, depth=depth))
+    def async_session(self, id: str | None = None, *, depth: int = 0, user: str | None = None) -> AsyncSession:
+        return AsyncSession(self.session(id, depth=depth, user=user))

@@ -7,6 +7,7 @@ import logging
 import threading
 import time
 import uuid
+from collections.abc import Iterator
 from typing import Any
 
 from ._http import GateError, Rejected, Transport, Unavailable, retry, segment
@@ -19,6 +20,7 @@ log = logging.getLogger("proviso")
 MAX_EVENT_BYTES = 16 << 20
 REPORT_TIMEOUT = 1.0
 LONGEST_POLL = 25.0
+RECONNECT_PAUSE = 0.5
 UNCHECKED = {
     "call": "The call was not run, because Proviso could not check it",
     "return": "The tool ran, but its result is withheld because Proviso could not check it",
@@ -43,10 +45,12 @@ class Settings:
 
 
 class Gate:
-    def __init__(self, settings: Settings, session: str, depth: int) -> None:
+    def __init__(self, settings: Settings, session: str, depth: int, user: str | None) -> None:
         self.session = session
         self._settings = settings
         self._common = {"session": session, "agent": settings.agent or "", "depth": depth}
+        if user:
+            self._common["user"] = user
         self._unreported: collections.deque[Event] = collections.deque()
 
     def decide(self, event: Event, cancelled: threading.Event | None = None) -> Decision:
@@ -55,11 +59,13 @@ class Gate:
         decision = self._decide({"id": new_id(), **event}, self._settings.fail_open)
         if decision.action != "escalate" or not decision.approval:
             return decision
-        status = self._await_approval(decision.approval, cancelled or threading.Event())
-        if status == "approved":
+        approval = self._await_approval(decision.approval, cancelled or threading.Event())
+        if (status := approval.get("status")) == "approved":
             return self._decide({**event, "id": new_id()}, False)
         if status in ("denied", "expired"):
             message = f"The call needs a person's approval, and the request was {status}. Do not repeat it."
+            if status == "denied" and approval.get("note"):
+                message += f" Their note: {approval['note']}"
             return dataclasses.replace(decision, message=message)
         return decision
 
@@ -77,6 +83,20 @@ class Gate:
 
         self._report()
         return retry(self._settings.timeout, attempt)
+
+    def notices(self, after: int) -> Iterator[dict[str, Any] | None]:
+        """Yield each notice, and None now and then while there is none, so that a reader can give up."""
+        while True:
+            try:
+                for notice in self._settings.transport.follow(f"/v1/sessions/{segment(self.session)}/events", after):
+                    if notice is None or notice["notice"] > after:
+                        after = notice["notice"] if notice else after
+                        yield notice
+            except GateError as error:
+                if not error.transient:
+                    raise
+            yield None
+            time.sleep(RECONNECT_PAUSE)
 
     def _decide(self, event: Event, fail_open: bool) -> Decision:
         may_have_passed = False
@@ -120,7 +140,9 @@ class Gate:
         if not (action and isinstance(action, str) and isinstance(contracts, list) and reply.get("event") == event_id):
             raise Unavailable("its reply cannot be read")
         message = reply.get("message") or ("" if action == "pass" else f"Refused by Proviso ({action}).")
-        return Decision(action, str(message), tuple(contracts), reply.get("redirect"), reply.get("approval"))
+        return Decision(
+            action, str(message), tuple(contracts), reply.get("redirect"), reply.get("approval"),
+            redacted=reply.get("redacted") if action == "suppress" else None, retry_after=reply.get("retry_after"))
 
     def _report(self) -> None:
         """Send the unreported failures. Those that do not arrive go again before the next event."""
@@ -137,17 +159,17 @@ class Gate:
                     self._unreported.appendleft(event)
                     return
 
-    def _await_approval(self, approval: str, cancelled: threading.Event) -> str:
+    def _await_approval(self, approval: str, cancelled: threading.Event) -> dict[str, Any]:
         deadline = time.monotonic() + self._settings.approval_wait
         while (wait := min(deadline - time.monotonic(), LONGEST_POLL)) > 0:
             path = f"/v1/approvals/{segment(approval)}?wait={int(wait * 1000)}ms"
             try:
-                status = self._settings.transport.request(path, None, wait + self._settings.timeout).get("status")
-                if status != "pending" and not cancelled.is_set():
-                    return str(status)
+                reply = self._settings.transport.request(path, None, wait + self._settings.timeout)
+                if reply.get("status") != "pending" and not cancelled.is_set():
+                    return reply
             except GateError as error:
                 if not error.transient:
                     break
             if cancelled.wait(0.2):
                 break
-        return "pending"
+        return {"status": "pending"}

@@ -8,11 +8,13 @@ import ssl
 import time
 import urllib.parse
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 T = TypeVar("T")
 RETRY_PAUSES = (0.05, 0.2, 0.8)
+# The gate writes to a stream of notices every 15 s, so a longer silence is a lost connection.
+LONGEST_SILENCE = 60.0
 
 
 class GateError(Exception):
@@ -64,6 +66,19 @@ def _close_all(connections: list[http.client.HTTPConnection]) -> None:
             connections.pop().close()
 
 
+def _read_reply(status: int, data: bytes) -> dict[str, Any]:
+    try:
+        reply = json.loads(data)
+    except (ValueError, RecursionError):
+        reply = None
+    if status != 200:
+        rejection = Rejected(status, str(reply.get("error", "")) if isinstance(reply, dict) else "")
+        raise rejection if 300 <= status < 500 else Unavailable(rejection)
+    if not isinstance(reply, dict):
+        raise Unavailable("its reply cannot be read")
+    return reply
+
+
 class Transport:
     def __init__(self, server: str, token: str, tls: ssl.SSLContext | None) -> None:
         url = urllib.parse.urlsplit(server)
@@ -83,16 +98,26 @@ class Transport:
     def request(self, path: str, body: bytes | None, timeout: float) -> dict[str, Any]:
         """POST the body, or GET without one, and return the reply's JSON object."""
         status, data = self._exchange(path, body, time.monotonic() + timeout)
+        return _read_reply(status, data)
+
+    def follow(self, path: str, last_id: int) -> Iterator[dict[str, Any] | None]:
+        """Yield the server-sent events after this id, and None for a comment. The gate writes each on one line."""
+        connection = self._connect()
+        connection.timeout = LONGEST_SILENCE
         try:
-            reply = json.loads(data)
-        except (ValueError, RecursionError):
-            reply = None
-        if status != 200:
-            rejection = Rejected(status, str(reply.get("error", "")) if isinstance(reply, dict) else "")
-            raise rejection if 300 <= status < 500 else Unavailable(rejection)
-        if not isinstance(reply, dict):
-            raise Unavailable("its reply cannot be read")
-        return reply
+            connection.request("GET", self._prefix + path, headers=self._headers | {"Last-Event-ID": str(last_id)})
+            with connection.getresponse() as response:
+                if response.status != 200:
+                    _read_reply(response.status, response.read())
+                for line in response:
+                    if line.startswith(b"data:"):
+                        yield _read_reply(200, line[5:])
+                    elif line.startswith(b":"):
+                        yield None
+        except (OSError, http.client.HTTPException) as error:
+            raise Unavailable(error) from error
+        finally:
+            connection.close()
 
     def _exchange(self, path: str, body: bytes | None, deadline: float) -> tuple[int, bytes]:
         def time_left() -> float:
@@ -127,6 +152,9 @@ class Transport:
         try:
             return self._idle.pop()
         except IndexError:
-            if self._tls:
-                return http.client.HTTPSConnection(self._host, self._port, context=self._tls)
-            return http.client.HTTPConnection(self._host, self._port)
+            return self._connect()
+
+    def _connect(self) -> http.client.HTTPConnection:
+        if self._tls:
+            return http.client.HTTPSConnection(self._host, self._port, context=self._tls)
+        return http.client.HTTPConnection(self._host, self._port)

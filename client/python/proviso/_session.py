@@ -84,6 +84,13 @@ class Session:
         """Return the verdict as it stands. Raises GateError."""
         return self._gate.query("", "agent")
 
+    def notices(self, after: int = 0) -> Iterator[dict[str, Any]]:
+        """Follow what is announced to the session, in order and once, from the notice numbered ``after``.
+
+        It waits for more, and rides out an outage, until the loop is left. Raises Rejected.
+        """
+        return (notice for notice in self._gate.notices(after) if notice is not None)
+
     def end(self) -> dict[str, Any]:
         """Close the session and return its final verdict. Raises GateError."""
         self._record({"kind": "end"})
@@ -91,7 +98,7 @@ class Session:
 
     def _say(self, event: Event) -> Outcome:
         decision = self._gate.decide(event)
-        return Outcome(decision, result=event["text"] if decision.passed else None)
+        return Outcome(decision, result=event["text"] if decision.passed else decision.redacted)
 
     def _record(self, event: Event) -> Decision:
         decision = self._gate.decide(event)

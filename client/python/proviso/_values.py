@@ -19,6 +19,10 @@ class Decision:
     approval: str | None = None
     #: Why the gate gave no answer, when this decision is the client's own.
     failure: Exception | None = None
+    #: With "suppress": the content less its secrets, in its own shape. The event was recorded in this form.
+    redacted: Any = None
+    #: Seconds after which the same call would pass, if waiting is enough.
+    retry_after: float | None = None
 
     @property
     def passed(self) -> bool:
@@ -38,8 +42,13 @@ class Outcome:
     prompt: str = ""
 
     @property
+    def redacted(self) -> bool:
+        """The result is the redacted form, in JSON's types, or the error a RuntimeError with the redacted text."""
+        return self.decision.redacted is not None
+
+    @property
     def refused(self) -> bool:
-        return not self.decision.passed
+        return not self.decision.passed and not self.redacted
 
     @property
     def text(self) -> str:

@@ -80,7 +80,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
     def do_GET(self):
         url = self.server.upstream + self.path
         if person := self.server.step.get("person"):
-            fetch(f"{url.split('?')[0]}/{person}", b"{}")
+            fetch(f"{url.split('?')[0]}/{person}", b'{"note":"call me first"}')
         self.reply(*fetch(url))
 
     def do_POST(self):

@@ -1,5 +1,6 @@
 /** The adapter for the Vercel AI SDK. */
-import type { Tool, ToolSet } from "ai";
+import type { LanguageModel, Tool, ToolSet } from "ai";
+import { gateModel } from "./model.js";
 import { isStream, type Session } from "./session.js";
 import { type Decision, toText } from "./wire.js";
 
@@ -8,6 +9,16 @@ export class Refused extends Error {
   constructor(readonly decision: Decision) {
     super(decision.message);
   }
+}
+
+export { gateModel };
+
+/**
+ * Returns the settings of generateText, streamText or an agent with the model and the tools gated.
+ * The session then gets every input, output, token count, call and result.
+ */
+export function gate<Settings extends { model: LanguageModel; tools?: ToolSet }>(session: Session, settings: Settings): Settings {
+  return { ...settings, model: gateModel(session, settings.model), tools: settings.tools && gateTools(session, settings.tools) };
 }
 
 // The SDK may convert one result more than once, so a prompt outlives its first use.

@@ -1,9 +1,10 @@
 import { pause, Rejected, type Reply, retry, transient, type Transport, Unavailable, unreadable } from "./http.js";
-import { type Decision, type GateEvent, toJSON, toText } from "./wire.js";
+import { type Decision, type GateEvent, type Notice, toJSON, toText } from "./wire.js";
 
 export interface Settings {
   transport: Transport;
   agent: string | undefined;
+  user: string | undefined;
   timeoutMs: number;
   approvalWaitMs: number;
   failOpen: boolean;
@@ -14,6 +15,7 @@ export interface Settings {
 const maxEventBytes = 16 << 20;
 const reportTimeoutMs = 1000;
 const longestPollMs = 25_000;
+const reconnectPauseMs = 500;
 const unchecked: Partial<Record<GateEvent["kind"], string>> = {
   call: "The call was not run, because Proviso could not check it",
   return: "The tool ran, but its result is withheld because Proviso could not check it",
@@ -36,10 +38,11 @@ export class Gate {
     await this.#report();
     const decision = await this.#decide({ ...event, id: event.id ?? newId() }, this.settings.failOpen);
     if (decision.action !== "escalate" || !decision.approval) return decision;
-    const status = await this.#awaitApproval(decision.approval, signal);
+    const { status, note } = await this.#awaitApproval(decision.approval, signal);
     if (status === "approved") return this.#decide({ ...event, id: newId() }, false);
     if (status !== "denied" && status !== "expired") return decision;
-    return { ...decision, message: `The call needs a person's approval, and the request was ${status}. Do not repeat it.` };
+    const message = `The call needs a person's approval, and the request was ${status}. Do not repeat it.`;
+    return { ...decision, message: status === "denied" && note ? `${message} Their note: ${toText(note)}` : message };
   }
 
   /** Reports as failed a call that passed, or may have, and will not run. */
@@ -56,6 +59,26 @@ export class Gate {
       if (!reply[key]) throw unreadable();
       return reply;
     });
+  }
+
+  /** Whether a contract may refuse the model's text. Without an answer it is taken that one may. */
+  async readsOutput(): Promise<boolean> {
+    const profile = await this.settings.transport.request("/v1/profile", "{}", this.settings.timeoutMs).catch((): Reply => ({}));
+    return profile["reads_output"] !== false;
+  }
+
+  async *notices(after: number, signal?: AbortSignal): AsyncGenerator<Notice> {
+    for (let last = after; !signal?.aborted; await pause(reconnectPauseMs)) {
+      try {
+        for await (const reply of this.settings.transport.follow(`/v1/sessions/${encodeURIComponent(this.session)}/events`, last, signal)) {
+          const notice = reply as Notice;
+          if (notice.notice > last) yield notice;
+          last = Math.max(last, notice.notice);
+        }
+      } catch (error) {
+        if (!transient(error)) throw error;
+      }
+    }
   }
 
   async #decide(event: GateEvent, failOpen: boolean): Promise<Decision> {
@@ -83,7 +106,8 @@ export class Gate {
   }
 
   #encode(event: GateEvent): string {
-    const body = toJSON({ session: this.session, agent: this.settings.agent, depth: this.depth, ...event });
+    const { agent, user } = this.settings;
+    const body = toJSON({ session: this.session, agent, user: user || undefined, depth: this.depth, ...event });
     if (body.length > maxEventBytes / 3 && new Blob([body]).size > maxEventBytes) {
       throw new Rejected(413, "the event is larger than 16 MiB");
     }
@@ -110,20 +134,20 @@ export class Gate {
     }
   }
 
-  async #awaitApproval(id: string, signal?: AbortSignal): Promise<unknown> {
+  async #awaitApproval(id: string, signal?: AbortSignal): Promise<Reply> {
     const { approvalWaitMs, timeoutMs, transport } = this.settings;
     const deadline = performance.now() + approvalWaitMs;
     for (let left = approvalWaitMs; left > 0 && !signal?.aborted; left = deadline - performance.now()) {
       const wait = Math.ceil(Math.min(left, longestPollMs));
       try {
         const path = `/v1/approvals/${encodeURIComponent(id)}?wait=${wait}ms`;
-        const { status } = await transport.request(path, undefined, wait + timeoutMs, signal);
-        if (status !== "pending") return status;
+        const approval = await transport.request(path, undefined, wait + timeoutMs, signal);
+        if (approval["status"] !== "pending") return approval;
       } catch (error) {
         if (!transient(error)) break;
       }
       await pause(200);
     }
-    return "pending";
+    return { status: "pending" };
   }
 }

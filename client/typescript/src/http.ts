@@ -46,6 +46,9 @@ export async function retry<T>(timeoutMs: number, attempt: (leftMs: number) => P
   return attempt(deadline - performance.now());
 }
 
+// The gate writes to a stream of notices every 15 s, so a longer silence is a lost connection.
+const longestSilenceMs = 60_000;
+
 export class Transport {
   readonly #server: string;
   readonly #headers: Record<string, string> = { "content-type": "application/json" };
@@ -65,26 +68,50 @@ export class Transport {
   /** POSTs the body, or GETs without one, and returns the reply's JSON object. */
   async request(path: string, body: string | undefined, timeoutMs: number, signal?: AbortSignal): Promise<Reply> {
     const timeout = AbortSignal.timeout(Math.max(1, Math.ceil(timeoutMs)));
+    const method = body === undefined ? "GET" : "POST";
+    const response = await this.#open(path, { method, body, signal: signal ? AbortSignal.any([signal, timeout]) : timeout });
+    const reply = (await response.json().catch(() => null)) as Reply | null;
+    if (reply === null || typeof reply !== "object") throw unreadable();
+    return reply;
+  }
+
+  /** Yields the server-sent events after the one with this id. The gate writes each on one line. */
+  async *follow(path: string, lastId: number, signal?: AbortSignal): AsyncGenerator<Reply> {
+    const stop = new AbortController();
+    const stopped = signal ? AbortSignal.any([signal, stop.signal]) : stop.signal;
+    let silence = setTimeout(() => stop.abort(), longestSilenceMs);
+    try {
+      const response = await this.#open(path, { signal: stopped }, { "last-event-id": String(lastId) });
+      let rest = "";
+      for await (const text of response.body!.pipeThrough(new TextDecoderStream())) {
+        clearTimeout(silence);
+        silence = setTimeout(() => stop.abort(), longestSilenceMs);
+        const lines = (rest + text).split("\n");
+        rest = lines.pop()!;
+        for (const line of lines) if (line.startsWith("data:")) yield JSON.parse(line.slice(5)) as Reply;
+      }
+    } catch (error) {
+      throw error instanceof GateError ? error : new Unavailable(toText(error));
+    } finally {
+      clearTimeout(silence);
+      stop.abort();
+    }
+  }
+
+  /** Returns a response whose status is 200. */
+  async #open(path: string, init: RequestInit, headers: Record<string, string> = {}): Promise<Response> {
     const send = this.#fetch;
     let response: Response;
     try {
-      response = await send(this.#server + path, {
-        method: body === undefined ? "GET" : "POST",
-        headers: this.#headers,
-        body,
-        redirect: "manual",
-        signal: signal ? AbortSignal.any([signal, timeout]) : timeout,
-      });
+      response = await send(this.#server + path, { ...init, headers: { ...this.#headers, ...headers }, redirect: "manual" });
     } catch (error) {
       const cause = (error as { cause?: { code?: string } }).cause;
       throw new Unavailable(toText(cause ?? error), cause?.code !== "ECONNREFUSED" && cause?.code !== "ENOTFOUND");
     }
+    if (response.status === 200) return response;
+
     const reply = (await response.json().catch(() => null)) as Reply | null;
-    if (response.status !== 200) {
-      const rejection = new Rejected(response.status, String(reply?.["error"] ?? ""));
-      throw response.status >= 300 && response.status < 500 ? rejection : new Unavailable(rejection.message);
-    }
-    if (reply === null || typeof reply !== "object") throw unreadable();
-    return reply;
+    const rejection = new Rejected(response.status, String(reply?.["error"] ?? ""));
+    throw response.status >= 300 && response.status < 500 ? rejection : new Unavailable(rejection.message);
   }
 }

@@ -5,4 +5,4 @@
 export { Client, type ClientOptions } from "./client.js";
 export { GateError, Rejected, Unavailable } from "./http.js";
 export type { CallOptions, Outcome, Session } from "./session.js";
-export type { Decision, GateEvent, Obligation, Verdict } from "./wire.js";
+export type { Decision, GateEvent, Notice, Obligation, Verdict } from "./wire.js";

@@ -1,6 +1,6 @@
 import { type Gate, newId } from "./gate.js";
 import { GateError } from "./http.js";
-import { type Decision, type GateEvent, type Obligation, toJSON, toText, type Verdict } from "./wire.js";
+import { type Decision, type GateEvent, type Notice, type Obligation, toJSON, toText, type Verdict } from "./wire.js";
 
 export interface CallOptions<R = unknown> {
   /** The model's id for the call. The default is a random one. */
@@ -17,6 +17,8 @@ export interface Outcome<R> {
   decision: Decision;
   /** The call was not run, or its result was withheld. */
   refused: boolean;
+  /** The result or error is the redacted form, as plain JSON. With the option `visible`, only `text` holds it. */
+  redacted?: boolean;
   ran: boolean;
   /** The tool's result or error. Both are absent after a refusal. */
   result?: R;
@@ -32,6 +34,8 @@ const refusal = (decision: Decision, ran = false): Outcome<never> => ({
   ran,
   text: decision.message ?? "",
 });
+
+const isRedacted = (decision: Decision): boolean => decision.action === "suppress" && decision.redacted != null;
 
 const notRun = (reason: string): Outcome<never> =>
   refusal({ action: "block", contracts: [], message: `The call was not run: ${reason}.` });
@@ -74,7 +78,7 @@ export class Session {
     tool: string,
     args: unknown,
     run: () => R | PromiseLike<R>,
-    { callId, signal, visible = (result) => result }: CallOptions<R> = {},
+    { callId, signal, visible }: CallOptions<R> = {},
   ): Promise<Outcome<R>> {
     const call: GateEvent = { kind: "call", tool, call_id: callId || newId() };
     const checked = snapshot(args ?? {});
@@ -88,19 +92,28 @@ export class Session {
     }
 
     const answer: GateEvent = { ...call, kind: "return" };
-    let ending: { result: R } | { error: Error };
+    let ending: Pick<Outcome<R>, "result" | "error" | "redacted">;
     try {
       const result = await run();
       if (isStream(result)) throw new TypeError(`${tool} returned a stream, which cannot be checked; read it first`);
-      answer.result = visible(result) ?? null;
+      answer.result = (visible ? visible(result) : result) ?? null;
       ending = { result };
     } catch (error) {
       answer.error = toText(error) || "error";
       ending = { error: error instanceof Error ? error : new Error(answer.error) };
     }
     const decision = await this.#gate.decide(answer);
-    if (decision.action !== "pass") return refusal(decision, true);
-    const prompt = decision.message ?? asked.message;
+    if (isRedacted(decision) && answer.error) {
+      answer.error = toText(decision.redacted);
+      ending = { redacted: true, error: new Error(answer.error) };
+    } else if (isRedacted(decision)) {
+      answer.result = decision.redacted;
+      ending = { redacted: true, result: visible ? undefined : (decision.redacted as R) };
+    } else if (decision.action !== "pass") {
+      return refusal(decision, true);
+    }
+
+    const prompt = (ending.redacted ? undefined : decision.message) ?? asked.message;
     const text = answer.error ? `Error: ${answer.error}` : toText(answer.result);
     return { decision, refused: false, ran: true, ...ending, prompt, text: prompt ? `${text}\n\n${prompt}` : text };
   }
@@ -110,14 +123,27 @@ export class Session {
     return this.#gate.decide(event.kind === "call" ? { call_id: newId(), ...event } : event);
   }
 
-  /** Gates what the user gives the model. Use the outcome's `text`. */
-  input(text: string): Promise<Outcome<string>> {
-    return this.#say({ kind: "input", text });
+  /** Gates what the user gives the model. Use the outcome's `text`. Sent again under the same id, it counts once. */
+  input(text: string, { id }: { id?: string } = {}): Promise<Outcome<string>> {
+    return this.#say({ kind: "input", id, text });
   }
 
-  /** Gates what the model said, with the tokens that the turn consumed. Use the outcome's `text`. */
-  output(text: string, tokens = 0): Promise<Outcome<string>> {
-    return this.#say({ kind: "output", text, tokens });
+  /** Gates what the model said, with the tokens that the turn consumed, or null if they are not known. Use the outcome's `text`. */
+  output(text: string, tokens: number | null = 0): Promise<Outcome<string>> {
+    return this.#say(tokens === null ? { kind: "output", text, tokens_unknown: true } : { kind: "output", text, tokens });
+  }
+
+  /** Whether a contract may refuse the model's text, so that a stream of it must be held back until it has been gated. */
+  readsOutput(): Promise<boolean> {
+    return this.#gate.readsOutput();
+  }
+
+  /**
+   * Follows what is announced to the session, in order and once, from the notice numbered `after`.
+   * It rides out an outage, and ends with the loop or the signal. Throws Rejected.
+   */
+  notices({ after = 0, signal }: { after?: number; signal?: AbortSignal } = {}): AsyncGenerator<Notice> {
+    return this.#gate.notices(after, signal);
   }
 
   /** Assigns context keys, and grants or revokes permissions. Rejects with a GateError. */
@@ -144,6 +170,10 @@ export class Session {
 
   async #say(event: GateEvent & { text: string }): Promise<Outcome<string>> {
     const decision = await this.#gate.decide(event);
+    if (isRedacted(decision)) {
+      const text = toText(decision.redacted);
+      return { decision, refused: false, redacted: true, ran: false, result: text, text };
+    }
     if (decision.action !== "pass") return refusal(decision);
     return { decision, refused: false, ran: false, result: event.text, text: event.text };
   }

@@ -9,6 +9,8 @@ export interface GateEvent {
   error?: string;
   text?: string;
   tokens?: number;
+  /** The model did not say how many tokens the output cost. */
+  tokens_unknown?: boolean;
   set?: Record<string, unknown>;
   grant?: string[];
   revoke?: string[];
@@ -22,6 +24,10 @@ export interface Decision {
   message?: string;
   redirect?: string;
   approval?: string;
+  /** With "suppress": the content less its secrets, in its own shape. The event was recorded in this form. */
+  redacted?: unknown;
+  /** Seconds after which the same call would pass, if waiting is enough. */
+  retry_after?: number;
   /** Why the gate gave no answer, when this decision is the client's own. */
   failure?: Error;
 }
@@ -31,6 +37,17 @@ export interface Obligation {
   contract: string;
   prompt: string;
   shadow?: boolean;
+}
+
+/** Something announced to a session: a refusal, a violation seen in spans, an approval or a verdict. */
+export interface Notice {
+  /** Counts the session's notices from 1. */
+  notice: number;
+  type: string;
+  action?: string;
+  contracts?: string[];
+  message?: string;
+  [field: string]: unknown;
 }
 
 type Value = "fail" | "active" | "idle" | "unknown";

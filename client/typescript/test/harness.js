@@ -49,7 +49,7 @@ export async function startRelay() {
     const url = server + request.url;
     const reply = async (answer) => response.writeHead(answer.status).end(await answer.text());
     if (request.method === "GET") {
-      if (step.person) await post(`${url.split("?")[0]}/${step.person}`, "{}");
+      if (step.person) await post(`${url.split("?")[0]}/${step.person}`, '{"note":"call me first"}');
       return reply(await fetch(url));
     }
     const body = await text(request);
