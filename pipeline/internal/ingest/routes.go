@@ -19,6 +19,7 @@ import (
 	"github.com/proviso-agents/proviso/pipeline/internal/activity"
 	"github.com/proviso-agents/proviso/pipeline/internal/fleet"
 	"github.com/proviso-agents/proviso/pipeline/internal/metrics"
+	"github.com/proviso-agents/proviso/pipeline/internal/notebook"
 	"github.com/proviso-agents/proviso/pipeline/internal/spanlog"
 )
 
@@ -43,6 +44,8 @@ type API struct {
 	unanswered metric.Int64Counter
 	wasReady   atomic.Bool
 	replaying  atomic.Bool
+	notes      notebook.Shelf
+	reach      reach
 }
 
 // NewAPI returns the handlers for a fleet.
@@ -82,6 +85,9 @@ func (a *API) Routes() []Route {
 		{post, "/v1/traces", agents, access.SelfLimited{HandlerFunc: a.otlp.Traces}},
 		{post, "/v1/logs", agents, access.SelfLimited{HandlerFunc: a.otlp.Logs}},
 		{post, "/v1/metrics", agents, access.SelfLimited{HandlerFunc: a.otlp.Metrics}},
+		{post, "/v1/profile", agents, a.replying(a.profile)},
+		{get, "/v1/notes/{id}", agents, a.replying(a.readNotes)},
+		{post, "/v1/notes/{id}", agents, a.replying(a.appendNote)},
 		{get, "/v1/sessions", people, a.replying(a.sessions)},
 		{get, "/v1/sessions/{id}", readers, a.replying(a.verdict)},
 		{get, "/v1/sessions/{id}/owed", readers, a.replying(a.owed)},

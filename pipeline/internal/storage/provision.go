@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/pipeline/internal/notebook"
 	"github.com/proviso-agents/proviso/pipeline/internal/outputs"
 )
 
@@ -101,6 +102,9 @@ func Provision(ctx context.Context, js jetstream.JetStream, config Config) (Conf
 			return err
 		})
 	}
+	group.Go(func() error {
+		return ensureStream(ctx, js, notebook.StreamConfig(js.Conn(), config.Replicas, config.OutputsMiB<<20/8))
+	})
 	for p := range config.Partitions {
 		group.Go(func() error {
 			return ensureStream(ctx, js, jetstream.StreamConfig{
