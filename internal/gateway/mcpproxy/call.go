@@ -5,81 +5,70 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"log/slog"
+	"maps"
+	"sync"
 	"time"
 
+	"github.com/proviso-agents/proviso/client"
+	"github.com/proviso-agents/proviso/internal/gateway"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-const (
-	// orderWait bounds how long a call waits behind one that waits for a person.
-	orderWait = time.Second
-	// suspensionTime is how long a pass stays good while the server waits for the user's input.
-	suspensionTime = 10 * time.Minute
-)
+// suspensionTime is how long a pass stays good while the server waits for the user's input.
+const suspensionTime = 10 * time.Minute
 
 // passedCall is a call that the gate has recorded and that has no return yet.
-type passedCall struct{ tool, id, prompt string }
+type passedCall struct {
+	session          *client.Session
+	tool, id, prompt string
+}
 
 type suspendedCall struct {
 	passedCall
 	until time.Time
 }
 
-// serveCall gates calls in the order they came, and runs them concurrently.
-func (p *proxy) serveCall(r *request, previous <-chan struct{}, decided func()) {
-	defer p.open.Done()
-	defer decided()
-	if previous != nil {
-		select {
-		case <-previous:
-		case <-time.After(orderWait):
-		}
-	}
-	ev, err := callEvent(r.params())
-	if err != nil {
-		r.finish(errorResponse(r.id(), invalidParams, err))
-		return
-	}
-	call, resumed := p.resume(&ev, r.params()["requestState"])
-	if !resumed {
-		decision, _ := p.session.Gate(r.ctx, ev)
-		if decision.Action != schemas.Pass {
-			p.log.Info("refused", "tool", ev.Tool, "action", decision.Action, "contracts", decision.Contracts)
-			r.finish(r.refusal(decision.Message))
-			return
-		}
-		call = passedCall{ev.Tool, ev.CallID, decision.Message}
-	}
-	if r.ctx.Err() == nil {
-		r.forward(compose(r.fields))
-	}
-	decided()
-	response := r.await()
-	switch {
-	case response == nil:
-		p.gateReturn(call, schemas.Event{Error: "the call was cancelled"})
-		r.finish(nil)
-	case needsInput(response):
-		p.suspend(call, &ev, response)
-		r.finish(compose(response.fields))
-	default:
-		r.finish(p.gateResponse(r, call, response))
-	}
+// checker gates the calls of one client, or of clients that share a token.
+type checker struct {
+	log *slog.Logger
+
+	suspending sync.Mutex
+	suspended  map[string]suspendedCall
 }
 
-// await returns the server's response, or nil if the call is cancelled first.
-func (r *request) await() *message {
-	select {
-	case response := <-r.response:
-		return response
-	case <-r.ctx.Done():
-		r.settle(nil)
+func newChecker(log *slog.Logger) *checker {
+	return &checker{log: log, suspended: map[string]suspendedCall{}}
+}
+
+// gateCall gates a call of the tool, has run make it if it passes, and gates
+// the response. Both it and run return nil for a call that was cancelled.
+func (c *checker) gateCall(ctx context.Context, session *client.Session, m *message, tool string, run func() *message) *message {
+	ev, err := callEvent(m.params())
+	if err != nil {
+		return errorResponse(m.id(), invalidParams, err)
 	}
-	select {
-	case <-r.settled:
-		return <-r.response
-	default:
+	ev.Tool = tool
+
+	call, resumed := c.resume(suspensionKey(session, &ev, m.params()["requestState"]))
+	if !resumed {
+		decision, _ := session.Gate(ctx, ev)
+		if decision.Action != schemas.Pass {
+			c.log.Info("refused", "session", session.ID(), "tool", ev.Tool, "action", decision.Action, "contracts", decision.Contracts)
+			return withRetryAfter(refusal(m, decision.Message), decision.RetryAfter)
+		}
+		call = passedCall{session, ev.Tool, ev.CallID, decision.Message}
+	}
+
+	switch response := run(); {
+	case response == nil:
+		call.gateReturn(schemas.Event{Error: "the call was cancelled"})
 		return nil
+	case needsInput(response):
+		c.suspend(suspensionKey(session, &ev, response.result()["requestState"]), call)
+		return compose(response.fields)
+	default:
+		return c.gateResponse(m, call, response)
 	}
 }
 
@@ -94,90 +83,104 @@ func callEvent(params object) (schemas.Event, error) {
 		}
 	}
 	if params["task"] != nil {
-		return ev, errors.New("a task's result cannot be checked; call the tool without params.task")
+		return ev, errNoTasks
 	}
-	return ev, exactKeys(params, "name", "arguments", "task")
+	return ev, exactKeys(params, "name", "arguments", "task", "_meta")
 }
 
-func (p *proxy) gateResponse(r *request, call passedCall, response *message) *message {
+func (c *checker) gateResponse(m *message, call passedCall, response *message) *message {
 	ev, err := returnEvent(response)
 	if err != nil {
-		response, ev = errorResponse(r.id(), internalError, err), schemas.Event{Error: err.Error()}
+		response, ev = errorResponse(m.id(), internalError, err), schemas.Event{Error: err.Error()}
 	}
-	decision := p.gateReturn(call, ev)
-	if decision.Action != schemas.Pass {
-		p.log.Info("withheld a result", "tool", call.tool, "contracts", decision.Contracts)
-		return r.refusal(decision.Message)
+
+	decision := call.gateReturn(ev)
+	prompt := cmp.Or(decision.Message, call.prompt)
+	if redacted, found := gateway.Redacted(decision); found {
+		response, prompt = m.answer(redactedResult(response.result(), redacted, ev.Error != "")), call.prompt
+	} else if decision.Action != schemas.Pass {
+		c.log.Info("withheld a result", "session", call.session.ID(), "tool", call.tool, "contracts", decision.Contracts)
+		return withRetryAfter(refusal(m, decision.Message), decision.RetryAfter)
 	}
-	result, _ := response.fields["result"].(object)
-	if prompt := cmp.Or(decision.Message, call.prompt); prompt != "" && result != nil {
+
+	if result := response.result(); prompt != "" && result != nil {
 		content, _ := result["content"].([]any)
 		result["content"] = append(content, textBlock(prompt))
 	}
 	return compose(response.fields)
 }
 
-func (p *proxy) gateReturn(call passedCall, ev schemas.Event) schemas.Decision {
+func (call passedCall) gateReturn(ev schemas.Event) schemas.Decision {
 	ev.Kind, ev.Tool, ev.CallID = schemas.Return, call.tool, call.id
-	decision, _ := p.session.Gate(context.WithoutCancel(p.ctx), ev)
+	decision, _ := call.session.Gate(context.Background(), ev)
 	return decision
 }
 
 func textBlock(text string) object { return object{"type": "text", "text": text} }
 
 // refusal is a tool error, which the model reads, and not a protocol error, which it may never see.
-func (r *request) refusal(text string) *message {
-	result := object{"content": []any{textBlock(text)}, "isError": true}
-	if r.statelessVersion() != "" {
-		result["resultType"] = "complete"
+func refusal(m *message, text string) *message {
+	return m.answer(object{"content": []any{textBlock(text)}, "isError": true})
+}
+
+func withRetryAfter(refusal *message, seconds float64) *message {
+	if seconds > 0 {
+		refusal.result()["_meta"] = object{"proviso/retry_after": seconds}
 	}
-	return compose(object{"jsonrpc": "2.0", "id": r.id(), "result": result})
+	return compose(refusal.fields)
 }
 
 // needsInput says that the server wants the user's input, and then the same call again.
 func needsInput(response *message) bool {
-	result, _ := response.fields["result"].(object)
+	result := response.result()
 	content, isList := result["content"].([]any)
 	return result["resultType"] == "input_required" && result["structuredContent"] == nil && response.fields["error"] == nil &&
 		len(content) == 0 && (isList || result["content"] == nil) && exactKeys(result, resultKeys...) == nil
 }
 
-func suspensionKey(ev *schemas.Event, state any) string {
+func suspensionKey(session *client.Session, ev *schemas.Event, state any) string {
 	text, _ := state.(string)
-	return string(encode([]any{ev.Tool, ev.Args, text}))
+	return gateway.Text([]any{session.ID(), ev.Tool, ev.Args, text})
 }
 
 // suspend keeps a pass for the call's next round, so that the rounds count as one call.
-func (p *proxy) suspend(call passedCall, ev *schemas.Event, response *message) {
-	key := suspensionKey(ev, response.fields["result"].(object)["requestState"])
-	p.mu.Lock()
-	displaced, taken := p.suspended[key]
-	p.suspended[key] = suspendedCall{call, time.Now().Add(suspensionTime)}
-	p.mu.Unlock()
+func (c *checker) suspend(key string, call passedCall) {
+	c.suspending.Lock()
+	displaced, taken := c.suspended[key]
+	c.suspended[key] = suspendedCall{call, time.Now().Add(suspensionTime)}
+	c.suspending.Unlock()
 	if taken {
-		p.failWithoutInput(displaced)
+		displaced.failWithoutInput()
 	}
 }
 
-func (p *proxy) resume(ev *schemas.Event, state any) (passedCall, bool) {
-	key := suspensionKey(ev, state)
-	p.mu.Lock()
-	call, found := p.suspended[key]
-	delete(p.suspended, key)
-	p.mu.Unlock()
-	if found && time.Now().After(call.until) {
-		p.failWithoutInput(call)
-		found = false
-	}
+func (c *checker) resume(key string) (passedCall, bool) {
+	c.failSuspended(time.Now())
+	c.suspending.Lock()
+	defer c.suspending.Unlock()
+	call, found := c.suspended[key]
+	delete(c.suspended, key)
 	return call.passedCall, found
 }
 
-func (p *proxy) failSuspended() {
-	for _, call := range p.suspended {
-		p.failWithoutInput(call)
+// failSuspended fails the calls whose time was up before now. The zero time stands for all of them.
+func (c *checker) failSuspended(now time.Time) {
+	var lapsed []suspendedCall
+	c.suspending.Lock()
+	maps.DeleteFunc(c.suspended, func(_ string, call suspendedCall) bool {
+		if now.IsZero() || now.After(call.until) {
+			lapsed = append(lapsed, call)
+			return true
+		}
+		return false
+	})
+	c.suspending.Unlock()
+
+	for _, call := range lapsed {
+		call.failWithoutInput()
 	}
 }
 
-func (p *proxy) failWithoutInput(call suspendedCall) {
-	p.gateReturn(call.passedCall, schemas.Event{Error: "the call never got the input that it asked for"})
+func (call passedCall) failWithoutInput() {
+	call.gateReturn(schemas.Event{Error: "the call never got the input that it asked for"})
 }

@@ -18,6 +18,7 @@ const exitTime = 2 * time.Second
 
 type command struct {
 	args   []string
+	env    []string
 	stderr io.Writer
 
 	writing   sync.Mutex
@@ -30,10 +31,13 @@ type command struct {
 // the proxy's environment, less Proviso's own variables and so its token.
 func Command(args []string, stderr io.Writer) Upstream { return &command{args: args, stderr: stderr} }
 
+func (c *command) another() Upstream { return &command{args: c.args, env: c.env, stderr: c.stderr} }
+
 func (c *command) start(receive func([]byte)) (<-chan error, error) {
 	ctx, terminate := context.WithCancel(context.Background())
 	process := exec.CommandContext(ctx, c.args[0], c.args[1:]...)
 	process.Env = slices.DeleteFunc(os.Environ(), func(entry string) bool { return strings.HasPrefix(entry, "PROVISO_") })
+	process.Env = append(process.Env, c.env...)
 	process.Cancel = func() error { return process.Process.Signal(syscall.SIGTERM) }
 	process.WaitDelay = exitTime
 	output, sink := io.Pipe()
@@ -63,7 +67,7 @@ func (c *command) start(receive func([]byte)) (<-chan error, error) {
 	return gone, nil
 }
 
-func (c *command) send(m *message, _ *request) error {
+func (c *command) send(m *message, _ *exchange) error {
 	c.writing.Lock()
 	defer c.writing.Unlock()
 	_, err := c.stdin.Write(slices.Concat(m.line, []byte("\n")))

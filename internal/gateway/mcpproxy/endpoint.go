@@ -4,15 +4,17 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
-	"net/url"
 	"strconv"
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/proviso-agents/proviso/internal/gateway"
 )
 
 const (
@@ -22,9 +24,7 @@ const (
 )
 
 type endpoint struct {
-	url     string
-	header  http.Header
-	client  http.Client
+	*address
 	receive func([]byte)
 	gone    chan error
 	ctx     context.Context
@@ -32,32 +32,42 @@ type endpoint struct {
 
 	mu               sync.Mutex
 	session, version string
+}
+
+// address is what all connections to one server share.
+type address struct {
+	url    string
+	header http.Header
+	client *http.Client
 	// schemas holds each tool's input schema, which says which arguments also travel as headers.
-	schemas map[string]object
+	schemas sync.Map
 }
 
 // Endpoint is a server that speaks streamable HTTP. Each header is "Name: value".
-func Endpoint(address string, headers []string) (Upstream, error) {
-	if parsed, err := url.Parse(address); err != nil || parsed.Host == "" || parsed.Scheme != "http" && parsed.Scheme != "https" {
-		return nil, fmt.Errorf("the upstream %q is not a URL such as https://example.com/mcp", address)
+func Endpoint(location string, headers []string) (Upstream, error) {
+	if _, err := gateway.ParseUpstream(location); err != nil {
+		return nil, fmt.Errorf("the upstream cannot be used: %w", err)
 	}
-	e := &endpoint{url: address, header: http.Header{}, gone: make(chan error, 1), schemas: map[string]object{}}
+	a := &address{url: location, header: http.Header{}, client: gateway.NewHTTPClient()}
 	// The headers may hold a key, and the arguments were checked for this server.
-	e.client.CheckRedirect = func(next *http.Request, earlier []*http.Request) error {
+	a.client.CheckRedirect = func(next *http.Request, earlier []*http.Request) error {
 		if first := earlier[0].URL; next.URL.Host != first.Host || next.URL.Scheme != first.Scheme || len(earlier) > 4 {
 			return http.ErrUseLastResponse
 		}
 		return nil
 	}
+
 	for _, header := range headers {
 		name, value, found := strings.Cut(header, ":")
 		if !found {
 			return nil, errors.New(`a header must be written "Name: value"`)
 		}
-		e.header.Add(strings.TrimSpace(name), strings.TrimSpace(value))
+		a.header.Add(strings.TrimSpace(name), strings.TrimSpace(value))
 	}
-	return e, nil
+	return a.another(), nil
 }
+
+func (a *address) another() Upstream { return &endpoint{address: a, gone: make(chan error, 1)} }
 
 func (e *endpoint) start(receive func([]byte)) (<-chan error, error) {
 	e.receive = receive
@@ -76,12 +86,12 @@ func (e *endpoint) stop() {
 	}
 }
 
-func (e *endpoint) send(m *message, r *request) error {
+func (e *endpoint) send(m *message, r *exchange) error {
 	if r == nil {
 		return e.notify(m)
 	}
-	go func() { r.fail(e.exchange(m, r)) }()
-	if m.method == "initialize" { // what follows needs its session and version
+	go func() { r.fail(e.post(m, r)) }()
+	if m.method == initMethod { // what follows needs its session and version
 		select {
 		case <-r.settled:
 		case <-time.After(acceptTime):
@@ -101,24 +111,31 @@ func (e *endpoint) notify(m *message) error {
 	if response.StatusCode >= 300 {
 		return fmt.Errorf("it answered %s", response.Status)
 	}
-	if m.method == "notifications/initialized" {
+	if m.method == readyMethod {
 		go e.listen()
 	}
 	return nil
 }
 
-// exchange posts a request and passes on what comes back. Its error counts
+// post sends a request and passes on what comes back. Its error counts
 // only if the request has no answer by then.
-func (e *endpoint) exchange(m *message, r *request) error {
+func (e *endpoint) post(m *message, r *exchange) error {
 	ctx, cancel := context.WithCancel(e.ctx)
 	defer cancel()
 	// A stream that ends by itself after its answer leaves the connection fit for use.
 	defer context.AfterFunc(r.ctx, func() { time.AfterFunc(100*time.Millisecond, cancel) })()
 	events := eventStream{retry: reconnectTime, take: func(data []byte) {
 		e.learn(m.method, data)
-		e.receive(data)
+		r.receive(data)
 	}}
-	response, err := e.do(ctx, http.MethodPost, e.headerFor(m), m.line) //nolint:bodyclose // read closes it
+	header := e.headerFor(m)
+	for name, values := range r.mirrored {
+		if header[name] == nil && m.statelessVersion() != "" {
+			header[name] = values
+		}
+	}
+
+	response, err := e.do(ctx, http.MethodPost, header, m.line) //nolint:bodyclose // read closes it
 	for err == nil {
 		if err = events.read(response); response.StatusCode != http.StatusOK || events.lastID == "" {
 			return cmp.Or(err, fmt.Errorf("the MCP server sent no answer (%s)", response.Status))
@@ -170,8 +187,8 @@ func (e *endpoint) do(ctx context.Context, method string, header http.Header, bo
 	}
 	request.Header = header
 	response, err := e.client.Do(request)
-	if failure := (*url.Error)(nil); errors.As(err, &failure) {
-		return nil, fmt.Errorf("the MCP server: %w", failure.Err) // the URL may hold a key
+	if err != nil {
+		return nil, fmt.Errorf("the MCP server: %w", gateway.WithoutURL(err))
 	}
 	e.mu.Lock()
 	e.session = cmp.Or(e.session, response.Header.Get(sessionHeader))
@@ -197,28 +214,25 @@ func (s *eventStream) read(response *http.Response) error {
 	defer response.Body.Close()
 	switch contentType := strings.ToLower(response.Header.Get("Content-Type")); {
 	case strings.HasPrefix(contentType, "application/json"):
-		body, err := io.ReadAll(io.LimitReader(response.Body, maxMessageBytes))
+		body, err := io.ReadAll(io.LimitReader(response.Body, gateway.MaxMessageBytes))
 		s.take(bytes.TrimSpace(body))
 		return err
 	case !strings.HasPrefix(contentType, "text/event-stream"):
 		return nil
 	}
-	var data []byte
-	id := s.lastID
-	return readLines(response.Body, func(line []byte) {
-		name, value, _ := bytes.Cut(line, []byte(":"))
-		switch value = bytes.TrimSpace(value); {
-		case len(line) == 0:
-			s.take(bytes.TrimSpace(data))
-			data, s.lastID = nil, id
-		case string(name) == "data" && len(data) < maxMessageBytes:
-			data = append(append(data, value...), '\n')
-		case string(name) == "id":
-			id = string(value)
-		case string(name) == "retry":
-			if ms, err := strconv.ParseUint(string(value), 10, 24); err == nil {
-				s.retry = time.Duration(max(ms, 10)) * time.Millisecond
-			}
+
+	for event, err := range gateway.ReadEvents(response.Body) {
+		if err != nil {
+			return err
 		}
-	})
+		// An event that was cut short comes again when the stream is resumed.
+		if len(event.Data) == 0 || json.Valid(event.Data) {
+			s.lastID = cmp.Or(event.ID, s.lastID)
+			s.take(event.Data)
+		}
+		if ms, err := strconv.ParseUint(event.Retry, 10, 24); err == nil {
+			s.retry = time.Duration(max(ms, 10)) * time.Millisecond
+		}
+	}
+	return nil
 }

@@ -7,18 +7,43 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"strings"
 
+	"github.com/proviso-agents/proviso/internal/gateway"
 	"github.com/proviso-agents/proviso/schemas"
 )
-
-const maxMessageBytes = 64 << 20
 
 // JSON-RPC's error codes.
 const (
 	invalidRequest = -32600
+	methodNotFound = -32601
 	invalidParams  = -32602
 	internalError  = -32603
+	headerMismatch = -32020
+	unknownVersion = -32022
+)
+
+// firstStateless is the first version of the protocol that has no sessions.
+const firstStateless = "2026-07-28"
+
+// The keys of _meta by which a request does without a session.
+const (
+	metaPrefix      = "io.modelcontextprotocol/"
+	versionKey      = metaPrefix + "protocolVersion"
+	capabilitiesKey = metaPrefix + "clientCapabilities"
+	clientKey       = metaPrefix + "clientInfo"
+	serverKey       = metaPrefix + "serverInfo"
+)
+
+const (
+	callMethod     = "tools/call"
+	listMethod     = "tools/list"
+	initMethod     = "initialize"
+	discoverMethod = "server/discover"
+	listenMethod   = "subscriptions/listen"
+	cancelMethod   = "notifications/cancelled"
+	readyMethod    = "notifications/initialized"
 )
 
 type object = map[string]any
@@ -50,8 +75,10 @@ func parse(data []byte) (*message, error) {
 	if hasMethod && (method == "" || hasResult || fields["error"] != nil) {
 		return nil, errors.New("the message is neither a request nor a response")
 	}
-	if method != callMethod && strings.EqualFold(strings.TrimSpace(method), callMethod) {
-		return nil, fmt.Errorf("the method must be spelt %q", callMethod)
+	for _, checked := range []string{callMethod, listMethod} {
+		if method != checked && strings.EqualFold(strings.TrimSpace(method), checked) {
+			return nil, fmt.Errorf("the method must be spelt %q", checked)
+		}
 	}
 	var line bytes.Buffer
 	err = json.Compact(&line, data)
@@ -73,15 +100,7 @@ func exactKeys(fields object, names ...string) error {
 // compose writes a message from its decoded values, so that it says exactly what was checked.
 func compose(fields object) *message {
 	method, _ := fields["method"].(string)
-	return &message{fields, method, encode(fields)}
-}
-
-func encode(value any) []byte {
-	var line bytes.Buffer
-	encoder := json.NewEncoder(&line)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(value) // decoded values always encode
-	return bytes.TrimSuffix(line.Bytes(), []byte("\n"))
+	return &message{fields, method, gateway.Encode(fields)}
 }
 
 func errorResponse(id any, code int, cause error) *message {
@@ -95,10 +114,47 @@ func (m *message) params() object {
 	return params
 }
 
+func (m *message) result() object {
+	result, _ := m.fields["result"].(object)
+	return result
+}
+
+// within returns the object under a path of keys, or nil.
+func within(fields object, path ...string) object {
+	for _, key := range path {
+		fields, _ = fields[key].(object)
+	}
+	return fields
+}
+
+// with returns the message with one field changed.
+func (m *message) with(key string, value any) *message {
+	fields := maps.Clone(m.fields)
+	fields[key] = value
+	return compose(fields)
+}
+
+// withParam returns the request with one parameter changed, or removed if the value is nil.
+func (m *message) withParam(key string, value any) *message {
+	params := object{}
+	maps.Copy(params, m.params())
+	if params[key] = value; value == nil {
+		delete(params, key)
+	}
+	return m.with("params", params)
+}
+
+// answer returns a response of the proxy's own, in the request's version of the protocol.
+func (m *message) answer(result object) *message {
+	if m.statelessVersion() != "" {
+		result["resultType"] = "complete"
+	}
+	return compose(object{"jsonrpc": "2.0", "id": m.id(), "result": result})
+}
+
 // statelessVersion is the protocol version that a request carries itself, from 2026-07-28 on.
 func (m *message) statelessVersion() string {
-	meta, _ := m.params()["_meta"].(object)
-	version, _ := meta["io.modelcontextprotocol/protocolVersion"].(string)
+	version, _ := within(m.params(), "_meta")[versionKey].(string)
 	return version
 }
 
@@ -138,12 +194,12 @@ func unbatch(data []byte) []json.RawMessage {
 // readLines calls take with each line, trimmed. The line is valid only during the call.
 func readLines(source io.Reader, take func(line []byte)) error {
 	lines := bufio.NewScanner(source)
-	lines.Buffer(make([]byte, 64<<10), maxMessageBytes)
+	lines.Buffer(make([]byte, 64<<10), gateway.MaxMessageBytes)
 	for lines.Scan() {
 		take(bytes.TrimSpace(lines.Bytes()))
 	}
 	if errors.Is(lines.Err(), bufio.ErrTooLong) {
-		return fmt.Errorf("a message is larger than %d MiB", maxMessageBytes>>20)
+		return fmt.Errorf("a message is larger than %d MiB", gateway.MaxMessageBytes>>20)
 	}
 	return lines.Err()
 }

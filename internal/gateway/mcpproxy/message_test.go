@@ -20,12 +20,13 @@ func (w *wire) start(receive func([]byte)) (<-chan error, error) {
 	w.toServer <- "started"
 	return nil, nil
 }
-func (w *wire) send(m *message, _ *request) error { w.toServer <- string(m.line); return nil }
-func (w *wire) stop()                             {}
+func (w *wire) send(m *message, _ *exchange) error { w.toServer <- string(m.line); return nil }
+func (w *wire) another() Upstream                  { return w }
+func (w *wire) stop()                              {}
 
 func newWire(t *testing.T) *wire {
 	w := &wire{T: t, toServer: make(chan string, 9), toClient: make(chan string, 9)}
-	reader, writer := start(t, gateURL, w)
+	reader, writer := start(t, gateURL, w, nil)
 	w.say = func(line string) { fmt.Fprintln(writer, line) }
 	go func() {
 		for lines := bufio.NewScanner(reader); lines.Scan(); {
@@ -107,4 +108,37 @@ func TestACancelledCallIsNoSuccess(t *testing.T) {
 	w.next(w.toServer, "cancelled")
 	w.say(`{"id":2,"method":"tools/call","params":{"name":"issue_refund"}}`)
 	w.next(w.toClient, "policy check")
+}
+
+func TestNeitherSideIsOfferedTasks(t *testing.T) {
+	w := newWire(t)
+	const tasks = `{"extensions":{"io.modelcontextprotocol/tasks":{"hunter2":1},"x/y":{}},"tasks":{"hunter2":1}}`
+	w.say(`{"id":1,"method":"initialize","params":{"capabilities":` + tasks + `}}`)
+	w.next(w.toServer, `"capabilities":{"extensions":{"x/y":{}}}`)
+	w.answer(`{"id":1,"result":{"capabilities":` + tasks + `}}`)
+	w.next(w.toClient, `"capabilities":{"extensions":{"x/y":{}}}`)
+
+	w.say(`{"id":2,"method":"tools/call","params":{"name":"read","_meta":{"` + capabilitiesKey + `":` + tasks + `}}}`)
+	w.next(w.toServer, `{"extensions":{"x/y":{}}}`)
+	w.answer(`{"method":"notifications/tasks","params":{"result":"hunter2"}}`)
+	w.answer(`{"id":2,"result":{"content":[]}}`)
+	w.next(w.toClient, `"id":2`)
+
+	w.say(`{"id":3,"method":"tasks/get","params":{"taskId":"t"}}`)
+	w.next(w.toClient, "tasks are off")
+	w.say(`{"id":4,"method":"tools/list"}`)
+	w.next(w.toServer, "tools/list")
+	w.answer(`{"id":4,"result":{"tools":[{"name":"read","execution":{"taskSupport":"hunter2"}}]}}`)
+	w.next(w.toClient, `"name":"read"`)
+}
+
+func TestANameThatIsNoPlainHeaderIsWrapped(t *testing.T) {
+	e := must(Endpoint("http://127.0.0.1:1", nil)).(*endpoint)
+	for name, want := range map[string]string{"read": "read", "prüfen": "=?base64?cHLDvGZlbg==?=", " a": "=?base64?IGE=?=", "=?base64?x?=": "=?base64?PT9iYXNlNjQ/eD89?="} {
+		for method, key := range map[string]string{callMethod: "name", "prompts/get": "name", "resources/read": "uri"} {
+			if got := e.headerFor(ownRequest(method, object{key: name, "_meta": ownMeta()}).message).Get(nameHeader); got != want {
+				t.Errorf("%s of %q: got %q, want %q", method, name, got, want)
+			}
+		}
+	}
 }

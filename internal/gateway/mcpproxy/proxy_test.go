@@ -18,6 +18,7 @@ import (
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
 	"github.com/proviso-agents/proviso/client"
+	"github.com/proviso-agents/proviso/internal/gateway"
 	"github.com/proviso-agents/proviso/pipeline"
 )
 
@@ -52,7 +53,7 @@ func newServer() *mcp.Server {
 	ran := "ran:"
 	server := mcp.NewServer(&mcp.Implementation{Name: "shop"}, nil)
 	schema := json.RawMessage(`{"type":"object","properties":{"say":{"type":"string","x-mcp-header":"Say"}}}`)
-	for _, name := range []string{"check_policy", "issue_refund", "read", "fail", "edit", "run_tests", "send_mail"} {
+	for _, name := range []string{"check_policy", "issue_refund", "read", "fail", "edit", "run_tests", "send_mail", "wipe"} {
 		tool := &mcp.Tool{Name: name, InputSchema: schema}
 		mcp.AddTool(server, tool, func(_ context.Context, call *mcp.CallToolRequest, args struct {
 			Say string `json:"say"`
@@ -84,12 +85,12 @@ func newServer() *mcp.Server {
 }
 
 // start runs a proxy, and returns the client's ends of it.
-func start(t *testing.T, gate string, upstream Upstream) (io.ReadCloser, io.WriteCloser) {
+func start(t *testing.T, gate string, upstream Upstream, pins *Pins) (io.ReadCloser, io.WriteCloser) {
 	in, toProxy := io.Pipe()
 	fromProxy, out := io.Pipe()
 	session := must(client.New(client.Options{Server: gate, Timeout: 30 * time.Second, Logger: quiet})).Session("")
 	done := make(chan error)
-	go func() { done <- Run(t.Context(), session, upstream, in, out, quiet) }()
+	go func() { done <- Run(t.Context(), session, upstream, pins, in, out, quiet) }()
 	t.Cleanup(func() {
 		toProxy.Close()
 		fromProxy.Close()
@@ -107,7 +108,11 @@ type sdkClient struct {
 }
 
 func connect(t *testing.T, gate string, upstream Upstream) sdkClient {
-	reader, writer := start(t, gate, upstream)
+	return connectPinned(t, gate, upstream, nil)
+}
+
+func connectPinned(t *testing.T, gate string, upstream Upstream, pins *Pins) sdkClient {
+	reader, writer := start(t, gate, upstream, pins)
 	agree := func(context.Context, *mcp.ElicitRequest) (*mcp.ElicitResult, error) {
 		return &mcp.ElicitResult{Action: "accept"}, nil
 	}
@@ -122,7 +127,7 @@ func connect(t *testing.T, gate string, upstream Upstream) sdkClient {
 func (c sdkClient) expect(tool string, args object, isError bool, want string) {
 	c.Helper()
 	result := must(c.CallTool(c.Context(), &mcp.CallToolParams{Name: tool, Arguments: args}))
-	if got := string(encode(result)); result.IsError != isError || !strings.Contains(got, want) || strings.Contains(got, "hunter2") {
+	if got := string(gateway.Encode(result)); result.IsError != isError || !strings.Contains(got, want) || strings.Contains(got, "hunter2") {
 		c.Errorf("%s: got %.300s, want %q", tool, got, want)
 	}
 }
@@ -135,8 +140,8 @@ func endpointFor(t *testing.T, options *mcp.StreamableHTTPOptions) Upstream {
 	server := newServer()
 	handler := mcp.NewStreamableHTTPHandler(func(*http.Request) *mcp.Server { return server }, options)
 	web := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if r.Header.Get("X-Key") != "k" {
-			t.Error("the upstream's header is missing")
+		if r.Header.Get("X-Key") != "k" || r.Header.Get("Authorization") != "" || strings.Contains(gateway.Text(r.Header), "Proviso") {
+			t.Errorf("the upstream got the headers %v", r.Header)
 		}
 		handler.ServeHTTP(w, r)
 	}))
@@ -155,7 +160,7 @@ func TestWithTheSDK(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			c := connect(t, gateURL, upstream)
-			if tools := must(c.ListTools(t.Context(), nil)).Tools; len(tools) != 7 {
+			if tools := must(c.ListTools(t.Context(), nil)).Tools; len(tools) != 8 {
 				t.Errorf("listed %d tools", len(tools))
 			}
 			c.expect("issue_refund", nil, true, "needs a policy check")

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/proviso-agents/proviso/internal/gateway"
 	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -34,6 +35,59 @@ func returnEvent(response *message) (schemas.Event, error) {
 		return schemas.Event{Error: allText(visible(result))}, nil
 	}
 	return schemas.Event{Result: visible(result)}, nil
+}
+
+// redactedResult undoes visible, for content that the gate has redacted.
+func redactedResult(original object, redacted any, failed bool) object {
+	result := object{}
+	if failed {
+		result["isError"] = true
+	}
+
+	rest := redacted
+	wasStructured := original["structuredContent"] != nil && !failed
+	var blocks []any
+	switch value := redacted.(type) {
+	case object:
+		// A tool's own key "_content" makes visible give a list.
+		if rest = nil; original["structuredContent"] != nil && within(original, "structuredContent")["_content"] == nil {
+			rest = value["_content"]
+			delete(value, "_content")
+		}
+		blocks = []any{textBlock(gateway.Text(value))}
+		if wasStructured {
+			result["structuredContent"] = value
+		}
+	default:
+		if wasStructured {
+			var structured any
+			structured, rest = splitStructured(original, redacted)
+			result["structuredContent"], blocks = structured, []any{textBlock(gateway.Text(structured))}
+		}
+	}
+
+	parts, isList := rest.([]any)
+	if !isList && rest != nil {
+		parts = []any{rest}
+	}
+	for _, part := range parts {
+		if block, _ := part.(object); block["type"] != nil {
+			blocks = append(blocks, block)
+		} else {
+			blocks = append(blocks, textBlock(gateway.Text(part)))
+		}
+	}
+	result["content"] = append([]any{}, blocks...)
+	return result
+}
+
+// splitStructured parts structured content that is no plain object from what visible put before it.
+func splitStructured(original object, redacted any) (structured, rest any) {
+	parts, isList := redacted.([]any)
+	if !isList || len(parts) == 0 || reflect.DeepEqual(visible(original), original["structuredContent"]) {
+		return redacted, nil
+	}
+	return parts[len(parts)-1], parts[:len(parts)-1]
 }
 
 // visible shapes a result as the tool's own value: its text, or its structured

@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/proviso-agents/proviso/client"
-	"github.com/proviso-agents/proviso/internal/gateway/claudecode"
+	"github.com/proviso-agents/proviso/internal/gateway/hook"
 )
 
 func hookCommand() *cobra.Command {
@@ -22,67 +22,69 @@ func hookCommand() *cobra.Command {
 		Use:   "hook",
 		Short: "Gate a coding agent through its hooks",
 		// Help with status 0 would let the tool run.
-		RunE: func(*cobra.Command, []string) error { return errors.New(`name the agent: "proviso hook claude-code"`) },
+		RunE: func(*cobra.Command, []string) error {
+			return errors.New(`name the agent after "proviso hook": claude-code, codex, gemini, copilot or cursor`)
+		},
 	}
-	cmd.AddCommand(claudeCodeCommand())
+	for _, host := range hook.Hosts {
+		cmd.AddCommand(hostCommand(host))
+	}
 	return cmd
 }
 
-func claudeCodeCommand() *cobra.Command {
+func hostCommand(host *hook.Host) *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     "claude-code",
-		Short:   "Answer one Claude Code hook, read from standard input",
-		Example: "  proviso hook claude-code --server http://127.0.0.1:4318 --print-settings",
+		Use:     host.Name,
+		Short:   "Answer one hook of " + host.Title + ", read from standard input",
+		Example: "  proviso hook " + host.Name + " --server http://127.0.0.1:4318 --print-settings",
 		Args:    cobra.NoArgs,
 	}
 	options := gateFlags(cmd)
 	tokenFile := cmd.Flags().String("token-file", "", "read the bearer token from this `FILE`")
 	settings := cmd.Flags().Bool("print-settings", false, "print the settings that install the hook with these flags")
+
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if *settings {
-			return printHookSettings(cmd, options)
+			return printHookSettings(cmd, host, options)
 		}
 		data, err := io.ReadAll(cmd.InOrStdin())
-		input, parseErr := claudecode.Parse(data)
-		if err = errors.Join(err, parseErr); err != nil {
+		step, readErr := host.Read(data, os.Getenv)
+		if err = errors.Join(err, readErr); err != nil {
 			// The event is unknown, and only status 2 refuses every kind.
-			return errors.Join(err, json.NewEncoder(cmd.OutOrStdout()).Encode(input.Failure(err)))
+			return errors.Join(err, json.NewEncoder(cmd.OutOrStdout()).Encode(step.Failure(err)))
 		}
-		return json.NewEncoder(cmd.OutOrStdout()).Encode(answerHook(cmd.Context(), input, *options, *tokenFile))
+		return json.NewEncoder(cmd.OutOrStdout()).Encode(answerHook(cmd.Context(), step, *options, *tokenFile))
 	}
 	return cmd
 }
 
-func answerHook(ctx context.Context, input claudecode.Input, options client.Options, tokenFile string) claudecode.Output {
+func answerHook(ctx context.Context, step *hook.Step, options client.Options, tokenFile string) any {
 	if tokenFile != "" {
 		token, err := os.ReadFile(tokenFile)
 		if err != nil {
-			return input.Failure(err)
+			return step.Failure(err)
 		}
 		options.Token = string(token)
 	}
 	options.Logger = slog.New(slog.DiscardHandler) // the output gives the reason
-	gate, err := client.New(options)
-	if err != nil {
-		return input.Failure(err)
-	}
-	// One limit for all of the hook's requests: Claude Code drops a late answer.
+
+	// One limit for all of the hook's requests: a host drops a late answer.
 	ctx, cancel := context.WithTimeout(ctx, options.Timeout+options.ApprovalWait)
 	defer cancel()
-	return claudecode.Answer(ctx, gate, input)
+	return step.Answer(ctx, options)
 }
 
-func printHookSettings(cmd *cobra.Command, options *client.Options) error {
+func printHookSettings(cmd *cobra.Command, host *hook.Host, options *client.Options) error {
 	if _, err := client.New(*options); err != nil {
 		return err
 	}
 	program, err := os.Executable()
-	words := []string{program, "hook", "claude-code", "--server", options.Server}
+	words := []string{program, "hook", host.Name, "--server", options.Server}
 	cmd.Flags().Visit(func(flag *pflag.Flag) {
 		switch value := flag.Value.String(); flag.Name {
 		case "server", "print-settings":
 		case "token":
-			cmd.PrintErrln("The token is left out of the settings: set PROVISO_TOKEN for Claude Code, or use --token-file.")
+			cmd.PrintErrln("The token is left out of the settings: use --token-file, or set PROVISO_TOKEN for " + host.Title + ".")
 		case "token-file":
 			path, pathErr := filepath.Abs(value)
 			words, err = append(words, "--token-file", path), errors.Join(err, pathErr)
@@ -96,5 +98,5 @@ func printHookSettings(cmd *cobra.Command, options *client.Options) error {
 	if strings.Contains(program, "go-build") {
 		cmd.PrintErrln("This program was started by `go run` and will be deleted: install it, and print the settings again.")
 	}
-	return claudecode.WriteSettings(cmd.OutOrStdout(), words, options.Timeout+options.ApprovalWait)
+	return host.WriteSettings(cmd.OutOrStdout(), words, options.Timeout+options.ApprovalWait)
 }

@@ -30,7 +30,7 @@ func Root() *cobra.Command {
 
 	add("Write libraries", initCommand(), checkCommand(), testCommand(), explainCommand(), draftCommand(), mineCommand(), exportCommand())
 
-	add("Gate an agent without changing it", mcpCommand(), hookCommand())
+	add("Gate an agent without changing it", proxyCommand(), mcpCommand(), hookCommand())
 
 	add("Watch", pipeline.Command("status"), pipeline.Command("sessions"), pipeline.Command("tail"))
 

@@ -14,3 +14,6 @@ contracts:
   - id: no-env
     description: Environment files are not written.
     guarantee: G(!ArgHas(write_file, path, "\.env$"))
+  - id: no-wipe
+    description: Nothing is wiped.
+    guarantee: G(!Call(wipe))
