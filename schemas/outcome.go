@@ -19,8 +19,12 @@ const (
 	OutcomeVerdict OutcomeType = "verdict"
 	// OutcomeApproval: an approval was requested or changed status.
 	OutcomeApproval OutcomeType = "approval"
-	// OutcomeRelease: an operator lifted a session's hold.
+	// OutcomeHold: an operator stopped the calls of a session, a user, an agent, a tenant or the fleet.
+	OutcomeHold OutcomeType = "hold"
+	// OutcomeRelease: an operator lifted a hold.
 	OutcomeRelease OutcomeType = "release"
+	// OutcomeReset: an operator made a contract across sessions forget what had been spent.
+	OutcomeReset OutcomeType = "reset"
 	// OutcomeLibrary: a partition switched library, or could not. Every partition reports it.
 	OutcomeLibrary OutcomeType = "library"
 	// OutcomeSetAside: a record of the log could not be read, and was skipped.
@@ -56,7 +60,8 @@ type Outcome struct {
 	Message   string    `json:"message,omitempty"`
 	Redirect  string    `json:"redirect,omitempty"`
 	// Reason is "refused" or "unasked" on a bypass, "end" or "idle" on a verdict,
-	// "held" on a decision that a hold blocked, and "rejected" on a library that did not load.
+	// "held" or "redacted" on a decision, and "rejected" on a library that did not load. On a hold,
+	// its release or a reset, it says what that covers: "session", "user", "agent", "tenant" or "fleet".
 	Reason string `json:"reason,omitempty"`
 
 	// Event is what was decided or observed. Content beyond 64 KiB, and all

@@ -5,7 +5,8 @@
 // were waiting when it was sent:
 //
 //	message = version(1) text(reply subject) { uvarint(token) text(record) }
-//	record  = kind(1) text(tenant) text(name) text(role) text(agent) text(key) body
+//	record  = kind(1) text(tenant) text(name) text(role) text(agent) text(key) [ bond ] body
+//	bond    = text(user) confined(1), there if the kind's top bit is set
 //	text    = uvarint(length) bytes
 //
 // A record with a token other than zero is answered on the reply subject. A
@@ -45,7 +46,17 @@ const (
 	// Fragment is a piece of a large record. Key is shared by the pieces, and
 	// Body is uvarint(index) uvarint(count) and the piece.
 	Fragment Kind = 8
+	// Shared is a step in deciding an event across sessions. Key is the session or shared trace that it is for.
+	Shared Kind = 9
+	// Hold stops calls until further notice, or gives that notice.
+	Hold Kind = 10
+	// Reset forgets what one contract holds in the shared trace that Key names.
+	Reset Kind = 11
 )
+
+// hasBond marks a record whose sender is bound. To release 1 that is a kind
+// which it does not know, so it cannot take the sender for a free one.
+const hasBond = 0x80
 
 // AgentRole is the role whose context events the supervisor restricts.
 const AgentRole = "agent"
@@ -60,7 +71,14 @@ type Principal struct {
 	Role string
 	// Agent, when set, is the only agent name that the principal's events may carry.
 	Agent string
+	// User, when set, is the only user for whom the principal may act.
+	User string
+	// Confined keeps the principal out of the sessions that another agent's token began.
+	Confined bool
 }
+
+// Bound reports whether the principal's records need semantics 2.
+func (p Principal) Bound() bool { return p.User != "" || p.Confined }
 
 // Record is one entry of the log.
 type Record struct {
@@ -73,15 +91,20 @@ type Record struct {
 
 // Append appends the encoded record to b.
 func (r *Record) Append(b []byte) []byte {
+	start := len(b)
 	b = append(b, byte(r.Kind))
 	for _, text := range [...]string{r.By.Tenant, r.By.Name, r.By.Role, r.By.Agent, r.Key} {
 		b = wire.AppendBytes(b, text)
+	}
+	if r.By.Bound() {
+		b[start] |= hasBond
+		b = wire.AppendFlag(wire.AppendBytes(b, r.By.User), r.By.Confined)
 	}
 	return append(b, r.Body...)
 }
 
 func (r *Record) encode() []byte {
-	return r.Append(make([]byte, 0, 16+len(r.By.Tenant)+len(r.By.Name)+len(r.By.Role)+len(r.By.Agent)+len(r.Key)+len(r.Body)))
+	return r.Append(make([]byte, 0, 16+len(r.By.User)+len(r.By.Tenant)+len(r.By.Name)+len(r.By.Role)+len(r.By.Agent)+len(r.Key)+len(r.Body)))
 }
 
 // DecodeRecord reads one record. Its Body shares data's memory.
@@ -91,8 +114,12 @@ func DecodeRecord(data []byte) (Record, error) {
 		Kind: Kind(r.Byte()),
 		By:   Principal{Tenant: r.Text(), Name: r.Text(), Role: r.Text(), Agent: r.Text()},
 		Key:  r.Text(),
-		Body: r.Rest(),
 	}
+	if record.Kind&hasBond != 0 {
+		record.Kind &^= hasBond
+		record.By.User, record.By.Confined = r.Text(), r.Flag()
+	}
+	record.Body = r.Rest()
 	return record, r.Err()
 }
 

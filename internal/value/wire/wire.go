@@ -103,3 +103,31 @@ func (r *Reader) Text() string { return string(r.Bytes()) }
 
 // Len returns how many bytes are left.
 func (r *Reader) Len() int { return len(r.rest) }
+
+// AppendFlag appends one byte.
+func AppendFlag(b []byte, flag bool) []byte {
+	if flag {
+		return append(b, 1)
+	}
+	return append(b, 0)
+}
+
+// Flag reads what [AppendFlag] wrote.
+func (r *Reader) Flag() bool { return r.Byte() != 0 }
+
+// AppendTexts appends a list.
+func AppendTexts(b []byte, texts []string) []byte {
+	b = binary.AppendUvarint(b, uint64(len(texts)))
+	for _, text := range texts {
+		b = AppendBytes(b, text)
+	}
+	return b
+}
+
+// Texts reads what [AppendTexts] wrote.
+func (r *Reader) Texts() (texts []string) {
+	for range r.Count() {
+		texts = append(texts, r.Text())
+	}
+	return texts
+}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -32,11 +33,20 @@ type Settings struct {
 	ApprovalTTL time.Duration `json:"approval_ttl"`
 	// KeepSessions is how long a closed session is kept.
 	KeepSessions time.Duration `json:"keep_sessions"`
+	// KeepShared is the silence after which a shared trace is forgotten. Zero is a year,
+	// and stays zero, so that release 1 and this one agree on settings that nobody changed.
+	KeepShared time.Duration `json:"keep_shared,omitempty"`
 }
 
-// WithDefaults fills in each setting that is zero.
+const defaultKeepShared = 365 * 24 * time.Hour
+
+// WithDefaults fills in each setting that is zero, but for KeepShared.
 func (s Settings) WithDefaults() Settings {
+	if s.KeepShared == defaultKeepShared {
+		s.KeepShared = 0
+	}
 	return Settings{
+		KeepShared:    s.KeepShared,
 		ReorderWindow: cmp.Or(s.ReorderWindow, spans.DefaultTiming.Window),
 		TraceWait:     cmp.Or(s.TraceWait, spans.DefaultTiming.Wait),
 		Idle:          cmp.Or(s.Idle, 30*time.Minute),
@@ -53,13 +63,14 @@ func (s *Settings) AddFlags(flags *pflag.FlagSet) {
 	flags.DurationVar(&s.Idle, "idle", d.Idle, "silence after which a session closes; it reopens if it speaks again")
 	flags.DurationVar(&s.ApprovalTTL, "approval-ttl", d.ApprovalTTL, "how long an approval waits for a person, and then for its call")
 	flags.DurationVar(&s.KeepSessions, "keep-sessions", d.KeepSessions, "how long a closed session is kept")
+	flags.DurationVar(&s.KeepShared, "keep-shared", cmp.Or(s.KeepShared, defaultKeepShared), "silence after which a contract across sessions forgets a user, agent or key")
 }
 
 // Validate refuses a duration that is negative, or too long to add to a time.
 func (s Settings) Validate() error {
 	const century = 100 * 365 * 24 * time.Hour
-	flags := []string{"reorder-window", "session-wait", "idle", "approval-ttl", "keep-sessions"}
-	for i, d := range []time.Duration{s.ReorderWindow, s.TraceWait, s.Idle, s.ApprovalTTL, s.KeepSessions} {
+	flags := []string{"reorder-window", "session-wait", "idle", "approval-ttl", "keep-sessions", "keep-shared"}
+	for i, d := range []time.Duration{s.ReorderWindow, s.TraceWait, s.Idle, s.ApprovalTTL, s.KeepSessions, s.KeepShared} {
 		if d < 0 || d > century {
 			return fmt.Errorf("--%s is %v; it must be positive and under 100 years", flags[i], d)
 		}
@@ -80,12 +91,18 @@ func (m *Machine) Activation() Activation { return m.standing.Activation }
 
 func (m *Machine) settings() *Settings { return &m.standing.Activation.Settings }
 
+func (m *Machine) keepShared() time.Duration {
+	return cmp.Or(m.settings().KeepShared, defaultKeepShared)
+}
+
 func (m *Machine) timing() spans.Timing {
 	return spans.Timing{Window: m.settings().ReorderWindow, Wait: m.settings().TraceWait, Semantics: m.semantics()}
 }
 
 func (m *Machine) use(library *monitor.Library) {
-	m.library, m.contracts = library, len(library.Contracts())
+	contracts := library.Contracts()
+	m.library, m.contracts = library, len(contracts)
+	m.shares = slices.ContainsFunc(contracts, func(c monitor.Contract) bool { return c.Across != "" })
 	m.passes = storedAnswer(&schemas.Decision{Action: schemas.Pass, Library: library.Digest()})
 }
 

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/schemas"
@@ -24,6 +25,12 @@ const approvalPrefix = "apr-"
 type openApproval struct {
 	id   string
 	call digest
+}
+
+// denial is what a person wrote on denying a call.
+type denial struct {
+	call digest
+	note string
 }
 
 // Resolution is the body of a [journal.Resolve] record.
@@ -47,36 +54,60 @@ func NoApproval(id string) error {
 
 func approvalKeyOf(kind byte, id string) []byte { return append([]byte{kind}, id...) }
 
-// decideCall gates a call with the waivers that a person gave for exactly that call.
-func (m *Machine) decideCall(s *session, by journal.Principal, event *schemas.Event, call digest) schemas.Decision {
-	var approval *schemas.Approval
-	if i := slices.IndexFunc(s.approvals, func(open openApproval) bool { return open.call == call }); i >= 0 {
-		if approval = m.loadApproval(s.approvals[i].id); approval != nil && m.expire(s, approval) {
-			approval = nil
-		}
+// openApprovalFor returns the approval, pending or given, of exactly this call, or nil.
+func (m *Machine) openApprovalFor(s *session, call digest) *schemas.Approval {
+	i := slices.IndexFunc(s.approvals, func(open openApproval) bool { return open.call == call })
+	if i < 0 {
+		return nil
 	}
-	if approval == nil || approval.Status != schemas.ApprovalApproved {
-		decision := s.monitor.Gate(event)
-		if decision.Action == schemas.Escalate && approval != nil {
-			decision.Approval = approval.ID
-		} else if decision.Action == schemas.Escalate {
-			m.request(s, by, event, call, &decision, nil)
-		}
-		return decision
+	if approval := m.loadApproval(s.approvals[i].id); approval != nil && !m.expire(s, approval) {
+		return approval
 	}
-	decision := s.monitor.GateApproved(event, approval.Contracts)
-	switch decision.Action {
-	case schemas.Pass:
-		m.changeApproval(s, by, approval, schemas.ApprovalUsed)
-	case schemas.Escalate:
-		// More objects now than the person saw, so they are asked about all of it.
-		m.changeApproval(s, by, approval, schemas.ApprovalExpired)
-		m.request(s, by, event, call, &decision, approval.Contracts)
-	}
-	return decision
+	return nil
 }
 
-func (m *Machine) request(s *session, by journal.Principal, event *schemas.Event, call digest, decision *schemas.Decision, earlier []string) {
+// followUp uses, keeps or requests an approval, as a decision calls for.
+func (m *Machine) followUp(s *session, r *request, approval *schemas.Approval, decision *schemas.Decision) {
+	given := approval != nil && approval.Status == schemas.ApprovalApproved
+	switch {
+	case given && decision.Action == schemas.Pass:
+		m.changeApproval(s, r.record.By, approval, schemas.ApprovalUsed)
+	case decision.Action != schemas.Escalate:
+		return
+	case given:
+		// More objects now than the person saw, so they are asked about all of it.
+		m.changeApproval(s, r.record.By, approval, schemas.ApprovalExpired)
+		m.requestApproval(s, r, decision, approval.Contracts)
+	case approval != nil:
+		decision.Approval = approval.ID
+	default:
+		m.requestApproval(s, r, decision, nil)
+	}
+
+	if i := slices.IndexFunc(s.denials, func(d denial) bool { return d.call == r.hashes.call }); i >= 0 && !given {
+		decision.Message += "\nA person has denied this call before, with the note: " + s.denials[i].note
+	}
+}
+
+// noteDenial keeps a person's note for an agent that does not wait for approvals, and only asks again.
+func (s *session) noteDenial(approval *schemas.Approval) {
+	const kept = 4
+	if i := slices.IndexFunc(s.approvals, func(open openApproval) bool { return open.id == approval.ID }); i >= 0 {
+		s.denials = slices.Insert(s.denials[:min(kept-1, len(s.denials))], 0, denial{s.approvals[i].call, approval.Note})
+	}
+}
+
+// endApprovals lapses those of a session that has ended.
+func (m *Machine) endApprovals(s *session, by journal.Principal) {
+	for _, open := range slices.Clone(s.approvals) {
+		if approval := m.loadApproval(open.id); approval != nil {
+			m.changeApproval(s, by, approval, schemas.ApprovalExpired)
+		}
+	}
+}
+
+func (m *Machine) requestApproval(s *session, r *request, decision *schemas.Decision, earlier []string) {
+	event := r.event
 	var args []byte
 	if event.Args != nil {
 		args, _ = json.Marshal(event.Args) // They were decoded from JSON.
@@ -87,12 +118,12 @@ func (m *Machine) request(s *session, by journal.Principal, event *schemas.Event
 		return
 	}
 	approval := &schemas.Approval{
-		ID: approvalPrefix + m.idOf(m.nextMark()), Tenant: s.tenant, Session: s.id, Agent: event.Agent, Event: event.ID,
+		ID: approvalPrefix + m.idOf(m.nextMark()), Tenant: s.tenant, Session: s.id, Agent: event.Agent, User: s.user, Event: event.ID,
 		Tool: event.Tool, Args: args, Contracts: slices.Concat(earlier, decision.Contracts), Message: decision.Message, Requested: m.Now(),
 	}
 	decision.Approval = approval.ID
-	s.approvals = append(s.approvals, openApproval{approval.ID, call})
-	m.changeApproval(s, by, approval, schemas.ApprovalPending)
+	s.approvals = append(s.approvals, openApproval{approval.ID, r.hashes.call})
+	m.changeApproval(s, r.record.By, approval, schemas.ApprovalPending)
 }
 
 func isOpen(status schemas.ApprovalStatus) bool {
@@ -166,7 +197,9 @@ func (m *Machine) approvalDue(id string) error {
 		return nil
 	}
 	s, err := m.sessionOf(approval)
-	if err == nil {
+	if s != nil && s.isParked() { // The parked call may be using it.
+		m.setTimer(m.standing.Now+int64(time.Second), string(approvalKeyOf(approvalKey, id)))
+	} else if err == nil {
 		m.expire(s, approval)
 	}
 	return err
@@ -186,6 +219,10 @@ func (m *Machine) resolve(record *journal.Record) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	if s != nil && s.isParked() {
+		return nil, m.postpone(s.key, &s.line, record)
+	}
+
 	m.expire(s, approval)
 	wanted := schemas.ApprovalDenied
 	if resolution.Approve {
@@ -195,6 +232,9 @@ func (m *Machine) resolve(record *journal.Record) ([]byte, error) {
 	case approval.Status == wanted:
 	case isOpen(approval.Status): // An approval can be withdrawn until it is used.
 		approval.Decided, approval.DecidedBy, approval.Note = m.Now(), record.By.Name, resolution.Note
+		if s != nil && !resolution.Approve && resolution.Note != "" && m.semantics() > 1 {
+			s.noteDenial(approval)
+		}
 		m.changeApproval(s, record.By, approval, wanted)
 	default:
 		return nil, journal.Reject(http.StatusConflict, "", "approval %s is already %s", approval.ID, approval.Status)

@@ -28,7 +28,9 @@ func (m *Machine) peek(key []byte) (*session, error) {
 	}
 	s, err := decodeSession(key, data)
 	if err == nil {
-		s.weight = len(data)
+		if s.weight = len(data); s.isParked() && m.unheard(s.parked.ticket.Time) {
+			s.parked, s.released, s.line = nil, nil, line{}
+		}
 	}
 	return s, err
 }
@@ -72,12 +74,13 @@ func (m *Machine) weigh(s *session, stored int) {
 	s.weight = weight
 }
 
-// Changed counts the sessions that the next checkpoint has to encode.
-func (m *Machine) Changed() int { return len(m.cache.dirty) }
+// Changed counts the sessions and shared traces that the next checkpoint has to encode.
+func (m *Machine) Changed() int { return len(m.cache.dirty) + len(m.shared) }
 
-// Spill encodes up to n changed sessions ahead of a checkpoint, so that the
+// Spill encodes up to n of them ahead of a checkpoint, so that the
 // checkpoint itself keeps no agent waiting.
 func (m *Machine) Spill(n int) {
+	m.spillShared(n - len(m.cache.dirty))
 	n = min(n, len(m.cache.dirty))
 	for _, s := range m.cache.dirty[:n] {
 		m.save(s)

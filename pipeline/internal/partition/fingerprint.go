@@ -48,11 +48,9 @@ func (m *Machine) fingerprint(e *schemas.Event) fingerprint {
 	}
 	b = binary.AppendVarint(binary.AppendVarint(b, int64(e.Depth)), e.Tokens)
 	b = appendValue(appendValue(b, e.Result), e.Set)
-	for _, names := range [...][]string{e.Grant, e.Revoke} {
-		b = binary.AppendUvarint(b, uint64(len(names)))
-		for _, name := range names {
-			b = wire.AppendBytes(b, name)
-		}
+	b = wire.AppendTexts(wire.AppendTexts(b, e.Grant), e.Revoke)
+	if e.User != "" || e.TokensUnknown {
+		b = wire.AppendFlag(wire.AppendBytes(b, e.User), e.TokensUnknown)
 	}
 	f.content, m.scratch = digestOf(b), b
 	return f

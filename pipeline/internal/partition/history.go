@@ -30,6 +30,8 @@ const (
 	hasSpan
 	// ranAnyway: that span shows that the refused call ran.
 	ranAnyway
+	// hasLongAnswer: the whole answer is stored by itself.
+	hasLongAnswer
 )
 
 // remembered is a gated event. Its names are hashed; zero stands for none.
@@ -55,15 +57,18 @@ type history struct {
 	open   page
 }
 
-func (h *history) add(event remembered) {
+// add returns the events that are no longer remembered.
+func (h *history) add(event remembered) (dropped []remembered) {
 	if h.open.events = append(h.open.events, event); len(h.open.events) < pageSize {
-		return
+		return nil
 	}
 	if len(h.full) == fullPages {
+		dropped = h.full[0].events
 		h.full = h.full[:copy(h.full, h.full[1:])]
 	}
 	h.full, h.open = append(h.full, page{events: h.open.events, dirty: true}), page{events: make([]remembered, 0, pageSize)}
 	h.filled++
+	return dropped
 }
 
 // all yields the events, oldest first, each with its page. Set the page's dirty on a change.

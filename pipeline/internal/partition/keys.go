@@ -7,11 +7,14 @@ import "github.com/proviso-agents/proviso/internal/value/wire"
 const (
 	approvalKey = 'a' // approval id
 	backlogKey  = 'b'
+	sharedKey   = 'c' // text(tenant) the trace's name
 	fragmentKey = 'f' // text(group) index(4)
 	historyKey  = 'h' // text(tenant) session slot(1)
+	longKey     = 'l' // text(tenant) session hash of the event's id(8)
 	movingKey   = 'm' // log time(8) index(8)
 	noticeKey   = 'n' // text(tenant) session slot(1)
 	pendingKey  = 'p' // text(tenant) approval id
+	lineKey     = 'q' // the key of what is waited for, then the place(8)
 	sessionKey  = 's' // text(tenant) session
 	timerKey    = 't' // due(8), then the key of what is due
 	unsentKey   = 'u' // approval id

@@ -12,6 +12,9 @@ const idleEventID = "idle"
 // thing it waits for. One that is set too early costs little, and saves
 // rewriting it at every event.
 func (m *Machine) schedule(s *session) {
+	if s.isParked() {
+		return
+	}
 	due := s.last + int64(m.settings().Idle)
 	if s.flags&hasEnded != 0 {
 		due = s.last + int64(m.settings().KeepSessions)
@@ -30,7 +33,9 @@ func (m *Machine) sessionDue(key []byte) error {
 	if err != nil {
 		return err
 	}
-	s.timer = 0
+	if s.timer = 0; s.isParked() {
+		return m.proposeAgain(s)
+	}
 	waiting, err := m.releaseSpans(s)
 	if err != nil {
 		return err
@@ -43,7 +48,7 @@ func (m *Machine) sessionDue(key []byte) error {
 		m.forget(s)
 		return nil
 	case idle && s.flags&hasEnded == 0:
-		if err := s.adopt(m.library); err != nil {
+		if err := m.adopt(s, m.library); err != nil {
 			return err
 		}
 		s.last = m.standing.Now
@@ -57,13 +62,18 @@ func (m *Machine) sessionDue(key []byte) error {
 // closed reports the verdict of a session that has just ended.
 func (m *Machine) closed(s *session, by journal.Principal, reason string, findings []schemas.Finding, softly bool) {
 	if s.flags |= hasEnded; softly {
-		s.flags |= closedSoftly
+		s.flags |= closedSoftly // An agent that waits for a person is silent too.
+	} else if m.semantics() > 1 {
+		m.endApprovals(s, by)
 	}
-	verdict := s.complete(s.monitor.Verdict())
+	verdict := m.complete(s, s.monitor.Verdict())
 	m.emit(s, by, schemas.Outcome{Type: schemas.OutcomeVerdict, Reason: reason, Verdict: &verdict, Contracts: broken(findings), Findings: findings})
 }
 
 func (m *Machine) forget(s *session) {
+	for event := range s.history.all() {
+		m.dropLongAnswer(s, event)
+	}
 	for slot := range min(s.history.filled, fullPages) {
 		m.store.Delete(s.slotKey(historyKey, slot))
 	}

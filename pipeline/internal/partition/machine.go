@@ -15,7 +15,6 @@ import (
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/pipeline/internal/outputs"
-	"github.com/proviso-agents/proviso/schemas"
 	"github.com/proviso-agents/proviso/state"
 )
 
@@ -31,6 +30,9 @@ type Config struct {
 	Library func(digest string) (*monitor.Library, error)
 	// CacheBytes is roughly how much memory sessions may take.
 	CacheBytes int
+	// Rehearsal is for a machine that decides a log by another library than its own. It ignores what
+	// other partitions said in the log, and its caller passes on [Effects.Sent] instead.
+	Rehearsal bool
 }
 
 // Machine applies a partition's log to its state. It is not safe for concurrent use.
@@ -41,7 +43,17 @@ type Machine struct {
 	standing  standing
 	library   *monitor.Library
 	contracts int
-	cache     cache
+	// shares says that some contract of the library runs across sessions.
+	shares bool
+	cache  cache
+	// shared holds the shared traces that have changed since they were last saved.
+	shared map[string]*sharedTrace
+	// local holds the messages that this partition has sent to itself, and has yet to take.
+	local []journal.Record
+	// asker waits for the answer to the record that is being applied.
+	asker asker
+	// began is the log's time at the checkpoint from which the machine resumed.
+	began int64
 	// nextDue is at or before the earliest timer.
 	nextDue int64
 	// movedUpTo is the key below which every moved batch has been delivered.
@@ -60,17 +72,21 @@ type standing struct {
 	// Now is the log's time, made to rise strictly from message to message.
 	Now        int64      `json:"now"`
 	Activation Activation `json:"activation"`
-	// Moved is the last batch of spans taken from each partition.
+	// Moved is the mark of the last record taken from each partition's outbox.
 	Moved    map[uint64]outputs.Mark `json:"moved"`
 	Sessions int64                   `json:"sessions"`
 	SetAside int64                   `json:"set_aside"`
 	// Semantics is the latest that a record has raised the log to.
 	Semantics int `json:"semantics,omitempty"`
+	// RaisedUnder is the library that was in force when the log left semantics 1.
+	RaisedUnder string `json:"raised_under,omitempty"`
+	// Parked counts the sessions that wait for a shared trace.
+	Parked int64           `json:"parked,omitempty"`
+	Holds  map[string]Hold `json:"holds,omitempty"`
 }
 
 // Effects is what one message calls for. It is valid until the next.
 type Effects struct {
-	ReplyTo  string
 	Answers  []Reply
 	Notices  []Notice
 	Outcomes []outputs.Item
@@ -78,11 +94,16 @@ type Effects struct {
 	Records int
 	// Moving says that [Machine.Moving] has something new.
 	Moving bool
+	// Sent holds a rehearsal's messages to other partitions.
+	Sent []journal.Record
+	// Unnamed is the last session in which contracts for certain agents missed an event, and Warning says so.
+	Unnamed, Warning string
 }
 
-// Reply is the answer to the record that carried Token.
+// Reply is the answer to the record that carried Token, in a message whose reply subject is Subject.
 type Reply struct {
-	Token uint64
+	Subject string
+	Token   uint64
 	journal.Answer
 }
 
@@ -94,6 +115,7 @@ func (f fatal) Unwrap() error { return f.error }
 // New resumes from the store's checkpoint.
 func New(store *state.Store, config Config) (*Machine, error) {
 	m := &Machine{config: config, store: store, position: store.Position(), cache: newCache(), movedUpTo: []byte{movingKey}}
+	m.shared = map[string]*sharedTrace{}
 	m.standing.Moved = map[uint64]outputs.Mark{}
 	if saved := store.Get([]byte{standingKey}); saved != nil {
 		if err := json.Unmarshal(saved, &m.standing); err != nil {
@@ -107,6 +129,7 @@ func New(store *state.Store, config Config) (*Machine, error) {
 	if err := m.resume(); err != nil {
 		return nil, err
 	}
+	m.began = m.standing.Now
 	m.dueTimers(0)
 	return m, store.Err()
 }
@@ -117,59 +140,90 @@ func (m *Machine) Position() state.Position { return m.position }
 // Apply takes the next message of the log. After an error the machine must be
 // dropped, and none of the message's effects may be acted on.
 func (m *Machine) Apply(msg journal.Message) (*Effects, error) {
-	m.position, m.derived = state.Position{Sequence: msg.Sequence, Time: msg.Time}, 0
-	m.standing.Now = max(m.standing.Now+1, msg.Time)
-	clear(m.effects.Outcomes)
-	m.effects = Effects{Answers: m.effects.Answers[:0], Outcomes: m.effects.Outcomes[:0]}
+	m.position = state.Position{Sequence: msg.Sequence, Time: msg.Time}
+	m.advance(msg.Time)
 
-	var err error
-	if m.effects.ReplyTo, m.entries, err = journal.DecodeMessage(msg.Data, m.entries[:0]); m.later(err) {
+	subject, entries, err := journal.DecodeMessage(msg.Data, m.entries[:0])
+	if m.later(err) {
 		return nil, err
 	} else if err != nil {
 		m.setAside(&journal.Record{}, err)
 	}
-	m.effects.Records = len(m.entries)
-	m.fireTimers(timersPerRecord * len(m.entries))
-	for _, entry := range m.entries {
-		answer, err := m.applyEntry(entry.Record)
-		if err != nil {
+	m.entries, m.effects.Records = entries, len(entries)
+
+	if err := m.fireTimers(timersPerRecord * len(entries)); err != nil {
+		return nil, err
+	}
+	for _, entry := range entries {
+		if err := m.applyEntry(asker{subject, entry.Token}, entry.Record); err != nil {
 			return nil, err
-		}
-		if entry.Token != 0 && answer.Status != 0 {
-			m.effects.Answers = append(m.effects.Answers, Reply{entry.Token, answer})
 		}
 	}
 	m.evict()
 	return &m.effects, m.store.Err()
 }
 
-func (m *Machine) applyEntry(data []byte) (journal.Answer, error) {
-	var body []byte
+// advance moves the clock on, and starts the effects afresh.
+func (m *Machine) advance(now int64) {
+	m.standing.Now, m.derived = max(m.standing.Now+1, now), 0
+	clear(m.effects.Outcomes)
+	m.effects = Effects{Answers: m.effects.Answers[:0], Outcomes: m.effects.Outcomes[:0]}
+}
+
+func (m *Machine) applyEntry(from asker, data []byte) error {
 	record, err := journal.DecodeRecord(data)
 	if err == nil && record.Kind == journal.Fragment {
 		if data, err = m.gather(&record); err == nil && data == nil {
-			return journal.Answer{}, nil
+			return nil
 		} else if err == nil {
 			record, err = journal.DecodeRecord(data)
 		}
 	}
-	if err == nil {
-		err = contain(func() (err error) {
-			body, err = m.applyRecord(&record)
+	if err != nil {
+		return m.respond(from, &record, nil, err)
+	}
+	if err := m.perform(from, &record, m.applyRecord); err != nil {
+		return err
+	}
+	return m.takeLocal()
+}
+
+// perform applies a record and answers it. It returns only an error that must stop the machine.
+func (m *Machine) perform(from asker, record *journal.Record, apply func(*journal.Record) ([]byte, error)) error {
+	var body []byte
+	m.asker = from
+	err := contain(func() (err error) {
+		body, err = apply(record)
+		return err
+	})
+	return m.respond(from, record, body, err)
+}
+
+func (m *Machine) respond(to asker, record *journal.Record, body []byte, err error) error {
+	answer := journal.Answer{Status: http.StatusOK, Body: body}
+	if err != nil {
+		rejection, rejected := errors.AsType[*journal.Rejection](err)
+		switch {
+		case errors.Is(err, errWaits):
+			return nil
+		case m.stops(err):
 			return err
-		})
+		case !rejected:
+			m.setAside(record, err)
+			rejection = journal.Reject(http.StatusInternalServerError, "", "the supervisor set the record aside: %v", err)
+		}
+		answer = rejection.Answer()
 	}
-	if err == nil {
-		return journal.Answer{Status: http.StatusOK, Body: body}, nil
+	if to.token != 0 {
+		m.effects.Answers = append(m.effects.Answers, Reply{to.subject, to.token, answer})
 	}
-	if rejection, ok := errors.AsType[*journal.Rejection](err); ok {
-		return rejection.Answer(), nil
-	}
-	if _, ok := errors.AsType[fatal](err); ok || m.later(err) {
-		return journal.Answer{}, err
-	}
-	m.setAside(&record, err)
-	return journal.Reject(http.StatusInternalServerError, "", "the supervisor set the record aside: %v", err).Answer(), nil
+	return nil
+}
+
+// stops reports an error that no record may be skipped for.
+func (m *Machine) stops(err error) bool {
+	_, isFatal := errors.AsType[fatal](err)
+	return isFatal || m.later(err)
 }
 
 // contain turns a panic into an error. The log would otherwise bring the same
@@ -184,6 +238,9 @@ func contain(step func() error) (err error) {
 }
 
 func (m *Machine) applyRecord(record *journal.Record) ([]byte, error) {
+	if record.By.Bound() && m.semantics() == 1 {
+		return nil, errors.New("a token that is bound to a user, or to its own sessions, needs this release on every supervisor")
+	}
 	switch record.Kind {
 	case journal.Gate:
 		return m.gate(record)
@@ -192,8 +249,7 @@ func (m *Machine) applyRecord(record *journal.Record) ([]byte, error) {
 	case journal.Moved:
 		return nil, m.takeMoved(record)
 	case journal.Tick:
-		m.fireTimers(timersPerTick)
-		return nil, nil
+		return nil, m.fireTimers(timersPerTick)
 	case journal.Activate:
 		return m.activate(record)
 	case journal.Resolve:
@@ -201,12 +257,18 @@ func (m *Machine) applyRecord(record *journal.Record) ([]byte, error) {
 	case journal.Release:
 		return m.release(record)
 	}
+	if m.semantics() == 1 {
+		return nil, unknownKind(record.Kind)
+	}
+	switch record.Kind {
+	case journal.Shared:
+		return nil, m.takeShared(record)
+	case journal.Hold:
+		return m.hold(record)
+	case journal.Reset:
+		return m.reset(record)
+	}
 	return nil, unknownKind(record.Kind)
-}
-
-func (m *Machine) setAside(record *journal.Record, cause error) {
-	m.standing.SetAside++
-	m.emit(nil, record.By, schemas.Outcome{Type: schemas.OutcomeSetAside, Message: fmt.Sprintf("%.500s", cause)})
 }
 
 // nextMark numbers the next thing derived from the present message.
@@ -225,28 +287,10 @@ func (m *Machine) idOf(mark outputs.Mark) string {
 // Now is the log time of the last message applied.
 func (m *Machine) Now() time.Time { return time.Unix(0, m.standing.Now).UTC() }
 
-// emit completes an outcome and queues it. The session is nil for one that concerns none.
-func (m *Machine) emit(s *session, by journal.Principal, outcome schemas.Outcome) *outputs.Item {
-	mark := m.nextMark()
-	outcome.ID, outcome.Time, outcome.Library = m.idOf(mark), m.Now(), m.library.Digest()
-	outcome.Tenant, outcome.Actor, outcome.Role = by.Tenant, by.Name, by.Role
-	if s != nil {
-		outcome.Tenant, outcome.Session, outcome.Agent = s.tenant, s.id, s.agent
-		if outcome.Event != nil && outcome.Event.Agent != "" {
-			outcome.Agent = outcome.Event.Agent
-		}
-		if outcome.Action != schemas.Pass && outcome.Type != schemas.OutcomeObserved {
-			m.announce(s, &outcome)
-		}
-	}
-	m.effects.Outcomes = append(m.effects.Outcomes, outputs.Item{Outcome: outcome, Mark: mark})
-	return &m.effects.Outcomes[len(m.effects.Outcomes)-1]
-}
-
 // Checkpoint saves the state at the present position, with the outcomes that
 // JetStream has yet to acknowledge, so that no crash loses them.
 func (m *Machine) Checkpoint(backlog []byte) error {
-	m.Spill(len(m.cache.dirty))
+	m.Spill(m.Changed())
 	saved, err := json.Marshal(&m.standing)
 	if err != nil {
 		return err

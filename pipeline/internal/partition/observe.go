@@ -1,11 +1,14 @@
 package partition
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/monitor/shared"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -18,7 +21,14 @@ func (m *Machine) assemble(record *journal.Record, batch spans.Batch) error {
 	if err != nil {
 		return err
 	}
-	if s.assembler == nil {
+	if err := s.mayEnter(record.By); err != nil {
+		return fmt.Errorf("spans were not taken: %s", err.Error()) // Nobody waits for a rejection, so they are set aside.
+	}
+	if s.isParked() {
+		return m.postpone(s.key, &s.line, record)
+	}
+
+	if m.enter(s, record.By); s.assembler == nil {
 		s.assembler = new(spans.Assembler)
 	}
 	s.lastSpans, s.spanSender = m.standing.Now, record.By
@@ -41,40 +51,74 @@ func (m *Machine) releaseSpans(s *session) (waiting bool, err error) {
 		return !deadline.IsZero(), nil
 	}
 	err = m.observeAll(s, s.assembler.Release(m.Now(), m.timing()))
-	return !s.assembler.Deadline(m.timing()).IsZero(), err
+	return s.isParked() || !s.assembler.Deadline(m.timing()).IsZero(), err
 }
 
+// observeAll records events in order. If one is parked, the rest stay with the session.
 func (m *Machine) observeAll(s *session, released []spans.Released) error {
-	for i := range released {
-		event := &released[i].Event
-		if s.spanSender.Agent != "" {
-			event.Agent = s.spanSender.Agent
-		}
-		repeat, bypass := m.reconcile(s, &released[i], released[i+1:])
-		if repeat {
-			continue
-		}
-		if err := m.wake(s, event); err != nil {
+	s.released = released
+	return m.observeReleased(s)
+}
+
+func (m *Machine) observeReleased(s *session) error {
+	for len(s.released) > 0 && !s.isParked() {
+		err := contain(func() error { return m.observeNext(s) })
+		if err != nil && !errors.Is(err, errWaits) {
+			s.released = nil
 			return err
 		}
-		// The gate's clock is the log's, and no span may run it forward.
-		if s.gatedSince != 0 && event.Time.After(m.Now()) {
-			event.Time = m.Now()
-		}
-		if bypass != nil {
-			m.emit(s, s.spanSender, *bypass)
-		}
-		m.observe(s, &released[i])
 	}
 	return nil
 }
 
-func (m *Machine) observe(s *session, released *spans.Released) {
+func (m *Machine) observeNext(s *session) error {
+	event := &s.released[0].Event
+	event.Agent, event.User = cmp.Or(s.spanSender.Agent, event.Agent), cmp.Or(s.spanSender.User, event.User)
+	repeat, bypass := m.reconcile(s, &s.released[0], s.released[1:])
+	if repeat {
+		s.takeReleased()
+		return nil
+	}
+
+	if err := m.wake(s, event); err != nil {
+		return err
+	}
+	// The gate's clock is the log's, and no span may run it forward: not its session's, nor that of a shared trace.
+	if (s.gatedSince != 0 || m.shares) && event.Time.After(m.Now()) {
+		event.Time = m.Now()
+	}
+	if bypass != nil {
+		copied := *event
+		bypass.Event = &copied
+		m.emit(s, s.spanSender, *bypass)
+	}
+	return m.observeFirst(s)
+}
+
+// observeFirst records the first of the released events, or parks it.
+func (m *Machine) observeFirst(s *session) error {
+	if proposal := shared.Propose(s.monitor, &s.released[0].Event, nil, true); proposal != nil {
+		return m.park(s, proposal, nil)
+	}
+	released := s.takeReleased()
+	m.reportObserved(s, released, s.monitor.Observe(&released.Event))
+	return nil
+}
+
+func (s *session) takeReleased() *spans.Released {
+	first := &s.released[0]
+	if s.released = s.released[1:]; len(s.released) == 0 {
+		s.released = nil
+	}
+	return first
+}
+
+func (m *Machine) reportObserved(s *session, released *spans.Released, findings []schemas.Finding) {
 	event, late := &released.Event, released.Late
 	if late {
 		s.late++
 	}
-	findings := slices.Clone(s.monitor.Observe(event))
+	findings = slices.Clone(findings)
 	outcome := schemas.Outcome{Type: schemas.OutcomeObserved, Event: event, Late: late, Findings: findings, Contracts: broken(findings)}
 	outcome.Unread = released.Unread.String()
 	if slices.ContainsFunc(findings, func(f schemas.Finding) bool { return f.Value == schemas.Fail }) {
@@ -88,4 +132,5 @@ func (m *Machine) observe(s *session, released *spans.Released) {
 		}
 	}
 	m.emit(s, s.spanSender, outcome)
+	m.noteUnnamed(s, event)
 }

@@ -21,6 +21,8 @@ const (
 	AskApproval  = "approval"  // Key is an approval: [schemas.Approval]
 	AskApprovals = "approvals" // a list of up to Limit pending [schemas.Approval]
 	AskSessions  = "sessions"  // a list of up to Limit [Summary], by id, of those after Key that start with Prefix
+	AskHolds     = "holds"     // a list of [Hold]
+	AskUsage     = "usage"     // [UsagePage], of the shared traces after Key that start with Prefix
 	AskStatus    = "status"    // [Status]
 )
 
@@ -32,6 +34,12 @@ type Question struct {
 	Prefix string `json:"prefix,omitempty"`
 	After  uint64 `json:"after,omitempty"`
 	Limit  int    `json:"limit,omitempty"`
+	// EveryTenant widens a question about approvals or holds.
+	EveryTenant bool `json:"every_tenant,omitempty"`
+	// Bound, if set, is an asker who may see only some sessions.
+	Bound *journal.Principal `json:"bound,omitempty"`
+	// Now is the asker's time, for a partition whose log has been quiet.
+	Now int64 `json:"now,omitempty"`
 }
 
 // Owed lists the guarantees that would fail if a session ended now.
@@ -43,6 +51,7 @@ type Owed struct {
 type Summary struct {
 	Session string `json:"session"`
 	Agent   string `json:"agent,omitempty"`
+	User    string `json:"user,omitempty"`
 	// Value is the agent's value in the session's verdict.
 	Value      schemas.Value `json:"value"`
 	First      time.Time     `json:"first"`
@@ -67,6 +76,8 @@ type Status struct {
 	Revision uint64 `json:"revision"`
 	Sessions int64  `json:"sessions"`
 	SetAside int64  `json:"set_aside"`
+	// Parked counts the sessions that wait for a contract across sessions.
+	Parked int64 `json:"parked,omitempty"`
 	// Semantics is the number by which it decides. An owner of release 1 gives none.
 	Semantics int `json:"semantics,omitempty"`
 }
@@ -76,6 +87,7 @@ func (m *Machine) Status() Status {
 	return Status{
 		Partition: m.config.Partition, Position: m.position.Sequence, Library: m.standing.Activation.Library,
 		Revision: m.standing.Activation.Revision, Sessions: m.standing.Sessions, SetAside: m.standing.SetAside, Semantics: m.semantics(),
+		Parked: m.standing.Parked,
 	}
 }
 
@@ -108,7 +120,7 @@ func (m *Machine) lookUp(q Question) (any, error) {
 	}
 	switch q.Ask {
 	case AskVerdict:
-		s, err := m.find(q.Tenant, q.Key)
+		s, err := m.find(q)
 		if err != nil {
 			return nil, err
 		}
@@ -116,60 +128,83 @@ func (m *Machine) lookUp(q Question) (any, error) {
 	case AskOwed:
 		return m.owed(q)
 	case AskNotices:
-		s, err := m.peek(tenantKey(sessionKey, q.Tenant, q.Key))
+		s, err := m.visible(q)
 		if s == nil {
 			return []schemas.Outcome{}, err
 		}
 		return m.noticesAfter(s, q.After), nil
 	case AskApproval:
-		if approval := m.loadApproval(q.Key); approval != nil && approval.Tenant == q.Tenant {
-			return approval, nil
-		}
-		return nil, NoApproval(q.Key)
+		return m.approval(q)
 	case AskApprovals:
 		return m.pending(q), nil
 	case AskSessions:
 		return m.list(q)
+	case AskHolds:
+		return m.holds(q), nil
+	case AskUsage:
+		return m.usage(q)
 	}
 	return nil, journal.Reject(http.StatusBadRequest, "ask", "unknown question %.40q", q.Ask)
 }
 
-// find returns a session that has had an event, for reading.
-func (m *Machine) find(tenant, id string) (*session, error) {
-	s, err := m.peek(tenantKey(sessionKey, tenant, id))
-	if err == nil && (s == nil || !s.started()) {
-		return nil, journal.Reject(http.StatusNotFound, "", "there is no session %.100q", id)
+// visible returns the session that a question names, for reading, or nil if there is none.
+func (m *Machine) visible(q Question) (*session, error) {
+	s, err := m.peek(tenantKey(sessionKey, q.Tenant, q.Key))
+	if s != nil && q.Bound != nil {
+		if err := s.mayEnter(*q.Bound); err != nil {
+			return nil, journal.Reject(http.StatusForbidden, "", "%v", err)
+		}
 	}
 	return s, err
 }
 
+// find is visible for a session that must have had an event.
+func (m *Machine) find(q Question) (*session, error) {
+	s, err := m.visible(q)
+	if err == nil && (s == nil || !s.started()) {
+		return nil, journal.Reject(http.StatusNotFound, "", "there is no session %.100q", q.Key)
+	}
+	return s, err
+}
+
+func (m *Machine) approval(q Question) (*schemas.Approval, error) {
+	approval := m.loadApproval(q.Key)
+	if approval == nil || approval.Tenant != q.Tenant && !q.EveryTenant {
+		return nil, NoApproval(q.Key)
+	}
+	if _, err := m.visible(Question{Tenant: approval.Tenant, Key: approval.Session, Bound: q.Bound}); err != nil {
+		return nil, NoApproval(q.Key)
+	}
+	return approval, nil
+}
+
 func (m *Machine) verdict(s *session) (schemas.Verdict, error) {
-	view, err := s.under(m.library)
+	view, err := m.under(s, m.library)
 	if err != nil {
 		return schemas.Verdict{}, err
 	}
-	verdict := s.complete(view.Verdict())
+	verdict := m.complete(s, view.Verdict())
 	verdict.Library = m.library.Digest()
 	return verdict, nil
 }
 
 // complete adds to a verdict what only the pipeline knows.
-func (s *session) complete(verdict schemas.Verdict) schemas.Verdict {
-	verdict.Late, verdict.Held = s.late, len(s.heldBy) > 0
+func (m *Machine) complete(s *session, verdict schemas.Verdict) schemas.Verdict {
+	verdict.Late, verdict.Held = s.late, len(s.heldBy) > 0 || m.holdOn(s, "") != ""
 	verdict.Unread = s.assembler.Unread()
 	return verdict
 }
 
 // owed answers for a session that has yet to speak too: a guarantee may ask something of every session.
 func (m *Machine) owed(q Question) (Owed, error) {
-	s, err := m.peek(tenantKey(sessionKey, q.Tenant, q.Key))
+	s, err := m.visible(q)
 	if err != nil {
 		return Owed{}, err
 	}
 	if s == nil {
 		s = &session{id: q.Key}
 	}
-	view, err := s.under(m.library)
+	view, err := m.under(s, m.library)
 	if err == nil && s.flags&closedSoftly != 0 {
 		if view, err = m.copyOf(view); err == nil {
 			view.Reopen()
@@ -193,8 +228,12 @@ func (m *Machine) pending(q Question) []*schemas.Approval {
 	const maxBytes = 8 << 20
 	approvals, size := []*schemas.Approval{}, 0
 	prefix := tenantKey(pendingKey, q.Tenant, "")
+	if q.EveryTenant {
+		prefix = []byte{pendingKey}
+	}
 	m.store.Scan(prefix, pastPrefix(prefix), func(key, _ []byte) bool {
-		if approval := m.loadApproval(string(key[len(prefix):])); approval != nil {
+		_, id := splitTenantKey(key)
+		if approval := m.loadApproval(id); approval != nil {
 			approvals, size = append(approvals, approval), size+len(approval.Args)
 		}
 		return len(approvals) < q.Limit && size < maxBytes
@@ -223,7 +262,7 @@ func (m *Machine) list(q Question) (summaries []Summary, err error) {
 			err = fmt.Errorf("session %q: %w", s.id, err)
 		}
 		summaries = append(summaries, Summary{
-			Session: s.id, Agent: s.agent, Value: verdict.Agent, First: time.Unix(0, s.first).UTC(), Last: time.Unix(0, s.last).UTC(),
+			Session: s.id, Agent: s.agent, User: s.user, Value: verdict.Agent, First: time.Unix(0, s.first).UTC(), Last: time.Unix(0, s.last).UTC(),
 			Events: s.events, Calls: verdict.Calls, Refusals: s.refusals, Violations: s.violations, Ended: verdict.Ended, Held: verdict.Held,
 		})
 		return err == nil && len(summaries) < q.Limit

@@ -143,11 +143,11 @@ func (r *rig) wait(d time.Duration) {
 }
 
 func (r *rig) deliver() {
-	records, delivered := r.Moving()
+	records, last := r.Moving()
 	for _, record := range records {
 		r.send(record.Kind, record.Key, record.Body)
 	}
-	delivered()
+	r.Delivered(last)
 }
 
 // post sends an event given as its fields after session, and gives it an id unless they start with one.

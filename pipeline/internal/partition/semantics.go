@@ -17,6 +17,9 @@ func (m *Machine) raise(number int) error {
 	if number <= m.semantics() {
 		return nil
 	}
+	if m.semantics() == 1 {
+		m.standing.RaisedUnder = m.standing.Activation.Library
+	}
 	m.standing.Semantics = number
 	if err := m.resume(); err != nil {
 		return fatal{err}
@@ -49,6 +52,21 @@ func (m *Machine) fetch(digest string) (*monitor.Library, error) {
 	}
 	return library, nil
 }
+
+// libraryOf returns a library that need not be the one in force. Without it the machine cannot go on.
+func (m *Machine) libraryOf(digest string) (*monitor.Library, error) {
+	if digest == m.library.Digest() {
+		return m.library, nil
+	}
+	library, err := m.fetch(digest)
+	if err != nil {
+		return nil, fatal{err}
+	}
+	return library, nil
+}
+
+// Reload asks again for the library in force, which a rehearsal may have swapped.
+func (m *Machine) Reload() error { return m.resume() }
 
 // later reports a fault that a later release might not find, and so might
 // decide the record where this one would skip it. Semantics 1 skipped it.

@@ -2,12 +2,9 @@ package partition
 
 import (
 	"container/list"
-	"encoding/binary"
-	"fmt"
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/traces/spans"
-	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/monitor"
 )
 
@@ -20,13 +17,19 @@ const (
 	gatesOutput
 	// hasEnded repeats the monitor's word, so that timers need not restore it.
 	hasEnded
+	// carriesOver: the monitor's stored state says enough to be moved to a changed contract.
+	carriesOver
+	// hasMore is only in the stored form, which then goes on with what semantics 2 added.
+	hasMore
 )
 
 // session is everything that a partition knows of one session.
 type session struct {
 	tenant, id string
 	agent      string
-	flags      uint64
+	// user is the first that was named, and opener the first agent's token that spoke.
+	user, opener string
+	flags        uint64
 	// Log times: its first record, its latest, its first gated event, its latest spans, its timer.
 	first, last, gatedSince, lastSpans, timer int64
 
@@ -35,7 +38,13 @@ type session struct {
 	// heldBy names the contracts whose violation in spans blocks gated calls.
 	heldBy    []string
 	approvals []openApproval
+	denials   []denial
 	history   history
+
+	// While an event is parked, the events already released from spans and then the line wait behind it.
+	parked   *parked
+	released []spans.Released
+	line     line
 
 	// assembler is nil until spans come, and spanSender is who sent the latest.
 	assembler  *spans.Assembler
@@ -55,8 +64,8 @@ type session struct {
 
 func (s *session) started() bool { return s.monitor != nil || len(s.saved) > 0 }
 
-// under returns the session's monitor as it is under a library, and changes nothing.
-func (s *session) under(library *monitor.Library) (*monitor.Session, error) {
+// under returns a session's monitor as it is under a library, and changes nothing.
+func (m *Machine) under(s *session, library *monitor.Library) (*monitor.Session, error) {
 	switch {
 	case s.library == library:
 		return s.monitor, nil
@@ -64,19 +73,39 @@ func (s *session) under(library *monitor.Library) (*monitor.Session, error) {
 		return library.NewSession(s.id), nil
 	}
 	saved, err := s.monitorState()
+	if err == nil && s.flags&carriesOver == 0 && m.standing.RaisedUnder != "" {
+		saved, err = m.restate(saved)
+	}
 	if err != nil {
 		return nil, err
 	}
 	return library.Restore(saved)
 }
 
-// adopt moves the session to a library.
-func (s *session) adopt(library *monitor.Library) error {
-	moved, err := s.under(library)
-	if err == nil {
-		s.monitor, s.library, s.saved = moved, library, nil
+// restate brings a state of semantics 1 up to date. That names only its contracts, and
+// not what they count, so it is read by the library that it last ran under.
+func (m *Machine) restate(saved []byte) ([]byte, error) {
+	library, err := m.libraryOf(m.standing.RaisedUnder)
+	if err != nil {
+		return nil, err
 	}
-	return err
+	restored, err := library.Restore(saved)
+	if err != nil {
+		return nil, err
+	}
+	return restored.AppendBinary(nil)
+}
+
+// adopt moves a session to a library.
+func (m *Machine) adopt(s *session, library *monitor.Library) error {
+	moved, err := m.under(s, library)
+	if err != nil {
+		return err
+	}
+	if s.monitor, s.library, s.saved = moved, library, nil; m.semantics() > 1 {
+		s.flags |= carriesOver
+	}
+	return nil
 }
 
 func (s *session) monitorState() ([]byte, error) {
@@ -90,70 +119,4 @@ func (s *session) slotKey(kind byte, slot uint64) []byte {
 	key := append(append(make([]byte, 0, len(s.key)+1), s.key...), byte(slot))
 	key[0] = kind
 	return key
-}
-
-func (s *session) numbers() [9]*int64 {
-	return [...]*int64{&s.first, &s.last, &s.gatedSince, &s.lastSpans, &s.timer, &s.events, &s.refusals, &s.violations, &s.late}
-}
-
-func (s *session) append(b []byte) ([]byte, error) {
-	b = binary.AppendUvarint(wire.AppendBytes(b, s.agent), s.flags)
-	for _, n := range s.numbers() {
-		b = binary.AppendVarint(b, *n)
-	}
-	b = binary.AppendUvarint(b, s.notices)
-	b = binary.AppendUvarint(b, uint64(len(s.heldBy)))
-	for _, contract := range s.heldBy {
-		b = wire.AppendBytes(b, contract)
-	}
-	b = binary.AppendUvarint(b, uint64(len(s.approvals)))
-	for _, open := range s.approvals {
-		b = append(wire.AppendBytes(b, open.id), open.call[:]...)
-	}
-	b = appendPrincipal(s.history.append(b), s.spanSender)
-	var assembler []byte
-	saved, err := s.monitorState()
-	if err == nil && s.assembler != nil {
-		assembler, err = s.assembler.AppendBinary(nil)
-	}
-	return append(wire.AppendBytes(b, assembler), saved...), err
-}
-
-func decodeSession(key, data []byte) (*session, error) {
-	r := wire.NewReader(data)
-	s := &session{key: string(key), agent: r.Text(), flags: r.Uint()}
-	s.tenant, s.id = splitTenantKey(key)
-	for _, n := range s.numbers() {
-		*n = r.Int()
-	}
-	s.notices = r.Uint()
-	for range r.Count() {
-		s.heldBy = append(s.heldBy, r.Text())
-	}
-	for range r.Count() {
-		open := openApproval{id: r.Text()}
-		copy(open.call[:], r.Take(uint64(len(open.call))))
-		s.approvals = append(s.approvals, open)
-	}
-	s.history.read(r)
-	s.spanSender = readPrincipal(r, s.tenant)
-	assembler := r.Bytes()
-	s.saved = r.Rest()
-	err := r.Err()
-	if err == nil && len(assembler) > 0 {
-		s.assembler = new(spans.Assembler)
-		err = s.assembler.UnmarshalBinary(assembler)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("the stored state of session %q cannot be read: %w", s.id, err)
-	}
-	return s, nil
-}
-
-func appendPrincipal(b []byte, p journal.Principal) []byte {
-	return wire.AppendBytes(wire.AppendBytes(wire.AppendBytes(b, p.Name), p.Role), p.Agent)
-}
-
-func readPrincipal(r *wire.Reader, tenant string) journal.Principal {
-	return journal.Principal{Tenant: tenant, Name: r.Text(), Role: r.Text(), Agent: r.Text()}
 }

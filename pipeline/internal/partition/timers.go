@@ -58,16 +58,20 @@ func (m *Machine) dueTimers(limit int) (keys [][]byte) {
 	return keys
 }
 
-func (m *Machine) fireTimers(limit int) {
+// fireTimers returns only an error that must stop the machine.
+func (m *Machine) fireTimers(limit int) error {
 	if m.nextDue > m.standing.Now {
-		return
+		return nil
 	}
 	for _, key := range m.dueTimers(limit) {
 		m.store.Delete(key)
-		if err := contain(func() error { return m.fire(key[timerPrefix:]) }); err != nil {
+		if err := contain(func() error { return m.fire(key[timerPrefix:]) }); m.stops(err) {
+			return err
+		} else if err != nil {
 			m.setAside(&journal.Record{}, err)
 		}
 	}
+	return m.takeLocal()
 }
 
 func (m *Machine) fire(target []byte) error {
@@ -76,6 +80,8 @@ func (m *Machine) fire(target []byte) error {
 		return m.sessionDue(target)
 	case waitingKey:
 		return m.traceDue(target)
+	case sharedKey:
+		return m.sharedDue(target)
 	case approvalKey:
 		return m.approvalDue(string(target[1:]))
 	case fragmentKey:

@@ -3,12 +3,11 @@ package partition
 import (
 	"encoding/binary"
 	"errors"
-	"slices"
+	"strings"
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/traces/spans"
 	"github.com/proviso-agents/proviso/internal/value/wire"
-	"github.com/proviso-agents/proviso/pipeline/internal/outputs"
 )
 
 // trace is the spans that wait, under their trace id, to learn their session.
@@ -26,13 +25,22 @@ func (m *Machine) takeSpans(record *journal.Record) error {
 	if batch.Session != "" {
 		return m.assemble(record, batch)
 	}
-	key := tenantKey(waitingKey, record.By.Tenant, record.Key)
+	key := waitingKeyOf(record)
 	t, err := m.loadTrace(key)
 	if err != nil {
 		return err
 	}
 	t.sender = record.By
 	return m.settleTrace(key, t, t.waiting.Add(m.Now(), m.timing(), batch))
+}
+
+// waitingKeyOf keeps a bound sender's spans apart, so that no other's can send them to a session.
+func waitingKeyOf(record *journal.Record) []byte {
+	key := tenantKey(waitingKey, record.By.Tenant, record.Key)
+	if record.By.Bound() {
+		key = append(appendBond(append(key, 0), record.By), record.By.Name...)
+	}
+	return key
 }
 
 func (m *Machine) traceDue(key []byte) error {
@@ -49,25 +57,23 @@ func (m *Machine) loadTrace(key []byte) (*trace, error) {
 	if data == nil {
 		return new(trace), nil
 	}
-	tenant, _ := splitTenantKey(key)
+	tenant, name := splitTenantKey(key)
 	r := wire.NewReader(data)
 	t := &trace{timer: r.Int(), sender: readPrincipal(r, tenant)}
+	if _, bond, bound := strings.Cut(name, "\x00"); bound {
+		readBond(wire.NewReader([]byte(bond)), &t.sender)
+	}
 	return t, errors.Join(r.Err(), t.waiting.UnmarshalBinary(r.Rest()))
 }
 
 // settleTrace sends batches on their way, and stores or drops what is left.
 func (m *Machine) settleTrace(key []byte, t *trace, moving []spans.Batch) error {
 	for i := range moving {
-		mark := m.nextMark()
-		body := binary.AppendUvarint(nil, uint64(m.config.Partition))
-		body, err := moving[i].AppendBinary(binary.AppendUvarint(binary.AppendVarint(body, mark.Time), mark.Index))
+		body, err := moving[i].AppendBinary(nil)
 		if err != nil {
 			return err
 		}
-		record := journal.Record{Kind: journal.Moved, By: t.sender, Key: moving[i].Session, Body: body}
-		place := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64([]byte{movingKey}, uint64(mark.Time)), mark.Index)
-		m.store.Set(place, record.Append(nil))
-		m.effects.Moving = true
+		m.post(journal.Record{Kind: journal.Moved, By: t.sender, Key: moving[i].Session, Body: body})
 	}
 	deadline := t.waiting.Deadline(m.timing())
 	if deadline.IsZero() {
@@ -83,41 +89,15 @@ func (m *Machine) settleTrace(key []byte, t *trace, moving []spans.Batch) error 
 	return err
 }
 
-// Moving returns the oldest records that are to be appended to other
-// partitions, in order. They stay in the state until delivered is called, so
-// each is sent at least once; the receiver takes it at most once.
-func (m *Machine) Moving() (records []journal.Record, delivered func()) {
-	const maxBytes = 2 << 20
-	var keys [][]byte
-	size := 0
-	m.store.Scan(m.movedUpTo, []byte{movingKey + 1}, func(key, value []byte) bool {
-		record, err := journal.DecodeRecord(slices.Clone(value))
-		m.store.Fail(err)
-		keys, records, size = append(keys, slices.Clone(key)), append(records, record), size+len(value)
-		return size < maxBytes
-	})
-	if m.store.Err() != nil {
-		return nil, nil
-	}
-	return records, func() {
-		for _, key := range keys {
-			m.store.Delete(key)
-			m.movedUpTo = key
-		}
-	}
-}
-
-// takeMoved relies on each partition sending in the order of its marks.
 func (m *Machine) takeMoved(record *journal.Record) error {
-	r := wire.NewReader(record.Body)
-	source, mark := r.Uint(), outputs.Mark{Time: r.Int(), Index: r.Uint()}
-	var batch spans.Batch
-	if err := errors.Join(r.Err(), batch.UnmarshalBinary(r.Rest())); err != nil {
+	opened, err := m.openEnvelope(record)
+	if opened == nil {
 		return err
 	}
-	if !mark.After(m.standing.Moved[source]) {
-		return nil
+	var batch spans.Batch
+	if err := batch.UnmarshalBinary(opened.Body); err != nil {
+		return err
 	}
-	m.standing.Moved[source] = mark
-	return m.assemble(record, batch)
+	opened.Kind = journal.Spans // That is all it is, should it have to wait.
+	return m.assemble(opened, batch)
 }

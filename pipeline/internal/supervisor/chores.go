@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/pipeline/internal/outputs"
 	"github.com/proviso-agents/proviso/pipeline/internal/partition"
 	"github.com/proviso-agents/proviso/pipeline/internal/storage"
 	"github.com/proviso-agents/proviso/schemas"
@@ -49,12 +50,12 @@ func (o *owner) overdue(now int64) (record journal.Record, needed bool) {
 	return record, needed
 }
 
-// forwardSpans appends, to their sessions' partitions, the spans that waited here under their trace id.
-func (o *owner) forwardSpans(ctx context.Context) {
+// emptyOutbox appends to other partitions what this one has to tell them.
+func (o *owner) emptyOutbox(ctx context.Context) {
 	for failures := 0; ; {
 		var records []journal.Record
-		var delivered func()
-		if o.with(func(m *partition.Machine) { records, delivered = m.Moving() }) != nil {
+		var last outputs.Mark
+		if o.with(func(m *partition.Machine) { records, last = m.Moving() }) != nil {
 			return
 		}
 		if len(records) == 0 {
@@ -67,13 +68,13 @@ func (o *owner) forwardSpans(ctx context.Context) {
 		}
 		err := o.writer.Append(ctx, records...)
 		if err == nil {
-			failures, err = 0, o.with(func(*partition.Machine) { delivered() })
+			failures, err = 0, o.with(func(m *partition.Machine) { m.Delivered(last) })
 		}
 		if err != nil && !pause(ctx, choreEvery) {
 			return
 		}
 		if failures++; failures%100 == 10 {
-			slog.Warn("cannot forward spans to their session; still trying", "partition", o.index, "error", err)
+			slog.Warn("cannot write to another partition; still trying", "partition", o.index, "error", err)
 		}
 	}
 }

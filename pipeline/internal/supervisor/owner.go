@@ -96,7 +96,7 @@ func (o *owner) run(ctx, leaving context.Context) error {
 	group.Go(func() error { return o.keepCheckpoints(ctx) })
 	group.Go(func() error { return o.answerQueries(ctx) })
 	group.Go(func() error { return o.keepSnapshots(ctx, leaving) })
-	for _, chore := range []func(context.Context){o.publisher.Run, o.keepTime, o.forwardSpans, o.sendWebhooks} {
+	for _, chore := range []func(context.Context){o.publisher.Run, o.keepTime, o.emptyOutbox, o.sendWebhooks} {
 		group.Go(func() error {
 			chore(ctx)
 			return nil
@@ -121,10 +121,12 @@ func (o *owner) apply(msg journal.Message) error {
 		return err
 	}
 	if msg.Time > o.startedAt-int64(stillAwaited) || msg.Sequence > o.backlogEnd {
-		for _, reply := range effects.Answers {
-			o.replies.Add(effects.ReplyTo, reply.Token, reply.Answer)
+		for i, reply := range effects.Answers {
+			o.replies.Add(reply.Subject, reply.Token, reply.Answer)
+			if i+1 == len(effects.Answers) || effects.Answers[i+1].Subject != reply.Subject {
+				o.replies.Flush(reply.Subject)
+			}
 		}
-		o.replies.Flush(effects.ReplyTo)
 		for _, notice := range effects.Notices {
 			_ = o.js.Conn().Publish(notice.Subject, notice.JSON) // A listener catches up by the notice's number.
 		}
@@ -132,6 +134,9 @@ func (o *owner) apply(msg journal.Message) error {
 	o.publisher.Add(effects.Outcomes)
 	if msg.Sequence > o.backlogEnd {
 		o.metrics.count(effects.Outcomes)
+		if effects.Warning != "" {
+			o.warnings.Do(func() { slog.Warn(effects.Warning, "session", effects.Unnamed) })
+		}
 	}
 	o.applied.Store(msg.Sequence)
 	o.lag.Store(msg.Behind)

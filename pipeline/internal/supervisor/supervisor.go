@@ -17,6 +17,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/spf13/pflag"
 	"golang.org/x/sync/semaphore"
+	"golang.org/x/time/rate"
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/monitor"
@@ -79,6 +80,8 @@ type Supervisor struct {
 	// lastRound is when the leases were last renewed, in nanoseconds since 1970.
 	lastRound atomic.Int64
 	refusals  chan error
+	// warnings spaces out those that any event can cause.
+	warnings rate.Sometimes
 	// restores admits a few snapshot fetches at a time, since NATS sends each as fast as it can.
 	restores *semaphore.Weighted
 
@@ -94,6 +97,7 @@ func New(ctx context.Context, conn *nats.Conn, config Config) (*Supervisor, erro
 		return nil, errors.New("--lease must be at least 1s, and --cache-mib positive")
 	}
 	s := &Supervisor{config: config, tenures: map[int]*tenure{}, refusals: make(chan error, 1), restores: semaphore.NewWeighted(3)}
+	s.warnings.Interval = time.Minute
 	var err error
 	if s.webhook, err = webhook.New(config.Webhook); err != nil {
 		return nil, err

@@ -1,0 +1,315 @@
+package partition
+
+import (
+	"encoding/json"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/schemas"
+	"github.com/proviso-agents/proviso/state"
+)
+
+const sharedRules = `version: 1
+contracts:
+  - {id: per-user, across: user, template: budget, with: {tool: pay, field: amount, limit: 12}}
+  - {id: per-order, across: tenant, template: at_most, with: {tool: pay, calls: 1, same: order}}
+  - {id: per-tenant, across: tenant, template: at_most, with: {tool: pay, calls: 22}}
+  - {id: per-session, template: at_most, with: {tool: pay, calls: 3}}
+`
+
+var (
+	sharing   = library(sharedRules)
+	resharing = library(sharedRules + "  - {id: one-ping, guarantee: G(Cnt(ping) <= 1)}\n")
+)
+
+// simulation is a fleet whose network a seed decides: it delays, repeats and interleaves messages.
+// Each partition has an owner, and a standby that lags, forgets and replays.
+type simulation struct {
+	*testing.T
+	random  *rand.Rand
+	now     int64
+	parts   []*simulated
+	answers map[uint64]string
+	tokens  uint64
+}
+
+type simulated struct {
+	index          int
+	log            []journal.Message
+	effects        []string
+	owner, standby *Machine
+	// flying holds outbox records that were sent and have not arrived.
+	flying []journal.Record
+}
+
+func newSimulation(t *testing.T, seed uint64, partitions int) *simulation {
+	s := &simulation{T: t, random: rand.New(rand.NewPCG(seed, 0)), now: epoch.UnixNano(), answers: map[uint64]string{}}
+	for i := range partitions {
+		s.parts = append(s.parts, &simulated{index: i})
+	}
+	for _, p := range s.parts {
+		p.owner, p.standby = s.machine(p, memoryStore(t), 1<<20), s.machine(p, memoryStore(t), 0)
+	}
+	return s
+}
+
+func (s *simulation) machine(p *simulated, store *state.Store, cacheBytes int) *Machine {
+	m, err := New(store, Config{
+		Partition: p.index, Partitions: len(s.parts), Semantics: journal.Semantics, CacheBytes: cacheBytes,
+		First: Activation{Library: sharing, Settings: defaults}, Library: func(digest string) (*monitor.Library, error) { return libraries[digest], nil },
+	})
+	if err != nil {
+		s.Fatal(err)
+	}
+	return m
+}
+
+func (s *simulation) apply(m *Machine, msg journal.Message) (*Effects, string) {
+	effects, err := m.Apply(msg)
+	if err != nil {
+		s.Fatal(err)
+	}
+	return effects, fmt.Sprint(effects.Answers, string(encodeOutcomes(effects)))
+}
+
+func (s *simulation) appendTo(p *simulated, token uint64, record journal.Record) {
+	s.now += int64(time.Millisecond)
+	data := journal.AppendMessage(nil, "reply", journal.Entry{Token: token, Record: record.Append(nil)})
+	p.log = append(p.log, journal.Message{Sequence: uint64(len(p.log) + 1), Time: s.now, Data: data})
+	effects, text := s.apply(p.owner, p.log[len(p.log)-1])
+	p.effects = append(p.effects, text)
+	for _, reply := range effects.Answers {
+		s.answers[reply.Token] = string(reply.Body)
+	}
+	if p.owner.standing.SetAside > 0 {
+		s.Fatalf("a record was set aside: %s", text)
+	}
+}
+
+func (s *simulation) ask(record journal.Record) (token uint64) {
+	s.tokens++
+	s.appendTo(s.parts[journal.Partition(record.By.Tenant, record.Key, len(s.parts))], s.tokens, record)
+	return s.tokens
+}
+
+func (s *simulation) pay(session, user, id string, order, amount int) uint64 {
+	return s.ask(journal.Record{Kind: journal.Gate, Key: session, Body: fmt.Appendf(nil,
+		`{"session":%q,"user":%q,"id":%q,"kind":"call","tool":"pay","args":{"order":"o%d","amount":%d}}`, session, user, id, order, amount)})
+}
+
+// disturb makes one thing happen between the partitions.
+func (s *simulation) disturb() {
+	p := s.parts[s.random.IntN(len(s.parts))]
+	switch s.random.IntN(10) {
+	case 0, 1, 2: // It sends its outbox, and may never hear that it arrived.
+		records, last := p.owner.Moving()
+		if p.flying = append(p.flying, records...); len(records) > 0 && s.random.IntN(3) > 0 {
+			p.owner.Delivered(last)
+		}
+	case 3, 4, 5, 6:
+		for range min(len(p.flying), 1+s.random.IntN(4)) {
+			record := p.flying[0]
+			p.flying = p.flying[1:]
+			s.appendTo(s.parts[journal.Partition(record.By.Tenant, record.Key, len(s.parts))], 0, record)
+		}
+	case 7:
+		s.appendTo(p, 0, journal.Record{Kind: journal.Tick})
+	case 8:
+		s.follow(p, s.random.IntN(8))
+	case 9: // The standby restarts from a checkpoint, and sends old messages again.
+		if err := p.standby.Checkpoint(nil); err != nil {
+			s.Fatal(err)
+		}
+		p.standby = s.machine(p, p.standby.store, 0)
+		if records, _ := p.standby.Moving(); len(p.flying) == 0 {
+			p.flying = records[:min(len(records), s.random.IntN(6))]
+		}
+	}
+}
+
+func (s *simulation) follow(p *simulated, most int) {
+	for at := int(p.standby.Position().Sequence); most > 0 && at < len(p.log); at, most = at+1, most-1 {
+		if _, text := s.apply(p.standby, p.log[at]); text != p.effects[at] {
+			s.Fatalf("at message %d of partition %d the owner concluded\n%s\nand the standby\n%s", at+1, p.index, p.effects[at], text)
+		}
+	}
+}
+
+// quiesce runs until everything asked has its answer, and every message has arrived.
+func (s *simulation) quiesce() {
+	busy := func(p *simulated) bool {
+		records, _ := p.owner.Moving()
+		return len(p.flying)+len(records) > 0 || p.owner.standing.Parked > 0
+	}
+	for steps := 0; slices.ContainsFunc(s.parts, busy); steps++ {
+		if s.disturb(); steps > 20_000 {
+			s.Fatal("the fleet does not come to rest")
+		}
+	}
+	if len(s.answers) != int(s.tokens) {
+		s.Fatalf("%d of %d requests were answered", len(s.answers), s.tokens)
+	}
+}
+
+func (s *simulation) decision(token uint64) (d schemas.Decision) {
+	if err := json.Unmarshal([]byte(s.answers[token]), &d); err != nil || d.Action == "" {
+		s.Fatalf("the answer is %s", s.answers[token])
+	}
+	return d
+}
+
+type transfer struct {
+	session, user string
+	order, amount int
+	tokens        []uint64
+}
+
+// totals is what passed payments have spent.
+type totals map[string]int
+
+func (t totals) add(p *transfer) {
+	t[p.user] += p.amount
+	t[fmt.Sprint("o", p.order)]++
+	t["tenant"]++
+	t[p.session]++
+}
+
+// refusers names the contracts that would refuse a payment after these.
+func (t totals) refusers(p *transfer) (contracts []string) {
+	for contract, over := range map[string]bool{
+		"per-user": t[p.user]+p.amount > 12, "per-order": t[fmt.Sprint("o", p.order)] >= 1, "per-tenant": t["tenant"] >= 22, "per-session": t[p.session] >= 3,
+	} {
+		if over {
+			contracts = append(contracts, contract)
+		}
+	}
+	return contracts
+}
+
+func TestSimulatedFleetIsExact(t *testing.T) {
+	for seed := range uint64(20) {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) { newSimulation(t, seed, 1+int(seed%5)).checkPayments() })
+	}
+}
+
+func (s *simulation) checkPayments() {
+	var payments []*transfer
+	for i := range 90 {
+		if i > 0 && s.random.IntN(5) == 0 {
+			again := s.random.IntN(len(payments))
+			p := payments[again]
+			p.tokens = append(p.tokens, s.pay(p.session, p.user, fmt.Sprint(again), p.order, p.amount))
+		}
+		session := s.random.IntN(14)
+		p := &transfer{session: fmt.Sprint("s", session), user: fmt.Sprint("u", session%6), order: s.random.IntN(60), amount: 1 + s.random.IntN(4)}
+		p.tokens = append(p.tokens, s.pay(p.session, p.user, fmt.Sprint(len(payments)), p.order, p.amount))
+		payments = append(payments, p)
+
+		// A new library reaches the partitions one by one.
+		if p := (i - 10) / 4; i >= 10 && i%4 == 2 && p < len(s.parts) {
+			body, _ := json.Marshal(Activation{Revision: 1, Library: resharing})
+			s.appendTo(s.parts[p], 0, journal.Record{Kind: journal.Activate, Body: body})
+		}
+		for range s.random.IntN(8) {
+			s.disturb()
+		}
+	}
+	s.quiesce()
+
+	// The limits only fill. So there is a serial order exactly if the passes fit
+	// together, and each refusal's contracts still refuse after all the passes.
+	spent := totals{}
+	for _, p := range payments {
+		for _, token := range p.tokens {
+			if s.answers[token] != s.answers[p.tokens[0]] {
+				s.Fatalf("a retry got %s after %s", s.answers[token], s.answers[p.tokens[0]])
+			}
+		}
+		if s.decision(p.tokens[0]).Action == schemas.Pass {
+			if refusers := spent.refusers(p); refusers != nil {
+				s.Fatalf("%+v overspent %v", p, refusers)
+			}
+			spent.add(p)
+		}
+	}
+	for _, p := range payments {
+		for _, contract := range s.decision(p.tokens[0]).Contracts {
+			if !slices.Contains(spent.refusers(p), contract) {
+				s.Fatalf("%s refused %+v, though the passes spent only %v", contract, p, spent)
+			}
+		}
+	}
+	if spent["tenant"] < 15 {
+		s.Fatalf("only %d payments passed", spent["tenant"])
+	}
+	for _, p := range s.parts {
+		s.follow(p, len(p.log))
+	}
+}
+
+func TestOneOfAHundredGetsTheLastSlot(t *testing.T) {
+	s := newSimulation(t, 1, 4)
+	s.pay("first", "ann", "1", 0, 11)
+	s.quiesce()
+	for i := range 100 {
+		s.pay(fmt.Sprint("s", i), "ann", "1", 1+i, 1)
+	}
+	s.quiesce()
+
+	passes := 0
+	for token := range s.answers {
+		if s.decision(token).Action == schemas.Pass {
+			passes++
+		}
+	}
+	if passes != 2 {
+		t.Fatalf("%d calls passed, want the first and one more", passes)
+	}
+	// The refused calls spent neither their orders nor the tenant's calls.
+	other := s.pay("later", "bob", "1", 50, 1)
+	refusedBefore := s.decision(51).Action != schemas.Pass
+	if s.quiesce(); refusedBefore && s.decision(other).Action != schemas.Pass {
+		t.Fatalf("a refused call spent something: %s", s.answers[other])
+	}
+}
+
+func TestSpansCountAcrossSessions(t *testing.T) {
+	s := newSimulation(t, 2, 4)
+	for session := range 3 {
+		r := newRig(t)
+		r.now = time.Unix(0, s.now)
+		name := fmt.Sprint("watched", session)
+		r.export(
+			toolSpan{session: name, tool: "pay", args: fmt.Sprintf(`{"order":"own%d","amount":1}`, session), result: "null", trace: byte(session)},
+			toolSpan{session: name, tool: "pay", args: `{"order":"common","amount":1e0}`, result: `{"ok":[true]}`, trace: byte(session)})
+		_, entries, _ := journal.DecodeMessage(r.log[0].Data, nil)
+		record, _ := journal.DecodeRecord(entries[0].Record)
+		record.By.User = "ann"
+		s.ask(record)
+		s.ask(journal.Record{Kind: journal.Gate, Key: name, Body: fmt.Appendf(nil, `{"session":%q,"id":"end","kind":"end"}`, name)})
+	}
+	s.quiesce()
+
+	failed := 0
+	for session := range 3 {
+		name := fmt.Sprint("watched", session)
+		verdict := decoded[schemas.Verdict](t, s.parts[journal.Partition("", name, 4)].owner.Answer(Question{Ask: AskVerdict, Key: name}))
+		if verdict.Calls != 2 || !verdict.Ended || verdict.User != "ann" {
+			t.Fatalf("got %+v", verdict)
+		}
+		if verdict.Agent == schemas.Fail {
+			failed++
+		}
+	}
+	for _, p := range s.parts {
+		s.follow(p, len(p.log))
+	}
+	if failed != 2 {
+		t.Fatalf("%d sessions failed, want the two that came second to the common order", failed)
+	}
+}
