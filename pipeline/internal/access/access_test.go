@@ -121,7 +121,7 @@ func TestARefusalReachesACallerThatSendsFirst(t *testing.T) {
 func TestVersion1TokenFile(t *testing.T) {
 	g := guardOf(Config{Tokens: fixture})
 	for authorization, want := range map[string]string{
-		"bearer fixture-agent":              "{support-bot agent acme support}",
+		"bearer fixture-agent":              "{support-bot agent acme support  false}",
 		"Bearer fixture-expired":            "expired at 2020-02-01",
 		"Bearer " + hashOf("fixture-agent"): "unknown",
 		"Basic fixture-agent":               "needs a token",

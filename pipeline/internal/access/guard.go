@@ -10,7 +10,6 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -31,6 +30,9 @@ type Config struct {
 	AllowNoTokens bool
 	// RateLimit is in requests a second for each token. Zero means the default.
 	RateLimit int
+	// OwnSessions confines each agent's token to the sessions that it began.
+	OwnSessions bool
+	OIDC        OIDC
 }
 
 // AddFlags binds the configuration to flags.
@@ -41,6 +43,8 @@ func (c *Config) AddFlags(flags *pflag.FlagSet) {
 	flags.BoolVar(&c.AllowNoTokens, "allow-no-tokens", false,
 		"listen beyond loopback without tokens: whoever can connect may do everything")
 	flags.IntVar(&c.RateLimit, "rate-limit", defaultRateLimit, "requests a second that each token may make")
+	flags.BoolVar(&c.OwnSessions, "own-sessions", false, "confine each agent's token to the sessions that it began")
+	c.OIDC.addFlags(flags)
 }
 
 // Guard stands in front of a server's HTTP and gRPC listeners.
@@ -48,8 +52,9 @@ type Guard struct {
 	config   Config
 	log      *slog.Logger
 	tokens   *reloading[map[string]Token] // by hash; nil on a server without tokens
+	issuer   *issuer                      // nil without OpenID Connect
 	tls      *tls.Config
-	limiters sync.Map // by principal name
+	limiters bounded[*rate.Limiter] // by principal name
 }
 
 // New reads the token file and the certificate. Both are read again when they change.
@@ -67,6 +72,13 @@ func New(config Config, log *slog.Logger) (*Guard, error) {
 			return nil, fmt.Errorf("--tokens: %w", err)
 		}
 	}
+	var err error
+	if g.issuer, err = newIssuer(config.OIDC); err != nil {
+		return nil, err
+	}
+	if config.OwnSessions && g.open() {
+		return nil, errors.New("--own-sessions needs --tokens or --oidc-issuer, to tell agents apart")
+	}
 	if config.TLSCert != "" || config.TLSKey != "" {
 		if err := g.loadCertificate(); err != nil {
 			return nil, err
@@ -74,6 +86,9 @@ func New(config Config, log *slog.Logger) (*Guard, error) {
 	}
 	return g, nil
 }
+
+// open reports a server that asks for no token.
+func (g *Guard) open() bool { return g.tokens == nil && g.issuer == nil }
 
 func (g *Guard) readTokens() (map[string]Token, error) {
 	tokens, err := ReadTokens(g.config.Tokens)
@@ -127,10 +142,10 @@ func (g *Guard) Listen(address string) (net.Listener, error) {
 	}
 	switch {
 	case resolved.IP.IsLoopback():
-	case g.tokens == nil && !g.config.AllowNoTokens:
+	case g.open() && !g.config.AllowNoTokens:
 		return nil, fmt.Errorf("%q is not a loopback address and there are no tokens, so anyone could approve calls: "+
 			"give --tokens FILE (see \"proviso token create\"), or accept that with --allow-no-tokens", address)
-	case g.tokens == nil:
+	case g.open():
 		g.log.Warn("whoever can connect may do everything", "address", address)
 	case g.tls == nil:
 		g.log.Warn("tokens will cross the network in the clear; give --tls-cert and --tls-key", "address", address)
@@ -149,29 +164,34 @@ func (g *Guard) authorize(ctx context.Context, authorization string, roles []Rol
 	switch {
 	case refusal != nil:
 		return ctx, refusal
-	case !g.limiter(principal.Name).Allow():
+	case !g.limiter(principal.Tenant + "/" + principal.Name).Allow():
 		return ctx, refuse(http.StatusTooManyRequests, "more than %d requests a second; try again", g.config.RateLimit)
 	case principal.Role != Operator && !slices.Contains(roles, principal.Role):
 		return ctx, refuse(http.StatusForbidden, "this needs a token with one of the roles %v, not %s", roles, principal.Role)
 	}
+	principal.Confined = g.config.OwnSessions && principal.Role == Agent
 	return context.WithValue(ctx, principalKey{}, principal), nil
 }
 
 func (g *Guard) authenticate(authorization string) (Principal, *Refusal) {
-	if g.tokens == nil {
+	if g.open() {
 		return local, nil
 	}
 	scheme, secret, _ := strings.Cut(authorization, " ")
 	if !strings.EqualFold(scheme, "Bearer") {
 		return Principal{}, refuse(http.StatusUnauthorized, "this server needs a token: send Authorization: Bearer TOKEN")
 	}
+	if secret = strings.TrimSpace(secret); g.issuer != nil && (g.tokens == nil || strings.Count(secret, ".") == 2) {
+		return g.issuer.authenticate(secret)
+	}
+
 	tokens, err := g.tokens.get()
 	if err != nil {
 		// The edit that broke the file may have been a revocation. No 5xx, which
 		// would let the clients that fail open run unchecked.
 		return Principal{}, refuse(http.StatusUnauthorized, "no token is valid, because the server cannot read its token file")
 	}
-	token, known := tokens[hashOf(strings.TrimSpace(secret))]
+	token, known := tokens[hashOf(secret)]
 	switch {
 	case !known:
 		return Principal{}, refuse(http.StatusUnauthorized, "the token is unknown or was revoked")
@@ -182,9 +202,10 @@ func (g *Guard) authenticate(authorization string) (Principal, *Refusal) {
 }
 
 func (g *Guard) limiter(name string) *rate.Limiter {
-	limiter, known := g.limiters.Load(name)
+	limiter, known := g.limiters.load(name)
 	if !known {
-		limiter, _ = g.limiters.LoadOrStore(name, rate.NewLimiter(rate.Limit(g.config.RateLimit), g.config.RateLimit))
+		limiter = rate.NewLimiter(rate.Limit(g.config.RateLimit), g.config.RateLimit)
+		g.limiters.store(name, limiter)
 	}
-	return limiter.(*rate.Limiter)
+	return limiter
 }

@@ -42,7 +42,7 @@ func (g *Guard) Require(roles []Role, next http.Handler) http.Handler {
 			refusal.write(w, r)
 			return
 		}
-		if g.tokens != nil && len(roles) > 0 && r.Method == http.MethodGet {
+		if !g.open() && len(roles) > 0 && r.Method == http.MethodGet {
 			var stop func()
 			ctx, stop = g.untilRevoked(ctx, r.Header.Get("Authorization"))
 			defer stop()
@@ -95,7 +95,7 @@ func (g *Guard) checkSite(r *http.Request) *Refusal {
 	}
 	// A page whose own name is made to resolve here has the same origin, and
 	// only its Host gives it away. With tokens it has none to send.
-	if g.tokens != nil || loopbackHost(r.Host) || g.config.AllowNoTokens && origin == "" && site == "" {
+	if !g.open() || loopbackHost(r.Host) || g.config.AllowNoTokens && origin == "" && site == "" {
 		return nil
 	}
 	return refuse(http.StatusForbidden,

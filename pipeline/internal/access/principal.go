@@ -40,6 +40,10 @@ type Principal struct {
 	Tenant string `json:"tenant,omitempty"`
 	// Agent is the only name under which an [Agent] may speak.
 	Agent string `json:"agent,omitempty"`
+	// User, if set, is the only user for whom an [Agent] or a [Context] may act.
+	User string `json:"user,omitempty"`
+	// Confined keeps an [Agent] to the sessions that it began. The server sets it, and no token holds it.
+	Confined bool `json:"-"`
 }
 
 // local is every caller of a server that has no tokens.

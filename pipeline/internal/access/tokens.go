@@ -61,6 +61,10 @@ func (t Token) validate() error {
 		return errors.New("the role agent needs an agent name, and no other role takes one")
 	case len(t.Agent) > schemas.MaxNameBytes:
 		return fmt.Errorf("the agent name is longer than %d bytes", schemas.MaxNameBytes)
+	case t.User != "" && t.Role != Agent && t.Role != Context:
+		return errors.New("only the roles agent and context can be bound to a user")
+	case len(t.User) > schemas.MaxNameBytes:
+		return fmt.Errorf("the user is longer than %d bytes", schemas.MaxNameBytes)
 	case !hashPattern.MatchString(t.SHA256) || len(t.SHA256) != 2*sha256.Size:
 		return errors.New("sha256 must be 64 lower-case hexadecimal digits")
 	}
