@@ -10,6 +10,7 @@ import (
 	"errors"
 	"hash/maphash"
 	"runtime"
+	"slices"
 	"sync"
 
 	"github.com/proviso-agents/proviso/internal/traces/tracefile"
@@ -66,6 +67,8 @@ type run struct {
 	options Options
 	shards  []*shard
 	seed    maphash.Seed
+	// shares says that a contract runs across sessions, so that their events have one order.
+	shares bool
 	// position counts the items so far, and events those that are events.
 	position, events int64
 
@@ -76,8 +79,12 @@ type run struct {
 func newRun(options Options, enforce bool) *run {
 	r := &run{options: options, seed: maphash.MakeSeed(), shards: make([]*shard, runtime.GOMAXPROCS(0))}
 	r.options.Input.Announce = !enforce
+	if r.shares = slices.ContainsFunc(options.Library.Contracts(), func(c monitor.Contract) bool { return c.Across != "" }); r.shares {
+		r.shards = r.shards[:1]
+	}
+	tenant := options.Library.NewTenant()
 	for i := range r.shards {
-		r.shards[i] = newShard(options, enforce)
+		r.shards[i] = newShard(options, tenant, enforce)
 	}
 	return r
 }
@@ -89,8 +96,12 @@ func (r *run) close() {
 }
 
 func (r *run) read(ctx context.Context, emit func(*tracefile.Item, *schemas.Decision) error) error {
-	err := tracefile.Read(ctx, r.options.Paths, r.options.Input, func(items []tracefile.Item) error {
-		applied, err := r.apply(items)
+	read, apply := tracefile.Read, r.apply
+	if r.shares {
+		read, apply = readWhole, r.applyInOrderOfTime
+	}
+	err := read(ctx, r.options.Paths, r.options.Input, func(items []tracefile.Item) error {
+		applied, err := apply(items)
 		for i := range items[:applied] {
 			if items[i].Kind == "" {
 				continue

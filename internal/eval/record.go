@@ -66,13 +66,14 @@ func (s *session) encode(b []byte, withResult bool) ([]byte, error) {
 // encodeResult leaves out the contracts that have nothing to tell, which are most.
 func encodeResult(result *Result) []byte {
 	b := make([]byte, 0, 160)
-	for _, text := range [...]string{result.Session, string(result.Agent), string(result.Environment), result.Library} {
+	for _, text := range [...]string{result.Session, string(result.Agent), string(result.Environment), result.Library, result.User} {
 		b = wire.AppendBytes(b, text)
 	}
 	for _, number := range [...]int64{result.Calls, result.Tokens, result.Late} {
 		b = binary.AppendVarint(b, number)
 	}
 	b = appendJSON(b, result.Unread, result.Unread != nil)
+	b = appendJSON(b, result.Warnings, result.Warnings != nil)
 	b = appendJSON(b, result.Notes, result.Notes != nil)
 	for i := range result.Contracts {
 		if !isQuiet(&result.Contracts[i]) {
@@ -91,16 +92,16 @@ func decodeResult(quiet []schemas.ContractVerdict, record []byte) (position int6
 	}
 	r = wire.NewReader(stored)
 	result = &Result{Verdict: schemas.Verdict{
-		Session: r.Text(), Agent: schemas.Value(r.Text()), Environment: schemas.Value(r.Text()), Library: r.Text(),
+		Session: r.Text(), Agent: schemas.Value(r.Text()), Environment: schemas.Value(r.Text()), Library: r.Text(), User: r.Text(),
 		Calls: r.Int(), Tokens: r.Int(), Late: r.Int(), Ended: true, Contracts: slices.Clone(quiet),
 	}}
-	for err = errors.Join(readJSON(r, &result.Unread), readJSON(r, &result.Notes)); err == nil && r.More(); {
+	for err = errors.Join(readJSON(r, &result.Unread), readJSON(r, &result.Warnings), readJSON(r, &result.Notes)); err == nil && r.More(); {
 		err = readJSON(r, &result.Contracts[r.Uint()])
 	}
 	return position, result, errors.Join(err, r.Err())
 }
 
-func decodeSession(library *monitor.Library, ordinal int64, record []byte) (s *session, err error) {
+func decodeSession(tenant *monitor.Tenant, ordinal int64, record []byte) (s *session, err error) {
 	r := wire.NewReader(record)
 	position, _ := r.Int(), r.Bytes()
 	s = &session{position: position, id: r.Text(), events: r.Int(), reached: r.Int(), late: r.Int(), ordinal: ordinal, spilled: true}
@@ -118,6 +119,6 @@ func decodeSession(library *monitor.Library, ordinal int64, record []byte) (s *s
 	if err := readJSON(r, &s.notes); err != nil {
 		return nil, err
 	}
-	s.monitor, err = library.Restore(r.Rest())
+	s.monitor, err = tenant.Restore(r.Rest())
 	return s, errors.Join(r.Err(), err)
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/proviso-agents/proviso/internal/traces/tracefile"
+	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -14,6 +15,7 @@ const residentSessions = 512
 // shard owns some of the sessions.
 type shard struct {
 	options Options
+	tenant  *monitor.Tenant
 	enforce bool
 	live    map[string]*session
 	// count is the sessions so far; each has its ordinal in order of first appearance.
@@ -23,8 +25,8 @@ type shard struct {
 	limit, revived int
 }
 
-func newShard(options Options, enforce bool) *shard {
-	return &shard{options: options, enforce: enforce, live: map[string]*session{}, limit: residentSessions}
+func newShard(options Options, tenant *monitor.Tenant, enforce bool) *shard {
+	return &shard{options: options, tenant: tenant, enforce: enforce, live: map[string]*session{}, limit: residentSessions}
 }
 
 func (s *shard) apply(item *tracefile.Item, position int64, decision *schemas.Decision) error {
@@ -54,7 +56,7 @@ func (s *shard) session(id string, position int64) (*session, error) {
 		return nil, err
 	}
 	if opened == nil {
-		opened = &session{id: id, ordinal: s.count, position: position, monitor: s.options.Library.NewSession(id)}
+		opened = &session{id: id, ordinal: s.count, position: position, monitor: s.tenant.NewSession(id)}
 		s.count++
 	}
 	s.live[id] = opened
@@ -77,7 +79,7 @@ func (s *shard) load(ordinal int64) (*session, error) {
 	if err != nil {
 		return nil, err
 	}
-	return decodeSession(s.options.Library, ordinal, record)
+	return decodeSession(s.tenant, ordinal, record)
 }
 
 // evict moves out the sessions that have ended, or have had no event since the last eviction.
@@ -136,7 +138,7 @@ func (s *shard) result(ordinal int64, session *session, quiet []schemas.Contract
 		if position, result, err := decodeResult(quiet, record); result != nil || err != nil {
 			return position, result, err
 		}
-		if session, err = decodeSession(s.options.Library, ordinal, record); err != nil {
+		if session, err = decodeSession(s.tenant, ordinal, record); err != nil {
 			return 0, nil, err
 		}
 	}

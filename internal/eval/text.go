@@ -22,6 +22,9 @@ type textReport struct {
 	byContract    []tally
 	calls, tokens int64
 	unread        []schemas.Unread
+	// warning is the first that a verdict had, and warned counts the sessions with any.
+	warning string
+	warned  int
 }
 
 type tally struct{ fail, unknown, active, idle int }
@@ -109,6 +112,9 @@ func (t *textReport) explain(result *Result, verdict *schemas.ContractVerdict) (
 func (t *textReport) count(result *Result) {
 	t.sessions.add(result.Agent)
 	t.calls, t.tokens = t.calls+result.Calls, t.tokens+result.Tokens
+	if len(result.Warnings) > 0 {
+		t.warning, t.warned = cmp.Or(t.warning, result.Warnings[0]), t.warned+1
+	}
 	for _, more := range result.Unread {
 		if i := slices.IndexFunc(t.unread, func(u schemas.Unread) bool { return u.Cause == more.Cause }); i >= 0 {
 			t.unread[i].Count += more.Count
@@ -131,6 +137,9 @@ func (t *textReport) summary(w io.Writer) {
 	n := t.sessions
 	_, _ = fmt.Fprintf(w, "\n%s, %s, %s: %d fail, %d unknown, %d active, %d idle\n", plural(n.fail+n.unknown+n.active+n.idle, "session"),
 		plural(t.calls, "call"), plural(t.tokens, "token"), n.fail, n.unknown, n.active, n.idle)
+	if t.warned > 0 {
+		_, _ = fmt.Fprintf(w, "Warning, in %s. In the first: %s\n", plural(t.warned, "session"), t.warning)
+	}
 	for _, u := range t.unread {
 		_, _ = fmt.Fprintf(w, "Unread, %s: %s.\n  fix: %s\n", plural(u.Count, "time"), u.What, u.Fix)
 	}

@@ -14,6 +14,8 @@ import (
 type published struct {
 	batches <-chan []schemas.Outcome
 	ahead   []schemas.Outcome
+	// began is the log time of the state from which the replay starts.
+	began time.Time
 }
 
 // readPublished reads until ctx ends, or up to what had been published when it was called.
@@ -43,13 +45,13 @@ func readPublished(ctx context.Context, js jetstream.JetStream, partition int, f
 	return &published{batches: batches}, nil
 }
 
-// at returns the decisions of the log message with the given time, which must rise from call to call.
+// at returns the decisions up to a log time that no earlier call returned. Those from before the replay began are dropped.
 func (p *published) at(now time.Time) (decisions []schemas.Outcome) {
 	for {
 		for ; len(p.ahead) > 0; p.ahead = p.ahead[1:] {
 			if outcome := &p.ahead[0]; outcome.Time.After(now) {
 				return decisions
-			} else if outcome.Time.Equal(now) && outcome.Type == schemas.OutcomeDecision && outcome.Event != nil {
+			} else if outcome.Time.After(p.began) && outcome.Type == schemas.OutcomeDecision && outcome.Event != nil {
 				decisions = append(decisions, *outcome)
 			}
 		}

@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
+	"strconv"
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
@@ -28,6 +28,8 @@ type Options struct {
 	// Since limits the comparison to recent decisions; zero is no limit. Older
 	// traffic is still run, so that sessions have their history.
 	Since time.Duration
+	// AsPush leaves the older traffic to the libraries that decided it, so that the candidate has only what a push carries over.
+	AsPush bool
 }
 
 // Ruling is the part of a decision that is compared.
@@ -70,11 +72,16 @@ type run struct {
 	folder     string
 	report     func(Change) error
 	summary    Summary
+	lanes      []*lane
+	// inForce says that the candidate is deciding.
+	inForce bool
+	// was and now hold the decisions, published and replayed, that have yet to meet their like.
+	was, now map[eventKey]Change
 }
 
 var errEnd = errors.New("end of the stream")
 
-// Run replays one partition after another, and reports each change as it is found.
+// Run replays all partitions together, in order of time, and reports each change as it is found.
 func Run(ctx context.Context, client *fleet.Client, options Options, report func(Change) error) (summary Summary, err error) {
 	layout, err := journal.ReadLayout(ctx, client.JS)
 	if err != nil {
@@ -85,7 +92,8 @@ func Run(ctx context.Context, client *fleet.Client, options Options, report func
 		return summary, err
 	}
 	r := &run{client: client, options: options, partitions: layout.Partitions, first: history.First, semantics: layout.Semantics, report: report}
-	if options.Candidate != nil {
+	r.was, r.now = map[eventKey]Change{}, map[eventKey]Change{}
+	if r.inForce = options.Candidate != nil && !options.AsPush; options.Candidate != nil {
 		r.semantics = journal.Semantics // The question is what would happen from now on.
 	}
 	if options.Since > 0 {
@@ -104,12 +112,22 @@ func Run(ctx context.Context, client *fleet.Client, options Options, report func
 		ends[p] = info.State.LastSeq
 	}
 	time.Sleep(outputs.Settle)
+
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
 	for p, end := range ends {
-		if err := r.partition(ctx, p, end); err != nil {
+		l, err := r.open(ctx, p, end)
+		if err != nil {
 			return summary, fmt.Errorf("partition %d: %w", p, err)
 		}
+		defer func() { _ = l.store.Close() }() // It is thrown away.
+		r.lanes = append(r.lanes, l)
 	}
-	return r.summary, nil
+	if err := r.play(ctx); err != nil {
+		return summary, err
+	}
+	err = r.finish()
+	return r.summary, err
 }
 
 // earliest returns the oldest state from which the log is whole.
@@ -120,7 +138,7 @@ func (r *run) earliest(ctx context.Context, shelf storage.Shelf) (*state.Store, 
 	}
 	var store *state.Store
 	for _, at := range append([]state.Position{{}}, snapshots...) {
-		store, err = shelf.Restore(ctx, at, filepath.Join(r.folder, "state"), state.Options{})
+		store, err = shelf.Restore(ctx, at, filepath.Join(r.folder, strconv.Itoa(shelf.Partition)), state.Options{})
 		if start := time.Unix(0, at.Time).UTC(); err == nil && at.Sequence > 0 && start.After(r.from) && start.After(r.summary.Trimmed) {
 			r.summary.Trimmed = start
 		}
@@ -129,94 +147,4 @@ func (r *run) earliest(ctx context.Context, shelf storage.Shelf) (*state.Store, 
 		}
 	}
 	return store, err
-}
-
-func (r *run) partition(ctx context.Context, index int, end uint64) (err error) {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	store, err := r.earliest(ctx, storage.Shelf{JS: r.client.JS, Partition: index})
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, store.Close()) }()
-	if store.Position().Sequence >= end {
-		return nil
-	}
-	machine, err := partition.New(store, partition.Config{
-		Partition: index, Partitions: r.partitions, First: r.first, Semantics: r.semantics, CacheBytes: 64 << 20,
-		Library: func(digest string) (*monitor.Library, error) {
-			if r.options.Candidate != nil {
-				return r.options.Candidate, nil
-			}
-			return r.client.Catalog.Library(ctx, digest)
-		},
-	})
-	if err != nil {
-		return err
-	}
-	published, err := readPublished(ctx, r.client.JS, index, r.from)
-	if err != nil {
-		return err
-	}
-	err = journal.Tail(ctx, r.client.JS, journal.Stream(index), store.Position().Sequence, func(msg journal.Message) error {
-		if err := r.step(machine, store, published, msg); err != nil || msg.Sequence < end {
-			return err
-		}
-		return errEnd
-	})
-	if errors.Is(err, errEnd) {
-		return nil
-	}
-	return err
-}
-
-func (r *run) step(machine *partition.Machine, store *state.Store, published *published, msg journal.Message) error {
-	if msg.Sequence != machine.Position().Sequence+1 {
-		return errors.New("the log was trimmed during the replay; run it again")
-	}
-	effects, err := machine.Apply(msg)
-	if err != nil {
-		return err
-	}
-	if !machine.Now().Before(r.from) {
-		if err := r.compare(published.at(machine.Now()), effects.Outcomes); err != nil {
-			return err
-		}
-	}
-	if store.Unsaved() > 1<<20 || machine.Changed() > 10_000 {
-		return machine.Checkpoint(nil)
-	}
-	return nil
-}
-
-// compare takes the decisions of one message, as published and as replayed.
-func (r *run) compare(was []schemas.Outcome, now []outputs.Item) error {
-	now = slices.DeleteFunc(now, func(item outputs.Item) bool { return item.Type != schemas.OutcomeDecision })
-	r.summary.Unrecorded += len(now)
-	for _, before := range was {
-		change := Change{
-			Time: before.Time, Tenant: before.Tenant, Session: before.Session, Event: before.Event.ID,
-			Kind: before.Event.Kind, Tool: before.Event.Tool, Was: rulingOf(&before), Now: Ruling{Contracts: []string{}},
-		}
-		if i := slices.IndexFunc(now, func(item outputs.Item) bool {
-			return item.Event.ID == change.Event && item.Session == change.Session && item.Tenant == change.Tenant
-		}); i >= 0 {
-			change.Now = rulingOf(&now[i].Outcome)
-			r.summary.Unrecorded--
-		}
-		r.summary.Decisions++
-		if change.Was.Action != change.Now.Action || change.Was.Redirect != change.Now.Redirect || !slices.Equal(change.Was.Contracts, change.Now.Contracts) {
-			r.summary.Changed++
-			if err := r.report(change); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
-func rulingOf(outcome *schemas.Outcome) Ruling {
-	contracts := append([]string{}, outcome.Contracts...)
-	slices.Sort(contracts)
-	return Ruling{Action: outcome.Action, Contracts: contracts, Redirect: outcome.Redirect}
 }
