@@ -6,17 +6,22 @@ include:
   - proviso:runaway
 
 contracts:
-  # A template covers the common shapes. `same` runs the rule for each order.
+  # A template covers the common shapes. `same` runs the rule for each order, `result` says
+  # what the check must have answered, and `once` lets each check pay for one refund.
   - id: refund-after-check
-    description: A refund needs a policy check on the same order.
+    description: Each refund needs a policy check that allowed it, on the same order.
     template: only_after
-    with: {tool: issue_refund, after: check_policy, same: order_id}
+    with: {tool: issue_refund, after: check_policy, same: order_id, result: {eligible: true}, once: true}
     tests:
       - trace:
           - {call: issue_refund, args: {order_id: A1}, expect: block}
           - {call: check_policy, args: {order_id: A1}}
+          - {return: check_policy, result: {eligible: false}}
+          - {call: issue_refund, args: {order_id: A1}, expect: block}
+          - {call: check_policy, args: {order_id: A1}}
           - {return: check_policy, result: {eligible: true}}
           - {call: issue_refund, args: {order_id: A1}}
+          - {call: issue_refund, args: {order_id: A1}, expect: block}
 
   # A formula says anything else. This one holds the call for a person.
   - id: large-refund

@@ -54,6 +54,7 @@ func play(ctx context.Context, server string, out io.Writer) error {
 		play func(*agent, context.Context)
 	}{
 		{"support", (*agent).refundOrders},
+		{"returns", (*agent).refundAgain},
 		{"coder", (*agent).editCode},
 		{"billing", (*agent).refundUnasked},
 	} {

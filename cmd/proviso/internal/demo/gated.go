@@ -15,6 +15,9 @@ import (
 	"github.com/proviso-agents/proviso/schemas"
 )
 
+// customer is the user for whom the agents act.
+const customer = "customer-7"
+
 // agent stands in for a model: it chooses each step from the answer to the last.
 type agent struct {
 	server, name string
@@ -27,7 +30,7 @@ type agent struct {
 }
 
 func newAgent(server, name, session string, timeline *timeline) (*agent, error) {
-	gate, err := client.New(client.Options{Server: server, Agent: name, Timeout: 30 * time.Second})
+	gate, err := client.New(client.Options{Server: server, Agent: name, User: customer, Timeout: 30 * time.Second})
 	if err != nil {
 		return nil, err
 	}
@@ -39,17 +42,27 @@ func (a *agent) ok(err error) bool {
 	return err == nil
 }
 
+const eligible = `{"eligible":true}`
+
 func (a *agent) refundOrders(ctx context.Context) {
 	const order, refund = `{"order_id":"A17"}`, `{"order_id":"A17","amount":40}`
 	if decision := a.call(ctx, "issue_refund", refund, "refunded"); slices.Contains(decision.Contracts, "refund-after-check") {
-		a.call(ctx, "check_policy", order, "eligible")
+		a.call(ctx, "check_policy", order, eligible)
 		a.call(ctx, "issue_refund", refund, "refunded")
 	}
-	const large = `{"order_id":"A17","amount":900}`
+
+	const large = `{"order_id":"B20","amount":900}`
+	a.call(ctx, "check_policy", `{"order_id":"B20"}`, eligible)
 	if decision := a.call(ctx, "issue_refund", large, "refunded"); decision.Action == schemas.Escalate {
 		a.approve(ctx, decision.Approval)
 		a.call(ctx, "issue_refund", large, "refunded")
 	}
+}
+
+// refundAgain is the same customer in a new conversation.
+func (a *agent) refundAgain(ctx context.Context) {
+	a.call(ctx, "check_policy", `{"order_id":"C31"}`, eligible)
+	a.call(ctx, "issue_refund", `{"order_id":"C31","amount":100}`, "refunded")
 }
 
 func (a *agent) editCode(ctx context.Context) {

@@ -1,9 +1,14 @@
 version: 1
 contracts:
   - id: refund-after-check
-    description: A refund needs a policy check on the same order.
-    for_each: {check_policy: order_id, issue_refund: order_id}
-    guarantee: G(Call(issue_refund) -> O Ok(check_policy))
+    description: Each refund needs a policy check that allowed it, on the same order.
+    template: only_after
+    with: {tool: issue_refund, after: check_policy, same: order_id, result: {eligible: true}, once: true}
+  - id: daily-refunds
+    description: A customer gets at most 1000 a day, in all their sessions together.
+    across: user
+    template: budget
+    with: {tool: issue_refund, field: amount, limit: 1000, per: 1d, failed: free}
   - id: large-refund
     description: A refund above 500 needs a person's approval.
     guarantee: G(Call(issue_refund) -> Num(issue_refund, amount) <= 500)
