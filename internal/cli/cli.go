@@ -44,13 +44,22 @@ func Run(root *cobra.Command) int {
 	}
 }
 
+const noEnvironment = "proviso-no-environment"
+
+// IgnoreEnvironment is for flags whose variable means something else to other commands.
+func IgnoreEnvironment(flags *pflag.FlagSet, names ...string) {
+	for _, name := range names {
+		_ = flags.SetAnnotation(name, noEnvironment, []string{}) // It fails only for a flag that is not defined.
+	}
+}
+
 // readEnvironment gives each flag that was not set its PROVISO_* variable.
 func readEnvironment(flags *pflag.FlagSet) error {
 	var failures []error
 	flags.VisitAll(func(flag *pflag.Flag) {
 		name := "PROVISO_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))
 		value := os.Getenv(name)
-		if value == "" || flag.Changed || flag.Name == "help" || flag.Name == "version" {
+		if value == "" || flag.Changed || flag.Name == "help" || flag.Name == "version" || flag.Annotations[noEnvironment] != nil {
 			return
 		}
 		if err := flags.Set(flag.Name, value); err != nil {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/proviso-agents/proviso/contracts"
 	"github.com/proviso-agents/proviso/internal/text/suggest"
+	"github.com/proviso-agents/proviso/internal/text/textfile"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/monitor/analysis"
 )
@@ -104,4 +105,25 @@ func yamlFiles(folder string) (names []string, err error) {
 		return nil, fmt.Errorf("the folder %s holds no .yaml file; name a library file, or a folder of them", folder)
 	}
 	return names, nil
+}
+
+// Pitfalls returns the warnings of rules that mean less than they seem to. Tools, unless empty, is a file of the agent's tools.
+func Pitfalls(l *monitor.Library, tools string) (warnings []string, err error) {
+	options := analysis.Options{PitfallsOnly: true}
+	if tools != "" {
+		data, err := os.ReadFile(tools)
+		if err == nil {
+			data, err = textfile.Decode(data)
+		}
+		if err == nil {
+			options.Tools, err = analysis.ParseTools(data)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("--tools: %w", err)
+		}
+	}
+	for _, warning := range analysis.Check(l, options).Warnings {
+		warnings = append(warnings, warning.Position+": "+warning.Message)
+	}
+	return warnings, nil
 }

@@ -33,7 +33,7 @@ const (
 
 // Actions lists what a [Filter] may name.
 var Actions = []string{
-	pass, "block", "escalate", "redirect", "suppress", shadow, observed, "violation", "bypass", closed, failed, "approval", "release", "library", "set_aside",
+	pass, "block", "escalate", "redirect", "suppress", shadow, observed, "violation", "bypass", closed, failed, "approval", "hold", "release", "reset", "library", "set_aside",
 }
 
 // Entry is an outcome in one line. It holds no argument, result or text.
@@ -43,6 +43,7 @@ type Entry struct {
 	Action    string       `json:"action"`
 	Session   string       `json:"session,omitempty"`
 	Agent     string       `json:"agent,omitempty"`
+	User      string       `json:"user,omitempty"`
 	Event     string       `json:"event,omitempty"`
 	Kind      schemas.Kind `json:"kind,omitempty"`
 	Tool      string       `json:"tool,omitempty"`
@@ -64,7 +65,7 @@ type outline struct {
 
 func (o *outline) entry() Entry {
 	e := Entry{
-		ID: o.ID, Time: o.Time, Action: string(o.Type), Session: o.Session, Agent: o.Agent,
+		ID: o.ID, Time: o.Time, Action: string(o.Type), Session: o.Session, Agent: o.Agent, User: o.User,
 		Event: o.Event.ID, Kind: o.Event.Kind, Tool: o.Event.Tool, Contracts: o.Contracts, Message: o.Message,
 	}
 	if o.Type == schemas.OutcomeDecision {
@@ -98,8 +99,10 @@ func (o *outline) entry() Entry {
 		if status := o.Approval.Status; status == schemas.ApprovalApproved || status == schemas.ApprovalDenied {
 			e.Message = strings.TrimSpace(fmt.Sprintf("Approval %s was %s by %s. %s", o.Approval.ID, status, o.Actor, mask.Text(o.Approval.Note)))
 		}
-	case o.Type == schemas.OutcomeRelease:
+	case o.Type == schemas.OutcomeRelease && o.Message == "":
 		e.Message = "The hold was lifted by " + o.Actor + "."
+	case o.Type == schemas.OutcomeRelease, o.Type == schemas.OutcomeHold, o.Type == schemas.OutcomeReset:
+		e.Message = mask.Text(o.Message) + " (" + o.Actor + ")"
 	case o.Type == schemas.OutcomeLibrary:
 		e.Message = cmp.Or(e.Message, fmt.Sprintf("Library %.19s is in force, as revision %d.", o.Library, o.Revision))
 	case o.Type == schemas.OutcomeSetAside:
@@ -110,18 +113,18 @@ func (o *outline) entry() Entry {
 }
 
 // Filter selects entries. A field that is empty selects all.
-type Filter struct{ Tenant, Session, Agent, Contract, Action string }
+type Filter struct{ Tenant, Session, Agent, User, Contract, Action string }
 
 // AllActions as a filter's action also lists the routine entries: passes, and the closing of sessions.
 const AllActions = "all"
 
-func (f Filter) counts(agent, action string, contracts []string) bool {
-	return (f.Agent == "" || f.Agent == agent) && (f.Action == "" || f.Action == AllActions || f.Action == action) &&
+func (f Filter) counts(agent, user, action string, contracts []string) bool {
+	return (f.Agent == "" || f.Agent == agent) && (f.User == "" || f.User == user) && (f.Action == "" || f.Action == AllActions || f.Action == action) &&
 		(f.Contract == "" || slices.Contains(contracts, f.Contract))
 }
 
 func (f Filter) lists(e *Entry) bool {
-	return f.counts(e.Agent, e.Action, e.Contracts) && (f.Session == "" || f.Session == e.Session) && (f.Action != "" || !routine(e.Action))
+	return f.counts(e.Agent, e.User, e.Action, e.Contracts) && (f.Session == "" || f.Session == e.Session) && (f.Action != "" || !routine(e.Action))
 }
 
 const forever = math.MaxUint64

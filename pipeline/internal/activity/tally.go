@@ -8,9 +8,11 @@ import (
 )
 
 const (
-	// An agent chooses its own name, so past maxAgents in one bucket the rest are counted as one.
+	// An agent chooses its own name, so past maxAgents in one bucket the rest are counted as one. So with users.
 	maxAgents   = 500
 	otherAgents = "(other agents)"
+	maxUsers    = 1000
+	otherUsers  = "(other users)"
 	keptEntries = 500
 	listed      = 100
 )
@@ -53,12 +55,12 @@ type Tally struct {
 }
 
 // kind is what is counted together. Its contracts are joined by line breaks, which no id holds.
-type kind struct{ agent, action, contracts string }
+type kind struct{ agent, user, action, contracts string }
 
 type bucket struct {
-	number int64
-	counts map[kind]int64
-	agents map[string]bool
+	number        int64
+	counts        map[kind]int64
+	agents, users map[string]bool
 }
 
 // shelf names a list of entries that grows in order of time.
@@ -88,15 +90,15 @@ func (l *ledger) add(on shelf, e Entry) {
 		kept = slices.Delete(kept, 0, keptEntries)
 	}
 	l.entries[on] = append(kept, e)
-	if slices.Contains([]string{"approval", "release", "library", "set_aside"}, e.Action) {
+	if slices.Contains([]string{"approval", "hold", "release", "reset", "library", "set_aside"}, e.Action) {
 		return
 	}
-	k := kind{e.Agent, e.Action, strings.Join(e.Contracts, "\n")}
+	k := kind{e.Agent, e.User, e.Action, strings.Join(e.Contracts, "\n")}
 	for i, r := range Ranges {
 		number := r.bucketOf(e.Time)
 		b := &l.rings[i][number%r.buckets]
 		if b.number < number {
-			*b = bucket{number, map[kind]int64{}, map[string]bool{}}
+			*b = bucket{number, map[kind]int64{}, map[string]bool{}, map[string]bool{}}
 		}
 		if b.number == number {
 			b.add(k)
@@ -108,7 +110,10 @@ func (b *bucket) add(k kind) {
 	if !b.agents[k.agent] && len(b.agents) >= maxAgents {
 		k.agent = otherAgents
 	}
-	b.agents[k.agent] = true
+	if !b.users[k.user] && len(b.users) >= maxUsers {
+		k.user = otherUsers
+	}
+	b.agents[k.agent], b.users[k.user] = true, true
 	b.counts[k]++
 }
 
@@ -125,7 +130,7 @@ func (l *ledger) overview(age int, filter Filter, now time.Time) Overview {
 		}
 		for k, count := range b.counts {
 			involved := strings.FieldsFunc(k.contracts, func(r rune) bool { return r == '\n' })
-			if !filter.counts(k.agent, k.action, involved) {
+			if !filter.counts(k.agent, k.user, k.action, involved) {
 				continue
 			}
 			o.Buckets[i][k.action] += count

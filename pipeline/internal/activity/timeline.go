@@ -100,7 +100,7 @@ func (t *Timeline) add(tenant string, raw []byte) {
 	if event := whole.Event; event != nil {
 		step.Content, step.TraceID, step.SpanID = contentOf(event), event.TraceID, event.SpanID
 	}
-	if o.Action == schemas.Suppress {
+	if o.Action == schemas.Suppress && o.Reason != "redacted" {
 		step.Content = "(withheld)"
 	}
 	switch {

@@ -17,6 +17,7 @@ var (
 	allowed, denied, observed = term{1, "Allowed"}, term{2, "Denied"}, term{3, "Observed"}
 	blocked, delayed          = term{2, "Blocked"}, term{14, "Delayed"}
 	detected, logged          = term{15, "Detected"}, term{17, "Logged"}
+	modified, corrected       = term{4, "Modified"}, term{11, "Corrected"}
 	create, update            = term{1, "Create"}, term{3, "Update"}
 )
 
@@ -29,6 +30,8 @@ func (c *Config) describe(o *schemas.Outcome, partition int) *document {
 		switch {
 		case o.Action == schemas.Escalate:
 			return c.finding(o, "refusal", "Call held for approval", denied, delayed)
+		case o.Reason == "redacted":
+			return c.finding(o, "redaction", "Content redacted", modified, corrected)
 		case o.Action != schemas.Pass:
 			return c.finding(o, "refusal", "Event refused", denied, blocked)
 		case broke && !ending:
@@ -48,8 +51,12 @@ func (c *Config) describe(o *schemas.Outcome, partition int) *document {
 		return c.pass(o, observed, logged)
 	case schemas.OutcomeApproval:
 		return c.approval(o)
+	case schemas.OutcomeHold:
+		return c.change(o, update, subjectOf(o), "held", mask.Text(o.Message))
 	case schemas.OutcomeRelease:
-		return c.change(o, update, entity{Type: "Session", UID: o.Session}, "released", "The session's hold was lifted.")
+		return c.change(o, update, subjectOf(o), "released", cmp.Or(mask.Text(o.Message), "The session's hold was lifted."))
+	case schemas.OutcomeReset:
+		return c.change(o, update, subjectOf(o), "reset", mask.Text(o.Message))
 	case schemas.OutcomeLibrary:
 		return c.library(o, partition)
 	case schemas.OutcomeSetAside:
@@ -59,13 +66,20 @@ func (c *Config) describe(o *schemas.Outcome, partition int) *document {
 	return nil
 }
 
+// subjectOf returns what a hold or a reset was for.
+func subjectOf(o *schemas.Outcome) entity {
+	scope := cmp.Or(o.Reason, "session")
+	id := map[string]string{"session": o.Session, "user": o.User, "agent": o.Agent, "tenant": o.Tenant}[scope]
+	return entity{Type: strings.ToUpper(scope[:1]) + scope[1:], UID: cmp.Or(id, scope)}
+}
+
 func isFailure(f schemas.Finding) bool { return f.Value == schemas.Fail }
 
 func (c *Config) start(o *schemas.Outcome) *document {
 	d := newDocument(o.ID, o.Time)
 	d.Metadata.TenantUID, d.Metadata.CorrelationUID = o.Tenant, o.Session
 	d.Unmapped = details{
-		Type: string(o.Type), Action: string(o.Action), Reason: o.Reason, Tenant: o.Tenant, Session: o.Session, Agent: o.Agent,
+		Type: string(o.Type), Action: string(o.Action), Reason: o.Reason, Tenant: o.Tenant, Session: o.Session, Agent: o.Agent, User: o.User,
 		Actor: o.Actor, Role: o.Role, Late: o.Late, Library: o.Library, Previous: o.Previous, Contracts: o.Contracts, Findings: o.Findings,
 	}
 	if e, u := o.Event, &d.Unmapped; e != nil {
@@ -75,8 +89,9 @@ func (c *Config) start(o *schemas.Outcome) *document {
 	return d
 }
 
+// actor names the user for whom the agent acted, or else the token.
 func (u *details) actor() actor {
-	return actor{User: entity{Name: u.Actor}, App: u.Agent, Session: entity{UID: u.Session}}
+	return actor{User: entity{Name: cmp.Or(u.User, u.Actor)}, App: u.Agent, Session: entity{UID: u.Session}}
 }
 
 func (u *details) api() api {

@@ -122,6 +122,7 @@ type details struct {
 	Tenant    string            `json:"tenant,omitempty"`
 	Session   string            `json:"session,omitempty"`
 	Agent     string            `json:"agent,omitempty"`
+	User      string            `json:"user,omitempty"`
 	Actor     string            `json:"actor,omitempty"`
 	Role      string            `json:"role,omitempty"`
 	Event     string            `json:"event,omitempty"`

@@ -59,7 +59,7 @@ func TestEachOutcomeGetsItsRecord(t *testing.T) {
 	r.gate(schemas.Event{Session: "owing", Kind: schemas.End, ID: "the-end"})
 	must(r.Fleet.Gate(ctx, journal.Principal{}, &schemas.Event{Session: "around", ID: "1", Kind: schemas.Call, Tool: "read"}))
 	r.exportDrop("around")
-	eventually(t, "the hold", func() bool { return must(r.Fleet.Verdict(ctx, "", "around")).Held })
+	eventually(t, "the hold", func() bool { return must(r.Fleet.Verdict(ctx, journal.Principal{}, "around")).Held })
 	must(r.Fleet.Release(ctx, journal.Principal{Name: "cy"}, "around"))
 	next := must(monitor.Parse("next", []byte(library+"# again\n")))
 	must(0, r.Fleet.Activate(ctx, must(r.Fleet.Catalog.Push(ctx, next, journal.Principal{Name: "di"}, catalog.ByPush))))

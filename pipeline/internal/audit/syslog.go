@@ -133,7 +133,7 @@ func cef(d *document, l link, severity int) []byte {
 		fields = string(encode(u.Fields))
 	}
 	for _, pair := range []struct{ key, label, value string }{
-		{"externalId", "", d.Metadata.UID}, {"act", "", u.Action}, {"reason", "", u.Reason}, {"suser", "", u.Actor},
+		{"externalId", "", d.Metadata.UID}, {"act", "", u.Action}, {"reason", "", u.Reason}, {"suser", "", u.Actor}, {"duser", "", u.User},
 		{"cs1", "session", u.Session}, {"cs2", "agent", u.Agent}, {"cs3", "contracts", strings.Join(u.Contracts, ",")},
 		{"cs4", "tool", u.Tool}, {"cs5", "tenant", u.Tenant}, {"cs6", "library", u.Library},
 		{"flexString1", "event", u.Event}, {"flexString2", "fields", fields},

@@ -32,10 +32,11 @@ func approvalsList(r *remote) *cobra.Command {
 				Approvals []schemas.Approval `json:"approvals"`
 			}
 			return r.call(cmd, http.MethodGet, "/v1/approvals?limit=1000", nil, &reply, func(out io.Writer) {
-				rows := [][]string{{"ID", "EXPIRES IN", "SESSION", "AGENT", "CONTRACTS", "CALL"}}
+				rows := [][]string{{"ID", "EXPIRES IN", "SESSION", "AGENT", "USER", "CONTRACTS", "CALL"}}
 				for _, a := range reply.Approvals {
 					rows = append(rows, []string{
-						a.ID, time.Until(a.Expires).Round(time.Second).String(), a.Session, cmp.Or(a.Agent, "-"), strings.Join(a.Contracts, ","), callOf(&a),
+						a.ID, time.Until(a.Expires).Round(time.Second).String(), strings.TrimPrefix(a.Tenant+"/", "/") + a.Session,
+						cmp.Or(a.Agent, "-"), cmp.Or(a.User, "-"), strings.Join(a.Contracts, ","), callOf(&a),
 					})
 				}
 				if len(reply.Approvals) == 0 {

@@ -10,7 +10,7 @@ func Named(name string) *cobra.Command {
 		"up": upCommand, "ingest": ingestCommand, "supervisor": supervisorCommand,
 		"status": statusCommand, "sessions": sessionsCommand, "tail": tailCommand,
 		"library": libraryCommand, "replay": replayCommand, "approvals": approvalsCommand,
-		"release": releaseCommand, "audit": auditCommand, "token": tokenCommand,
+		"usage": usageCommand, "hold": holdCommand, "release": releaseCommand, "audit": auditCommand, "token": tokenCommand,
 	}[name]
 	if build == nil {
 		return nil

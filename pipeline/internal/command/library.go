@@ -1,15 +1,21 @@
 package command
 
 import (
+	"context"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 	"strconv"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/proviso-agents/proviso/internal/libraryfile"
+	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/monitor/analysis"
 	"github.com/proviso-agents/proviso/pipeline/internal/catalog"
 	"github.com/proviso-agents/proviso/pipeline/internal/ingest"
 )
@@ -30,20 +36,58 @@ func switchLibrary(r *remote, cmd *cobra.Command, path string, body any) error {
 }
 
 func libraryPush(r *remote) *cobra.Command {
-	return &cobra.Command{
+	var tools string
+	var dryRun bool
+	cmd := &cobra.Command{
 		Use:   "push PATH",
 		Short: "Put a library in force, with no restart",
-		Long: "Put a library in force, with no restart. Running sessions keep the state of unchanged contracts;\n" +
-			"a new or changed one starts at their next event.",
+		Long: "Put a library in force, with no restart. Running sessions keep every count, sum, key and past fact that\n" +
+			"the old and the new text of a contract share. What cannot be carried over is named first.",
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			library, err := libraryfile.LoadChecked(args[0])
 			if err != nil {
 				return err
 			}
+			pitfalls, err := libraryfile.Pitfalls(library, tools)
+			if err != nil {
+				return err
+			}
+			for _, warning := range slices.Concat(pitfalls, r.losses(cmd.Context(), library)) {
+				cmd.PrintErrln("warning: " + warning)
+			}
+
+			if dryRun {
+				cmd.PrintErrln("Nothing was pushed.")
+				return nil
+			}
 			return switchLibrary(r, cmd, "/v1/libraries", ingest.Push{Source: string(library.Source())})
 		},
 	}
+	cmd.Flags().StringVar(&tools, "tools", "", toolsUsage)
+	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "only print the warnings")
+	return cmd
+}
+
+const toolsUsage = "the agent's tools, as for proviso check, in this JSON `FILE`; it finds more to warn of"
+
+// losses says what would not be carried over from the library in force.
+func (r *remote) losses(ctx context.Context, next *monitor.Library) []string {
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	stream, err := r.open(ctx, http.MethodGet, "/v1/libraries/current", nil)
+	if err != nil {
+		return nil // There is none yet, or the push itself will meet the same fault.
+	}
+	var reply ingest.Library
+	var current *monitor.Library
+	if err = errors.Join(json.NewDecoder(stream).Decode(&reply), stream.Close()); err == nil {
+		current, err = monitor.Parse("the library in force", []byte(reply.Source))
+	}
+	if err != nil {
+		return []string{"cannot tell what would be carried over: " + err.Error()}
+	}
+	return analysis.Losses(current, next)
 }
 
 func libraryRollback(r *remote) *cobra.Command {

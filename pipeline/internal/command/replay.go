@@ -45,6 +45,7 @@ func replayCommand() *cobra.Command {
 	}
 	cmd.Flags().StringVar(&r.library, "library", "", "the candidate library at `PATH`")
 	cmd.Flags().DurationVar(&r.options.Since, "since", 0, "compare only decisions as recent as this (default all that are retained)")
+	cmd.Flags().BoolVar(&r.options.AsPush, "as-push", false, "let the candidate take over --since ago, with only what a push carries over")
 	r.addFlags(cmd)
 	r.bus.AddFlags(cmd.Flags(), "")
 	return cmd
@@ -53,6 +54,9 @@ func replayCommand() *cobra.Command {
 func (r *replayer) run(ctx context.Context) (err error) {
 	if r.options.Since < 0 {
 		return errors.New("--since must be positive, such as 24h")
+	}
+	if r.options.AsPush && (r.library == "" || r.options.Since == 0) {
+		return errors.New("--as-push needs --library, and --since to say when it is pushed")
 	}
 	if r.library != "" {
 		if r.options.Candidate, err = libraryfile.Load(r.library); err != nil {
@@ -88,7 +92,7 @@ func (r *replayer) here(ctx context.Context) (summary replay.Summary, err error)
 }
 
 func (r *replayer) onServer(ctx context.Context) (summary replay.Summary, err error) {
-	var request ingest.Replay
+	request := ingest.Replay{AsPush: r.options.AsPush}
 	if r.options.Candidate != nil {
 		request.Source = string(r.options.Candidate.Source())
 	}

@@ -51,7 +51,7 @@ func sessionsCommand() *cobra.Command {
 }
 
 func printSessions(out io.Writer, sessions ...partition.Summary) {
-	rows := [][]string{{"SESSION", "AGENT", "VERDICT", "STATE", "CALLS", "REFUSALS", "VIOLATIONS", "LAST EVENT"}}
+	rows := [][]string{{"SESSION", "AGENT", "VERDICT", "STATE", "CALLS", "REFUSALS", "VIOLATIONS", "LAST EVENT", "USER"}}
 	for _, s := range sessions {
 		state := "open"
 		if s.Ended {
@@ -61,7 +61,7 @@ func printSessions(out io.Writer, sessions ...partition.Summary) {
 		}
 		rows = append(rows, []string{
 			s.Session, cmp.Or(s.Agent, "-"), string(s.Value), state, fmt.Sprint(s.Calls), fmt.Sprint(s.Refusals), fmt.Sprint(s.Violations),
-			s.Last.Local().Format(time.DateTime),
+			s.Last.Local().Format(time.DateTime), cmp.Or(s.User, "-"),
 		})
 	}
 	if len(sessions) == 0 {

@@ -28,6 +28,10 @@ func statusCommand() *cobra.Command {
 			if err := r.call(cmd, http.MethodGet, "/v1/status", nil, &status, func(out io.Writer) { printStatus(out, &status) }); err != nil {
 				return err
 			}
+			if holds := (ingest.Holds{}); !r.json && !slices.ContainsFunc(status.Partitions, func(p partition.Status) bool { return p.Owner == "" }) {
+				// A server of release 1 has no such route, and no holds.
+				_ = r.call(cmd, http.MethodGet, "/v1/holds", nil, &holds, func(out io.Writer) { printHolds(out, holds.Holds) })
+			}
 			if slices.ContainsFunc(status.Partitions, func(p partition.Status) bool { return p.Owner == "" }) ||
 				slices.ContainsFunc(status.Sinks, func(s audit.SinkStatus) bool { return s.State == audit.SinkFailing }) {
 				return cli.ErrFinding

@@ -62,6 +62,13 @@ func (p *supervisorProgram) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if p.config.Library != nil {
+		pitfalls, _ := libraryfile.Pitfalls(p.config.Library, "") // Only a file of tools can fail.
+		for _, warning := range pitfalls {
+			slog.Warn(warning)
+		}
+	}
+
 	conn, err := p.bus.Stay("proviso supervisor")
 	if err != nil {
 		return err

@@ -32,7 +32,7 @@ func tailCommand() *cobra.Command {
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			query := url.Values{
-				"session": {filter.Session}, "agent": {filter.Agent}, "contract": {filter.Contract}, "action": {filter.Action},
+				"session": {filter.Session}, "agent": {filter.Agent}, "user": {filter.User}, "contract": {filter.Contract}, "action": {filter.Action},
 				"since": {since.String()}, "follow": {strconv.FormatBool(follow)},
 			}
 			stream, err := r.open(cmd.Context(), http.MethodGet, "/v1/feed?"+query.Encode(), nil)
@@ -58,6 +58,7 @@ func tailCommand() *cobra.Command {
 	flags := cmd.Flags()
 	flags.StringVar(&filter.Session, "session", "", "only this session")
 	flags.StringVar(&filter.Agent, "agent", "", "only this agent")
+	flags.StringVar(&filter.User, "user", "", "only this user")
 	flags.StringVar(&filter.Contract, "contract", "", "only what involves this contract")
 	flags.StringVar(&filter.Action, "action", "", "only one of "+strings.Join(activity.Actions, ", ")+"; or all, with the passes")
 	flags.DurationVar(&since, "since", time.Minute, "start this long ago")

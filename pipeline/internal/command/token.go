@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/proviso-agents/proviso/internal/cli"
 	"github.com/proviso-agents/proviso/pipeline/internal/access"
 )
 
@@ -47,6 +48,8 @@ func tokenCreateCommand(path *string) *cobra.Command {
 	flags.StringVar((*string)(&principal.Role), "role", "", "agent, context, approver, operator or viewer")
 	flags.StringVar(&principal.Tenant, "tenant", "", "the tenant whose sessions it reaches (default: the default tenant)")
 	flags.StringVar(&principal.Agent, "agent", "", "the agent name that an agent's token is bound to (default: NAME)")
+	flags.StringVar(&principal.User, "user", "", "the only user for whom it may act (default: any)")
+	cli.IgnoreEnvironment(flags, "user")
 	flags.DurationVar(&lifetime, "expires", 0, "how long it is valid, such as 720h (default: until revoked)")
 	return cmd
 }
@@ -61,13 +64,13 @@ func tokenListCommand(path *string) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			rows := [][]string{{"NAME", "ROLE", "TENANT", "AGENT", "EXPIRES"}}
+			rows := [][]string{{"NAME", "ROLE", "TENANT", "AGENT", "EXPIRES", "USER"}}
 			for _, token := range tokens {
 				expires := "never"
 				if !token.Expires.IsZero() {
 					expires = token.Expires.Format(time.RFC3339)
 				}
-				rows = append(rows, []string{token.Name, string(token.Role), cmp.Or(token.Tenant, "-"), cmp.Or(token.Agent, "-"), expires})
+				rows = append(rows, []string{token.Name, string(token.Role), cmp.Or(token.Tenant, "-"), cmp.Or(token.Agent, "-"), expires, cmp.Or(token.User, "-")})
 			}
 			printTable(cmd.OutOrStdout(), rows...)
 			return nil

@@ -41,6 +41,9 @@ func upCommand() *cobra.Command {
 			if pipeline.NATSURL != "" {
 				cmd.PrintErrf("  NATS     %s\n", pipeline.NATSURL)
 			}
+			for _, warning := range pipeline.Warnings {
+				cmd.PrintErrln("warning: " + warning)
+			}
 			return pipeline.Wait(cmd.Context())
 		},
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/pipeline/internal/access"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -122,7 +123,7 @@ func (r *rig) ignoresAnotherSite(approval string) {
 			r.Errorf("a form got %d", response.Status)
 		}
 	}
-	if status := must(r.Fleet.Approval(r.Context(), "", approval)).Status; status != schemas.ApprovalPending {
+	if status := must(r.Fleet.Approval(r.Context(), journal.Principal{}, approval)).Status; status != schemas.ApprovalPending {
 		r.Errorf("another site made the approval %s", status)
 	}
 	// A link from elsewhere, as in an alert, must still open the console.
@@ -137,7 +138,7 @@ func (r *rig) approvesByKeyboard(approval string) {
 	r.see(".approval", "Approve once")
 	r.do(chromedp.Focus(chromedp.CSS(".decide input")), chromedp.KeyEvent("fine"+kb.Tab+kb.Tab+kb.Enter))
 	r.see(".decide", "approved by local")
-	if got := must(r.Fleet.Approval(r.Context(), "", approval)); got.Status != schemas.ApprovalApproved || got.Note != "fine" {
+	if got := must(r.Fleet.Approval(r.Context(), journal.Principal{}, approval)); got.Status != schemas.ApprovalApproved || got.Note != "fine" {
 		r.Errorf("got %+v", got)
 	}
 }
@@ -161,7 +162,7 @@ func TestConsoleUnderTokens(t *testing.T) {
 	signIn(r.tokens["ann"])
 	r.do(chromedp.Click(chromedp.CSS(".deny")))
 	r.see(".decide", "denied by ann")
-	if status := must(r.Fleet.Approval(r.Context(), "acme", approval)).Status; status != schemas.ApprovalDenied {
+	if status := must(r.Fleet.Approval(r.Context(), journal.Principal{Tenant: "acme"}, approval)).Status; status != schemas.ApprovalDenied {
 		t.Errorf("the approval is %s", status)
 	}
 	r.visit("/")

@@ -53,6 +53,18 @@ func decode[T any](answer journal.Answer, err error) (value T, _ error) {
 	return value, err
 }
 
+// SeesEveryTenant reports an operator who has no tenant.
+func SeesEveryTenant(by journal.Principal) bool { return by.Role == "operator" && by.Tenant == "" }
+
+// question asks for no more than a principal may see.
+func question(ask string, by journal.Principal, key string) partition.Question {
+	q := partition.Question{Ask: ask, Tenant: by.Tenant, Key: key, EveryTenant: SeesEveryTenant(by)}
+	if by.Bound() {
+		q.Bound = &by
+	}
+	return q
+}
+
 func askPartition[T any](ctx context.Context, c *Client, index int, q partition.Question) (T, error) {
 	question, _ := json.Marshal(q) // Text and numbers.
 	return decode[T](c.Log.Query(ctx, index, question))
@@ -95,18 +107,20 @@ func (c *Client) Gate(ctx context.Context, by journal.Principal, event *schemas.
 }
 
 // Verdict returns a session's verdict, which reflects every event answered so far.
-func (c *Client) Verdict(ctx context.Context, tenant, session string) (schemas.Verdict, error) {
-	return askSession[schemas.Verdict](ctx, c, partition.Question{Ask: partition.AskVerdict, Tenant: tenant, Key: session})
+func (c *Client) Verdict(ctx context.Context, by journal.Principal, session string) (schemas.Verdict, error) {
+	return askSession[schemas.Verdict](ctx, c, question(partition.AskVerdict, by, session))
 }
 
 // Owed returns the guarantees that would fail if a session ended now.
-func (c *Client) Owed(ctx context.Context, tenant, session string) (partition.Owed, error) {
-	return askSession[partition.Owed](ctx, c, partition.Question{Ask: partition.AskOwed, Tenant: tenant, Key: session})
+func (c *Client) Owed(ctx context.Context, by journal.Principal, session string) (partition.Owed, error) {
+	return askSession[partition.Owed](ctx, c, question(partition.AskOwed, by, session))
 }
 
 // Notices returns what was announced to a session after the notice of the given number.
-func (c *Client) Notices(ctx context.Context, tenant, session string, after uint64) ([]schemas.Outcome, error) {
-	return askSession[[]schemas.Outcome](ctx, c, partition.Question{Ask: partition.AskNotices, Tenant: tenant, Key: session, After: after})
+func (c *Client) Notices(ctx context.Context, by journal.Principal, session string, after uint64) ([]schemas.Outcome, error) {
+	q := question(partition.AskNotices, by, session)
+	q.After = after
+	return askSession[[]schemas.Outcome](ctx, c, q)
 }
 
 // Release lifts a session's hold, if it has one, and returns its verdict.
@@ -135,9 +149,10 @@ func (c *Client) Status(ctx context.Context) ([]partition.Status, error) {
 	})
 }
 
-// Approvals lists up to limit of a tenant's pending approvals, oldest first.
-func (c *Client) Approvals(ctx context.Context, tenant string, limit int) ([]schemas.Approval, error) {
-	q := partition.Question{Ask: partition.AskApprovals, Tenant: tenant, Limit: limit}
+// Approvals lists up to limit of the pending approvals that a principal may see, oldest first.
+func (c *Client) Approvals(ctx context.Context, by journal.Principal, limit int) ([]schemas.Approval, error) {
+	q := question(partition.AskApprovals, by, "")
+	q.Limit = limit
 	lists, err := everywhere(ctx, c, func(i int) ([]schemas.Approval, error) { return askPartition[[]schemas.Approval](ctx, c, i, q) })
 	all := append([]schemas.Approval{}, slices.Concat(lists...)...)
 	slices.SortStableFunc(all, func(a, b schemas.Approval) int { return a.Requested.Compare(b.Requested) })
@@ -154,12 +169,12 @@ func (c *Client) partitionOfApproval(ctx context.Context, id string) (int, error
 }
 
 // Approval returns one approval, whatever its status.
-func (c *Client) Approval(ctx context.Context, tenant, id string) (schemas.Approval, error) {
+func (c *Client) Approval(ctx context.Context, by journal.Principal, id string) (schemas.Approval, error) {
 	index, err := c.partitionOfApproval(ctx, id)
 	if err != nil {
 		return schemas.Approval{}, err
 	}
-	return askPartition[schemas.Approval](ctx, c, index, partition.Question{Ask: partition.AskApproval, Tenant: tenant, Key: id})
+	return askPartition[schemas.Approval](ctx, c, index, question(partition.AskApproval, by, id))
 }
 
 // Resolve approves or denies.
@@ -167,6 +182,13 @@ func (c *Client) Resolve(ctx context.Context, by journal.Principal, id string, r
 	index, err := c.partitionOfApproval(ctx, id)
 	if err != nil {
 		return schemas.Approval{}, err
+	}
+	if SeesEveryTenant(by) {
+		approval, err := c.Approval(ctx, by, id)
+		if err != nil {
+			return approval, err
+		}
+		by.Tenant = approval.Tenant
 	}
 	body, _ := json.Marshal(resolution) // Text and a flag.
 	return decode[schemas.Approval](c.Log.AskPartition(ctx, index, journal.Record{Kind: journal.Resolve, By: by, Key: id, Body: body}))

@@ -20,7 +20,7 @@ func (a *API) approvals(ctx context.Context, r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	approvals, err := a.fleet.Approvals(ctx, caller(ctx).Tenant, limit)
+	approvals, err := a.fleet.Approvals(ctx, caller(ctx), limit)
 	return map[string]any{"approvals": approvals}, err
 }
 
@@ -60,7 +60,7 @@ func (a *API) readApproval(r *http.Request) (schemas.Approval, error) {
 	ctx, cancel := context.WithTimeout(r.Context(), a.timeout)
 	defer cancel()
 	by := caller(ctx)
-	approval, err := a.fleet.Approval(ctx, by.Tenant, r.PathValue("id"))
+	approval, err := a.fleet.Approval(ctx, by, r.PathValue("id"))
 	// Ids can be guessed, and another agent's arguments are not this one's to read.
 	if err == nil && by.Agent != "" && by.Agent != approval.Agent {
 		return schemas.Approval{}, partition.NoApproval(r.PathValue("id"))
@@ -69,7 +69,7 @@ func (a *API) readApproval(r *http.Request) (schemas.Approval, error) {
 }
 
 func (a *API) awaitApproval(r *http.Request, approval schemas.Approval, wait time.Duration) (schemas.Approval, error) {
-	l, err := a.listen(approval.Tenant, approval.Session, 0)
+	l, err := a.listen(journal.Principal{Tenant: approval.Tenant}, approval.Session, 0)
 	if err != nil {
 		return approval, err
 	}

@@ -16,6 +16,9 @@ import (
 
 func (a *API) gate(w http.ResponseWriter, r *http.Request) {
 	record, err := gateRecord(r)
+	if err == nil {
+		err = a.checkBond(r.Context())
+	}
 	if err != nil {
 		Fail(w, err)
 		return

@@ -143,6 +143,8 @@ type Replay struct {
 	Source string `json:"source,omitempty"`
 	// Since is a duration such as "24h". Without it the whole retained log is compared.
 	Since string `json:"since,omitempty"`
+	// AsPush has the candidate take over at the start of that period, as a push would have.
+	AsPush bool `json:"as_push,omitempty"`
 }
 
 // ReplayLine is one line of the reply: any number of changes, then a summary or an error.
@@ -161,6 +163,9 @@ func replayOptions(r *http.Request) (options replay.Options, err error) {
 		if options.Since, err = time.ParseDuration(request.Since); err != nil || options.Since <= 0 {
 			err = journal.Reject(http.StatusBadRequest, "since", "since must be a duration, such as 24h")
 		}
+	}
+	if options.AsPush = request.AsPush; err == nil && request.AsPush && (request.Source == "" || request.Since == "") {
+		err = journal.Reject(http.StatusBadRequest, "as_push", "as_push needs source, and since to say when it is pushed")
 	}
 	return options, err
 }

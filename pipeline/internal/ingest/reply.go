@@ -20,6 +20,10 @@ func (a *API) replying(answer answerer) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		ctx, cancel := context.WithTimeout(r.Context(), a.timeout)
 		defer cancel()
+		if err := a.checkBond(ctx); err != nil {
+			Fail(w, err)
+			return
+		}
 		value, err := answer(ctx, r)
 		Reply(w, value, err)
 	})

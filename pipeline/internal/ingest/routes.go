@@ -4,6 +4,7 @@
 package ingest
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"sync/atomic"
@@ -93,6 +94,11 @@ func (a *API) Routes() []Route {
 		{get, "/v1/sessions/{id}/owed", readers, a.replying(a.owed)},
 		{get, "/v1/sessions/{id}/events", readers, http.HandlerFunc(a.notices)},
 		{post, "/v1/sessions/{id}/release", operators, a.replying(a.release)},
+		{get, "/v1/holds", people, a.replying(a.holds)},
+		{post, "/v1/holds", operators, a.replying(a.changeHold(false))},
+		{post, "/v1/holds/release", operators, a.replying(a.changeHold(true))},
+		{get, "/v1/usage", people, a.replying(a.usage)},
+		{post, "/v1/usage/reset", operators, a.replying(a.reset)},
 		{get, "/v1/approvals", people, a.replying(a.approvals)},
 		{get, "/v1/approvals/{id}", readers, http.HandlerFunc(a.approval)},
 		{post, "/v1/approvals/{id}/approve", approvers, a.replying(a.resolve(true))},
@@ -114,7 +120,25 @@ func (a *API) Routes() []Route {
 // caller is who sent a request, as the log records it.
 func caller(ctx context.Context) journal.Principal {
 	p := access.From(ctx)
-	return journal.Principal{Tenant: p.Tenant, Name: p.Name, Role: string(p.Role), Agent: p.Agent}
+	return journal.Principal{Tenant: p.Tenant, Name: p.Name, Role: string(p.Role), Agent: p.Agent, User: p.User, Confined: p.Confined}
+}
+
+// actingFor is the caller within a tenant that it named. Only an operator who has none may name another's.
+func actingFor(ctx context.Context, tenant string) (journal.Principal, error) {
+	by := caller(ctx)
+	if tenant != "" && tenant != by.Tenant && !fleet.SeesEveryTenant(by) {
+		return by, journal.Reject(http.StatusForbidden, "tenant", "only an operator's token that has no tenant may name one")
+	}
+	by.Tenant = cmp.Or(tenant, by.Tenant)
+	return by, nil
+}
+
+// checkBond turns a bound caller away while a supervisor that knows no bonds may be serving.
+func (a *API) checkBond(ctx context.Context) error {
+	if !caller(ctx).Bound() {
+		return nil
+	}
+	return a.fleet.NeedUpgrade(ctx, "a token that is bound to a user, or to its own sessions,")
 }
 
 // fleetWide keeps what affects or reveals every tenant from the operators of one.
@@ -132,5 +156,8 @@ func fleetWide(next http.Handler) http.Handler {
 func (a *API) publish(ctx context.Context, batches []spans.Batch) error {
 	ctx, cancel := context.WithTimeout(ctx, a.timeout)
 	defer cancel()
+	if err := a.checkBond(ctx); err != nil {
+		return err
+	}
 	return spanlog.Publish(ctx, a.fleet.Log, caller(ctx), batches)
 }

@@ -16,15 +16,19 @@ import (
 )
 
 func (a *API) verdict(ctx context.Context, r *http.Request) (any, error) {
-	return a.fleet.Verdict(ctx, caller(ctx).Tenant, sessionOf(r))
+	return a.fleet.Verdict(ctx, caller(ctx), sessionOf(r))
 }
 
 func (a *API) owed(ctx context.Context, r *http.Request) (any, error) {
-	return a.fleet.Owed(ctx, caller(ctx).Tenant, sessionOf(r))
+	return a.fleet.Owed(ctx, caller(ctx), sessionOf(r))
 }
 
 func (a *API) release(ctx context.Context, r *http.Request) (any, error) {
-	return a.fleet.Release(ctx, caller(ctx), sessionOf(r))
+	by, err := actingFor(ctx, r.URL.Query().Get("tenant"))
+	if err != nil {
+		return nil, err
+	}
+	return a.fleet.Release(ctx, by, sessionOf(r))
 }
 
 func (a *API) sessions(ctx context.Context, r *http.Request) (any, error) {
@@ -41,23 +45,24 @@ const recheckEvery = 15 * time.Second
 
 // listener follows one session's notices, in order and once.
 type listener struct {
-	api             *API
-	tenant, session string
-	last            uint64
-	sub             *nats.Subscription
-	heard           chan *nats.Msg
+	api     *API
+	by      journal.Principal
+	session string
+	last    uint64
+	sub     *nats.Subscription
+	heard   chan *nats.Msg
 	// lost is set when the subscription may have missed something.
 	lost bool
 }
 
 // listen subscribes before anything is asked, so that nothing falls between the two.
-func (a *API) listen(tenant, session string, after uint64) (*listener, error) {
+func (a *API) listen(by journal.Principal, session string, after uint64) (*listener, error) {
 	if len(session) > schemas.MaxNameBytes {
 		return nil, journal.Reject(http.StatusBadRequest, "", "a session's id has at most %d bytes", schemas.MaxNameBytes)
 	}
-	l := &listener{api: a, tenant: tenant, session: session, last: after, heard: make(chan *nats.Msg, 1), lost: true}
+	l := &listener{api: a, by: by, session: session, last: after, heard: make(chan *nats.Msg, 1), lost: true}
 	var err error
-	l.sub, err = a.fleet.JS.Conn().Subscribe(journal.SessionSubject(tenant, session), func(msg *nats.Msg) {
+	l.sub, err = a.fleet.JS.Conn().Subscribe(journal.SessionSubject(by.Tenant, session), func(msg *nats.Msg) {
 		select {
 		case <-l.heard: // The reader is slow. It will see the gap, and ask for what it missed.
 		default:
@@ -78,7 +83,7 @@ func (l *listener) next(ctx context.Context) (notices []schemas.Outcome, err err
 		case <-time.After(recheckEvery):
 		case msg := <-l.heard:
 			var notice schemas.Outcome
-			if json.Unmarshal(msg.Data, &notice) == nil && notice.Notice == l.last+1 {
+			if !l.by.Bound() && json.Unmarshal(msg.Data, &notice) == nil && notice.Notice == l.last+1 { // Only a supervisor knows whose session it is.
 				l.last++
 				return []schemas.Outcome{notice}, nil
 			}
@@ -86,7 +91,7 @@ func (l *listener) next(ctx context.Context) (notices []schemas.Outcome, err err
 	}
 	ctx, cancel := context.WithTimeout(ctx, l.api.timeout)
 	defer cancel()
-	notices, err = l.api.fleet.Notices(ctx, l.tenant, l.session, l.last)
+	notices, err = l.api.fleet.Notices(ctx, l.by, l.session, l.last)
 	if l.lost = err != nil; len(notices) > 0 {
 		l.last = notices[len(notices)-1].Notice
 	}
@@ -113,7 +118,7 @@ func (a *API) notices(w http.ResponseWriter, r *http.Request) {
 			return
 		}
 	}
-	l, err := a.listen(caller(r.Context()).Tenant, sessionOf(r), after)
+	l, err := a.listen(caller(r.Context()), sessionOf(r), after)
 	if err != nil {
 		Fail(w, err)
 		return

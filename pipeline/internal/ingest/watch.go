@@ -82,7 +82,7 @@ func (a *API) contracts(ctx context.Context, _ *http.Request) (any, error) {
 
 func filterOf(r *http.Request) (activity.Filter, error) {
 	query := r.URL.Query()
-	filter := activity.Filter{Tenant: caller(r.Context()).Tenant, Agent: query.Get("agent"), Contract: query.Get("contract"), Action: query.Get("action")}
+	filter := activity.Filter{Tenant: caller(r.Context()).Tenant, Agent: query.Get("agent"), User: query.Get("user"), Contract: query.Get("contract"), Action: query.Get("action")}
 	if filter.Action != "" && filter.Action != activity.AllActions && !slices.Contains(activity.Actions, filter.Action) {
 		return filter, journal.Reject(http.StatusBadRequest, "action", "action must be all, or one of %s", strings.Join(activity.Actions, ", "))
 	}

@@ -3,19 +3,22 @@ package standalone
 import (
 	"context"
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/libraryfile"
 	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/monitor/analysis"
 	"github.com/proviso-agents/proviso/pipeline/internal/catalog"
 )
 
 const watchEvery = 250 * time.Millisecond
 
 // reload puts the library in force again whenever its files change.
-func (p *Pipeline) reload(ctx context.Context, file *libraryfile.Watch) error {
+func (p *Pipeline) reload(ctx context.Context, file *libraryfile.Watch, tools string) error {
 	var waiting *monitor.Library
+	current := p.Library
 	for {
 		select {
 		case <-ctx.Done():
@@ -26,6 +29,8 @@ func (p *Pipeline) reload(ctx context.Context, file *libraryfile.Watch) error {
 			var err error
 			if waiting, err = file.Load(); err != nil {
 				slog.Error("the library changed and does not load; the old one stays in force", "error", err)
+			} else {
+				warnOfChange(current, waiting, tools)
 			}
 		}
 		if waiting == nil {
@@ -33,10 +38,20 @@ func (p *Pipeline) reload(ctx context.Context, file *libraryfile.Watch) error {
 		}
 		if entry, err := p.activate(ctx, waiting); err == nil {
 			slog.Info("library reloaded", "library", entry.Library, "contracts", entry.Contracts, "revision", entry.Revision)
-			waiting = nil
+			current, waiting = waiting, nil
 		} else if ctx.Err() == nil {
 			slog.Error("cannot put the changed library in force; still trying", "error", err)
 		}
+	}
+}
+
+func warnOfChange(current, next *monitor.Library, tools string) {
+	pitfalls, err := libraryfile.Pitfalls(next, tools)
+	if err != nil {
+		slog.Warn("cannot look for mistakes in the library", "error", err)
+	}
+	for _, warning := range slices.Concat(pitfalls, analysis.Losses(current, next)) {
+		slog.Warn(warning)
 	}
 }
 

@@ -34,7 +34,9 @@ type Config struct {
 	// Library is a file or folder, which is watched for changes. Source is used if it is empty.
 	Library string
 	Source  *monitor.Library
-	Data    string
+	// Tools, if set, is a file of the agent's tools, for the warnings about the library.
+	Tools string
+	Data  string
 	// Listen, OTLPGRPC and Settings, when set, replace those in Ingest and Supervisor.
 	Listen, OTLPGRPC string
 	Settings         partition.Settings
@@ -51,6 +53,7 @@ type Config struct {
 // AddFlags binds the configuration to flags.
 func (c *Config) AddFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&c.Library, "library", "", "the contract library, a file or folder at `PATH`; reloaded when it changes")
+	flags.StringVar(&c.Tools, "tools", "", "the agent's tools, as for proviso check, in this JSON `FILE`; it finds more to warn of")
 	flags.StringVar(&c.Data, "data", "proviso-data", "keep the log and the sessions in `DIR`")
 	c.Ingest.AddFlags(flags)
 	c.Supervisor.Storage.DefaultPartitions = defaultPartitions
@@ -66,8 +69,10 @@ type Pipeline struct {
 	URL, GRPCAddr, NATSURL string
 	// Library is the one that it started with.
 	Library *monitor.Library
-	Conn    *nats.Conn
-	Fleet   *fleet.Client
+	// Warnings names the rules of that library which mean less than they seem to.
+	Warnings []string
+	Conn     *nats.Conn
+	Fleet    *fleet.Client
 
 	// closers undo the start, last first.
 	closers []func() error
@@ -99,6 +104,9 @@ func (p *Pipeline) start(ctx context.Context, config Config) (err error) {
 	} else if p.Library == nil {
 		err = errors.New("--library is required: a gate with no contracts would pass everything")
 	}
+	if err == nil {
+		p.Warnings, err = libraryfile.Pitfalls(p.Library, config.Tools)
+	}
 	if err != nil {
 		return err
 	}
@@ -121,7 +129,7 @@ func (p *Pipeline) start(ctx context.Context, config Config) (err error) {
 		p.later(p.awaitLog)
 	}
 	if file != nil {
-		p.Go(func(ctx context.Context) error { return p.reload(ctx, file) })
+		p.Go(func(ctx context.Context) error { return p.reload(ctx, file, config.Tools) })
 	}
 	p.Go(func(ctx context.Context) error { return server.Serve(ctx, p.Fleet) })
 	return nil
@@ -181,7 +189,7 @@ func (p *Pipeline) startAudit(config Config) error {
 func (p *Pipeline) awaitLog() {
 	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
 	defer cancel()
-	_, _ = p.Fleet.Approvals(ctx, "", 1) // What is left is audited at the next start.
+	_, _ = p.Fleet.Approvals(ctx, journal.Principal{}, 1) // What is left is audited at the next start.
 }
 
 func (p *Pipeline) startSupervisor(ctx context.Context, config Config) error {

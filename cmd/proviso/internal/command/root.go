@@ -32,11 +32,11 @@ func Root() *cobra.Command {
 
 	add("Gate an agent without changing it", proxyCommand(), mcpCommand(), hookCommand())
 
-	add("Watch", pipeline.Command("status"), pipeline.Command("sessions"), pipeline.Command("tail"))
+	add("Watch", pipeline.Command("status"), pipeline.Command("sessions"), pipeline.Command("tail"), pipeline.Command("usage"))
 
 	add("Operate",
 		pipeline.Command("library"), pipeline.Command("replay"), pipeline.Command("approvals"),
-		pipeline.Command("release"), pipeline.Command("audit"), pipeline.Command("token"))
+		pipeline.Command("hold"), pipeline.Command("release"), pipeline.Command("audit"), pipeline.Command("token"))
 
 	return root
 }

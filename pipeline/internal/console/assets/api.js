@@ -28,6 +28,11 @@ export async function get(path, query = {}) {
   return JSON.parse(await request(`${path}?${new URLSearchParams(query)}`));
 }
 
+/** @param {string} path @param {object} body */
+export async function post(path, body) {
+  return JSON.parse(await request(path, { method: "POST", body: JSON.stringify(body) }));
+}
+
 /**
  * Lists the waiting approvals, each with its arguments as indented text. They
  * are laid out from the reply's own tokens, because JSON.parse would round a

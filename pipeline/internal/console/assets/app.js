@@ -6,11 +6,13 @@ import { count, fill, h } from "./dom.js";
 import { fleetPage } from "./fleet.js";
 import { sessionPage } from "./session.js";
 import { sessionsPage } from "./sessions.js";
+import { usagePage } from "./usage.js";
 
 /**
  * @typedef {object} Fleet what every page may use, read at each refresh
  * @property {Promise<object>} status
  * @property {Promise<object[]>} approvals
+ * @property {Promise<object[]>} holds
  *
  * @typedef {object} Page
  * @property {string} title
@@ -20,7 +22,7 @@ import { sessionsPage } from "./sessions.js";
 
 const refreshEvery = 2000;
 const pages = new Map(Object.entries({
-  fleet: fleetPage, sessions: sessionsPage, session: sessionPage, contracts: contractsPage, approvals: approvalsPage,
+  fleet: fleetPage, sessions: sessionsPage, session: sessionPage, contracts: contractsPage, approvals: approvalsPage, usage: usagePage,
 }));
 const $ = (selector) => document.querySelector(selector);
 
@@ -46,8 +48,8 @@ async function refresh() {
   clearTimeout(timer);
   const shown = page;
   if (!shown) return;
-  const fleet = { status: get("status"), approvals: approvals() };
-  const results = await Promise.allSettled([fleet.status.then(showStatus), fleet.approvals.then(showWaiting), shown.refresh(fleet)]);
+  const fleet = { status: get("status"), approvals: approvals(), holds: get("holds").then((reply) => reply.holds) };
+  const results = await Promise.allSettled([fleet.status.then(showStatus), fleet.approvals.then(showWaiting), fleet.holds.then(showHolds), shown.refresh(fleet)]);
   if (shown !== page) return;
   const failure = results.find((result) => result.reason)?.reason;
   if (failure?.status === 401 || failure?.status === 403) return signIn(token.get() || failure.status === 403 ? failure.message : "");
@@ -79,11 +81,18 @@ function showWaiting(waiting) {
   $("#waiting").hidden = waiting.length === 0;
 }
 
+/** @param {object[]} holds */
+function showHolds(holds) {
+  const everything = holds.some((hold) => hold.scope === "fleet" || hold.scope === "tenant");
+  fill($("#on-hold"), h("a", { href: "#/usage" }, everything ? "Every call is on hold." : `Calls are blocked by ${count(holds.length, "hold")}.`));
+  $("#on-hold").hidden = holds.length === 0;
+}
+
 /** @param {string} complaint */
 function signIn(complaint) {
   page = null;
   token.set(null);
-  for (const part of ["#trouble", "#sign-out", "#waiting"]) $(part).hidden = true;
+  for (const part of ["#trouble", "#on-hold", "#sign-out", "#waiting"]) $(part).hidden = true;
   for (const part of ["#health", "#caller"]) $(part).replaceChildren();
   const input = h("input", { id: "token", type: "password", required: true, pattern: "\\s*[!-~]+\\s*", autocomplete: "off" });
   const onsubmit = (event) => {
@@ -105,7 +114,7 @@ let lastKey = "";
 /** @param {KeyboardEvent} event */
 function shortcut(event) {
   if (event.target.matches("input, select") || event.ctrlKey || event.metaKey || event.altKey) return;
-  const target = event.key === "/" ? "sessions" : lastKey === "g" ? { f: "", s: "sessions", c: "contracts", a: "approvals" }[event.key] : undefined;
+  const target = event.key === "/" ? "sessions" : lastKey === "g" ? { f: "", s: "sessions", c: "contracts", a: "approvals", u: "usage" }[event.key] : undefined;
   lastKey = event.key;
   if (target === undefined) return;
   event.preventDefault();

@@ -3,7 +3,7 @@ import { ago, badge, contractLink, duration, empty, fill, h, sessionLink } from 
 
 /** A card stays where it is once decided, so that a second click cannot land on the next call. */
 function approvalCard(approval, mayDecide) {
-  const note = h("input", { placeholder: "Note for the audit record (optional)", "aria-label": "Note", maxlength: 1000 });
+  const note = h("input", { placeholder: "Note for the audit record and the agent (optional)", "aria-label": "Note", maxlength: 1000 });
   const complaint = h("span.complaint", { role: "alert" }), age = h("span.muted"), footer = h("div.decide", { tabindex: -1 });
   let settled = false;
 
@@ -28,7 +28,8 @@ function approvalCard(approval, mayDecide) {
     ? [note, complaint, h("button.deny", { onclick: decide("deny") }, "Deny"), h("button.primary.approve", { onclick: decide("approve") }, "Approve once")]
     : h("span.muted", "Deciding needs a token with the role approver."));
   const element = h("article.card.approval", { "aria-label": `Approval ${approval.id}` },
-    h("div.heading", h("h2", approval.tool), h("span.muted", approval.agent && `by ${approval.agent} `, "in"), sessionLink(approval.session), age),
+    h("div.heading", h("h2", approval.tool), h("span.muted", approval.agent && `by ${approval.agent} `, approval.user && `for ${approval.user} `, "in"),
+      sessionLink(approval.session), approval.tenant && h("span.muted", `of tenant ${approval.tenant}`), age),
     h("p", approval.message),
     h("pre", approval.args ?? "The arguments were not captured."),
     h("small", h("span.muted", "Approving waives "), approval.contracts.map(contractLink)),

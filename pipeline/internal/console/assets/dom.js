@@ -92,6 +92,16 @@ export const empty = (title, ...advice) => h("div.empty", h("strong", title), h(
 /** @param {string} title @param {HTMLElement} body @param {unknown} aside */
 export const card = (title, body, aside = null) => h("section.card", h("div.card-head", h("h2", title), aside), body);
 
+/**
+ * A button that asks first, and shows what went wrong in its own place.
+ * @param {string} label @param {string} question @param {() => Promise<unknown>} act
+ */
+export function guardedButton(label, question, act) {
+  const onclick = (event) => confirm(visible(question)) &&
+    act().catch((error) => event.target.replaceWith(h("span.complaint", { role: "alert" }, error.message)));
+  return h("button", { onclick, "data-key": question }, label);
+}
+
 /** @param {string[]} columns a name that starts with # is of a number @param {unknown[][]} rows */
 export function table(columns, rows) {
   const cell = (tag, i) => (columns[i].startsWith("#") ? `${tag}.number` : tag);

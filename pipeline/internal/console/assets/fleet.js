@@ -80,22 +80,24 @@ function firstSteps() {
 
 /** @param {Record<string, string>} query @returns {import("./app.js").Page} */
 export function fleetPage(query) {
-  const { range = "1h", agent = "", contract = "", action = "" } = query;
-  const filtered = Boolean(agent || contract || action);
+  const { range = "1h", agent = "", user = "", contract = "", action = "" } = query;
+  const filtered = Boolean(agent || user || contract || action);
   const [agents, contracts, actions] = ["agent", "contract", "action"].map((name) => filter(query, name, `All ${name}s`));
-  actions.offer([...charted, "approval", "release"]);
+  actions.offer([...charted, "approval", "hold", "release", "reset"]);
+  const onchange = (event) => { location.hash = link("", { ...query, user: event.target.value }); };
+  const users = h("input", { id: "filter-user", type: "search", value: user, placeholder: "All users", "aria-label": "Filter by user", size: 12, onchange });
   const tiles = h("div.tiles"), plot = h("div.plot"), legend = h("div.legend"), byContract = h("div"), byAgent = h("div"), health = h("div");
   const feed = h("div.feed", { tabindex: 0, role: "region", "aria-label": "Live feed" }), live = h("span.muted");
   const element = h("div.page",
     h("div.title", h("h1", "Fleet"), filtered && h("a", { href: link("", { range: query.range }) }, "Clear filters"),
-      agents.select, contracts.select, actions.select, rangePicker("", query)),
+      agents.select, users, contracts.select, actions.select, rangePicker("", query)),
     tiles,
     h("div.columns",
       h("div.stack", card("Decisions over time", plot, legend), card("Live feed", feed, live)),
       h("div.stack", card("Contracts with the most findings", byContract), card("Agents with the most findings", byAgent), card("Health", health))));
 
   async function showActivity(fleet) {
-    const overview = await get("activity", { range, agent, contract, action });
+    const overview = await get("activity", { range, agent, user, contract, action });
     const totals = Object.fromEntries(charted.map((name) => [name, overview.buckets.reduce((total, counts) => total + sum(counts, [name]), 0)]));
     const decided = sum(totals, decisions), refused = sum(totals, refusals);
     agents.offer(overview.agents.map((tally) => tally.name).sort());

@@ -1,5 +1,5 @@
-import { get, request } from "./api.js";
-import { ago, badge, card, contractLink, count, empty, fill, h, link, number, time } from "./dom.js";
+import { get, post, request } from "./api.js";
+import { ago, badge, card, contractLink, count, empty, fill, guardedButton, h, link, number, time } from "./dom.js";
 import { refusals } from "./fleet.js";
 import { stateOf } from "./sessions.js";
 
@@ -85,13 +85,15 @@ export function sessionPage({ id = "" }) {
     // A browser cannot ask for a path that ends in a dot or two, so those sessions go by their steps alone.
     const verdict = /^\.\.?$/.test(id) ? { contracts: [...values].map(([id, value]) => ({ id, value })) } : await get(path);
     const { caller } = await fleet.status;
-    fill(state, badge(session.value), badge(stateOf(session)));
-    fill(hold, session.held && h("div.notice", h("span", "This session broke a contract, so its calls are blocked until an operator releases it."),
+    fill(state, badge(session.value), badge(stateOf(session)), caller.role === "operator" && stateOf(session) === "open" &&
+      guardedButton("Hold", "Block every call of this session?", () => post("holds", { session: id })));
+    fill(hold, session.held && h("div.notice", h("span", "This session is on hold, so its calls are blocked until an operator releases it."),
       caller.role === "operator" && h("button", { id: "release", onclick: release }, "Release")));
-    fill(unread, (verdict.unread ?? []).map((cause) => h("div.notice",
+    fill(unread, (verdict.warnings ?? []).map((warning) => h("div.notice", h("span", warning))), (verdict.unread ?? []).map((cause) => h("div.notice",
       h("span", `Unread, ${count(cause.count, "time")}: ${cause.what}. To fix it, ${cause.fix}.`))));
     fill(facts, Object.entries({
       Agent: session.agent ? h("a", { href: link("", { agent: session.agent }) }, session.agent) : "none named",
+      ...session.user && { User: h("a", { href: link("", { user: session.user }) }, session.user) },
       Started: new Date(session.first).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "medium" }), "Last event": ago(session.last),
       Calls: number(session.calls), Refusals: number(session.refusals), Violations: number(session.violations), Tokens: number(verdict.tokens),
     }).map(([name, value]) => h("div", h("dt", name), h("dd", value))));

@@ -19,8 +19,8 @@ export function sessionsPage({ prefix = "", after = "" }) {
     const tally = (n) => (n ? h("b", number(n)) : h("span.muted", "0"));
     fill(list, shown.length === 0
       ? empty(prefix ? "No session's id starts with that" : "No sessions yet", "A session begins with an agent's first event or span.")
-      : table(["Session", "Agent", "Verdict", "State", "#Calls", "#Refusals", "#Violations", "#Last event"], shown.map((s) => [
-        sessionLink(s.session), s.agent, badge(s.value), stateOf(s) === "held" ? badge("held") : h("span.muted", stateOf(s)),
+      : table(["Session", "Agent", "User", "Verdict", "State", "#Calls", "#Refusals", "#Violations", "#Last event"], shown.map((s) => [
+        sessionLink(s.session), s.agent, s.user, badge(s.value), stateOf(s) === "held" ? badge("held") : h("span.muted", stateOf(s)),
         number(s.calls), tally(s.refusals), tally(s.violations), h("time", { datetime: s.last, title: s.last }, ago(s.last)),
       ])));
     fill(pager, after && h("a.button", { href: link("sessions", { prefix }) }, "First page"),
