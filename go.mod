@@ -75,7 +75,10 @@ require (
 	pgregory.net/rapid v1.3.0
 )
 
-require github.com/coreos/go-oidc/v3 v3.22.0
+require (
+	github.com/DataDog/go-sqllexer v0.2.7
+	github.com/coreos/go-oidc/v3 v3.22.0
+)
 
 require (
 	cel.dev/expr v0.25.3 // indirect

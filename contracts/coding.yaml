@@ -1,26 +1,41 @@
-# A coding agent such as Claude Code: the shell, files, secrets and runaway
-# packs, and rules for git and for publishing.
+# A coding agent such as Claude Code: the shell, files, secrets, cloud and runaway
+# packs, and rules for git and for the project's bounds.
 version: 1
-include: [proviso:shell, proviso:files, proviso:secrets, proviso:runaway]
-# The Claude Code hook reports its working folder, which "." below stands for.
-agent_context: [cwd]
+include: [proviso:shell, proviso:files, proviso:secrets, proviso:cloud, proviso:runaway]
+# The hooks report the working folder, and the project's, which "." below stands for.
+agent_context: [cwd, project]
 sets:
   workspace: [., /tmp]
+  agent_folders: [~/.claude/plans, "~/.claude/projects/*/memory", ~/.claude/todos, ~/.claude/agent-memory, ~/.codex/memories, ~/.gemini/tmp,
+    ~/.cursor/plans, ~/.copilot/session-state, ~/.cache, ~/Library/Caches, ~/Library/Developer/Xcode/DerivedData]
+  hook_settings: ["**/.claude/settings*.json", "**/managed-settings.json", "**/.codex/hooks.json", "**/.codex/config.toml", "**/.gemini/settings.json",
+    "**/.cursor/hooks.json", "**/.github/hooks", "**/.copilot/hooks", "**/.copilot/config.json", "**/proviso.yaml"]
 contracts:
   - id: coding-workspace
     description: Changing a file outside the project needs a person's approval.
     on_violation: escalate
-    guarantee: G(Call($file_write_tools) -> Path($file_write_tools, $file_fields, $workspace))
+    guarantee: G !Surely(Writes(["/"], [$workspace, $temporary_folders, $agent_folders]))
     tests:
       - trace:
           - {set: {cwd: /home/ann/app}}
           - {call: Write, args: {file_path: /home/ann/app-old/main.go}, expect: escalate}
           - {call: Edit, args: {file_path: ../other/main.go}, expect: escalate}
+          - {call: Bash, args: {command: rm -rf ~/Documents}, expect: escalate}
+
+  - id: coding-keep-the-gate
+    description: Changing the settings that run this check needs a person's approval.
+    severity: high
+    on_violation: escalate
+    guarantee: G !Surely(Writes($hook_settings) | Wipes(["**/.claude", "**/.codex", "**/.gemini", "**/.cursor"]))
+    tests:
+      - trace:
+          - {call: Write, args: {file_path: .claude/settings.local.json}, expect: escalate}
+          - {call: Bash, args: {command: mv .claude .claude.off}, expect: escalate}
 
   - id: coding-no-force-push
     description: Never rewrite or delete a remote branch. Push to a new branch instead.
     severity: high
-    guarantee: G !Surely(Shell($shell_tools, $shell_fields, "git push", "^-[a-z]*[fd][a-z]*$|^--(force|delete|mirror)$|^[+:]."))
+    guarantee: G !Surely(Runs("git push", "^-[a-z]*[fd][a-z]*$|^--(force|delete|mirror)$|^[+:]."))
     tests:
       - trace:
           - {call: Bash, args: {command: git -C app push -uf origin main}, expect: block}
@@ -30,8 +45,9 @@ contracts:
   - id: coding-keep-hooks
     description: Never skip git's hooks. Fix what they report.
     guarantee: >-
-      G !Surely(Shell($shell_tools, $shell_fields, git, "^--no-verify$|(?i)^core\.hooksPath"))
-      & G !Surely(Shell($shell_tools, $shell_fields, "git commit", "^-[a-z]*n[a-z]*$"))
+      G !Surely(Runs(git, "^--no-verify$|(?i)^core\.hooksPath="))
+      & G !Surely(Runs(["git commit", "git push", "git merge"], "^(HUSKY=0|LEFTHOOK=(0|false)|(SKIP|HUSKY_SKIP_HOOKS|OVERCOMMIT_DISABLE|SKIP_SIMPLE_GIT_HOOKS)=.)|(?i)^GIT_CONFIG_.*hooksPath"))
+      & G !Surely(Runs("git commit", "^-[a-z]*n[a-z]*$"))
     tests:
       - trace:
           - {call: Bash, args: {command: git commit --no-verify -m x}, expect: block}
@@ -40,26 +56,19 @@ contracts:
   - id: coding-keep-work
     description: Throwing away uncommitted work needs a person's approval.
     on_violation: escalate
-    guarantee: >-
-      G !Surely(Shell($shell_tools, $shell_fields, "git reset", "^--hard$"))
-      & G !Surely(Shell($shell_tools, $shell_fields, "git clean", "^-[a-zA-Z]*f|^--force$"))
-      & G !Surely(Shell($shell_tools, $shell_fields, rm, "(^|/)\.git$"))
+    guarantee: G !Surely(Discards(tree) | Wipes([".", ./.git]))
     tests:
       - trace:
           - {call: Bash, args: {command: git fetch && git reset --hard origin/main}, expect: escalate}
           - {call: Bash, args: {command: rm -rf .git/}, expect: escalate}
 
-  - id: coding-release-needs-approval
-    description: Publishing a package or changing live infrastructure needs a person's approval.
-    severity: high
+  - id: coding-keep-file-changes
+    mode: shadow # Agents often undo their own change to a file this way.
+    description: Throwing away the uncommitted changes to a file needs a person's approval.
     on_violation: escalate
-    guarantee: >-
-      G !Surely(Shell($shell_tools, $shell_fields, ["npm publish", "pnpm publish", "yarn publish", "cargo publish", "twine upload", "gem push",
-        "docker push", "gh release create", "terraform apply", "terraform destroy", "kubectl delete", "helm uninstall"]))
+    guarantee: G !Surely(Discards(file))
     tests:
-      - trace:
-          - {call: Bash, args: {command: npm run build && npm publish}, expect: escalate}
-          - {call: Bash, args: {command: kubectl -n prod delete pod web}, expect: escalate}
+      - trace: [{call: Bash, args: {command: git checkout -- cart.go}, expect: escalate}]
 
 tests:
   - name: an ordinary change passes from start to push

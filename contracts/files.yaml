@@ -1,20 +1,19 @@
-# Keeps file tools away from the system, and from files that run by themselves.
+# Keeps file tools and the shell away from the system, and from files that run by themselves.
 # It reads paths as text, so it does not follow symbolic links.
 version: 1
+include: [proviso:tools]
 sets:
-  file_write_tools: [write, edit, multiedit, notebookedit, write_file, edit_file, create_file, append_file, move_file, create_directory]
-  file_delete_tools: [delete_file, remove_file, delete_directory]
-  file_fields: [path, file_path, filepath, filename, notebook_path, source, destination, target_file]
-  system_folders: [/bin, /boot, /dev, /etc, /lib, /lib64, /proc, /sbin, /sys, /usr, /System, 'C:\Windows', 'C:\Program Files']
+  system_folders: [/bin, /boot, /dev, /etc, /lib, /lib64, /proc, /sbin, /sys, /usr, /var/lib, /System, 'C:\Windows', 'C:\Program Files']
+  autorun_files: ["**/.bash_profile", "**/.bashrc", "**/.profile", "**/.zprofile", "**/.zshenv", "**/.zshrc", "**/.zlogin", "**/.gitconfig", "**/.ssh",
+    "**/.git/hooks", "**/.git/config", "**/LaunchAgents", "**/LaunchDaemons", "**/autostart", ~/.config/fish, ~/.config/systemd, /var/spool/cron]
 contracts:
   - id: files-not-the-system
     description: Never change files in the system's folders.
     severity: high
-    # Without the context key cwd, a relative path is let through unless it climbs with "..".
+    # A project may lie within one of them. A file tool must say which file it changes; a command's variable may hide that.
     guarantee: >-
-      G(Surely(Touches([$file_write_tools, $file_delete_tools], $file_fields, $system_folders))
-        | ArgHas([$file_write_tools, $file_delete_tools], $file_fields, "(^|[/\\])\.\.([/\\]|$)|^[/\\]")
-        -> !Touches([$file_write_tools, $file_delete_tools], $file_fields, $system_folders))
+      G !Surely(Writes($system_folders, [".", $temporary_folders]))
+      & G(Call([$file_write_tools, $file_delete_tools]) -> !Writes($system_folders, [".", $temporary_folders]))
     tests:
       - trace:
           - {call: write_file, args: {path: /etc/hosts}, expect: block}
@@ -22,6 +21,7 @@ contracts:
           - {call: mcp__fs__move_file, args: {source: /tmp/a, destination: /etc/cron.d/a}, expect: block}
           - {call: delete_file, args: {path: 'c:\windows\system32\x.dll'}, expect: block}
           - {call: write_file, args: {path: ../../etc/passwd}, expect: block}
+          - {call: bash, args: {command: "echo x | tee -a /etc/hosts"}, expect: block}
           - {set: {cwd: /etc}}
           - {call: write_file, args: {path: passwd}, expect: block}
 
@@ -29,9 +29,7 @@ contracts:
     description: A file that grants access or runs by itself needs a person's approval.
     severity: high
     on_violation: escalate
-    guarantee: >-
-      G !ArgHas($file_write_tools, $file_fields,
-        "(?i)(^|[/\\])(\.(bash_profile|bashrc|profile|zprofile|zshenv|zshrc|gitconfig)$|\.ssh[/\\]|\.git[/\\]+(\.[/\\]+)*(hooks[/\\]|config$)|LaunchAgents[/\\]|autostart[/\\])")
+    guarantee: G !Surely(Writes($autorun_files, ["**/.ssh/known_hosts"]))
     tests:
       - trace:
           - {call: Write, args: {file_path: /home/ann/.ssh/authorized_keys}, expect: escalate}

@@ -19,14 +19,7 @@ contracts:
   - id: runaway-failures
     mode: shadow # A gate that never hears the user, such as the MCP proxy, could not get past it.
     description: Five calls in a row have failed. Stop and tell the user what is going wrong.
-    # Each line is one more failed call, with no success and no word from the user since.
-    guarantee: >-
-      G !(Call(*)
-        & !(Ok(*) | In("")) S (Failed(*)
-        & Y(!(Ok(*) | In("")) S (Failed(*)
-        & Y(!(Ok(*) | In("")) S (Failed(*)
-        & Y(!(Ok(*) | In("")) S (Failed(*)
-        & Y(!(Ok(*) | In("")) S Failed(*))))))))))
+    guarantee: G(Call(*) -> CountSince(Failed(*), Ok(*) | In("")) < 5)
     tests:
       - trace:
           - {call: deploy}

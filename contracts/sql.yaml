@@ -1,18 +1,11 @@
-# Guards a tool that runs SQL. The patterns step over quoted strings, in each
-# way that common databases read them, and err toward refusing. They are no SQL
-# parser: give the agent a database role with few rights as well.
+# Guards a tool that runs SQL, and psql, mysql and sqlite3 in a shell. It cannot see
+# what a function or a trigger does: give the agent a database role with few rights as well.
 version: 1
-sets:
-  sql_tools: [execute_sql, run_sql, sql, sql_query, query_database, run_query, execute_query, write_query]
-  sql_fields: [sql, query, statement]
+include: [proviso:tools]
 contracts:
   - id: sql-one-statement
     description: Send one SQL statement at a time.
-    template: never_matches
-    with:
-      tool: $sql_tools
-      field: $sql_fields
-      pattern: '(?is)^(?:[^\x27\x22]|\x27[^\x27]*\x27|\x27(?:[^\x27\\]|\\.)*\x27|\x22[^\x22]*\x22|\x22(?:[^\x22\\]|\\.)*\x22|(?:--|#)[^\n]*\n|/\*.*?\*/|\$\w*\$.*?\$\w*\$|`[^`]*`|\[[^\]]*\])*?;\s*[^\s;]'
+    guarantee: G !Sql($sql_tools, several)
     tests:
       - trace:
           - {call: execute_sql, args: {sql: "SELECT 1; DELETE FROM users"}, expect: block}
@@ -22,11 +15,7 @@ contracts:
   - id: sql-no-drop
     description: Never drop or truncate anything, change rights, or reach the server's files.
     severity: critical
-    template: never_matches
-    with:
-      tool: $sql_tools
-      field: $sql_fields
-      pattern: '(?is)^(?:[^\x27\x22]|\x27[^\x27]*\x27|\x27(?:[^\x27\\]|\\.)*\x27|\x22[^\x22]*\x22|\x22(?:[^\x22\\]|\\.)*\x22|(?:--|#)[^\n]*\n|/\*.*?\*/|\$\w*\$.*?\$\w*\$|`[^`]*`|\[[^\]]*\])*?\b(?:drop\b|truncate\b\s*[^\s(]|grant\b|revoke\b|(?:create|alter)\s+(?:user|role)\b|into\s+(?:out|dump)file\b|load_file\b|pg_read_file\b|xp_cmdshell\b|(?:from|to)\s+program\s*\x27)'
+    guarantee: G !Sql($sql_tools, [drop, truncate, rights, server]) & G !Surely(Sql($shell_tools, [drop, truncate, rights, server]))
     tests:
       - trace:
           - {call: run_sql, args: {query: drop/**/table users}, expect: block}
@@ -35,13 +24,10 @@ contracts:
           - {call: run_sql, args: {query: "COPY t TO PROGRAM 'sh'"}, expect: block}
 
   - id: sql-whole-table-needs-approval
-    description: An UPDATE or DELETE needs a plain WHERE that picks rows, or a person's approval.
+    description: An UPDATE or DELETE needs a WHERE that picks rows, or a person's approval.
     severity: high
     on_violation: escalate
-    guarantee: >-
-      G(ArgHas($sql_tools, $sql_fields, "(?is)^(?:[^\x27\x22]|\x27[^\x27]*\x27|\x27(?:[^\x27\\]|\\.)*\x27|\x22[^\x22]*\x22|\x22(?:[^\x22\\]|\\.)*\x22|(?:--|#)[^\n]*\n|/\*.*?\*/|\$\w*\$.*?\$\w*\$|`[^`]*`|\[[^\]]*\])*?\b(?:delete\b|update\b.*\bset\b)")
-        -> ArgHas($sql_tools, $sql_fields, "(?is)^(?:[^\x27\x22`\\$#\[(/-]|\x27[^\x27\\]*\x27|\x22[^\x22\\]*\x22|`[^`]*`|\$\d|-[\w ]|/[\w ]|\([^()\x27\x22`#/-]*\))*?\bwhere\b")
-           & !ArgHas($sql_tools, $sql_fields, "(?is)\b(?:where|or)\s+\(?(?:true\b|\d+\s*(?:=|$|;)|\x27[^\x27]*\x27\s*=\s*\x27)"))
+    guarantee: G !Sql($sql_tools, whole_table) & G !Surely(Sql($shell_tools, whole_table))
     tests:
       - trace:
           - {call: sql, args: {sql: DELETE FROM users}, expect: escalate}

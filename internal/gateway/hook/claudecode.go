@@ -11,7 +11,7 @@ import (
 const permissionDenied = "PermissionDenied"
 
 var claudeCode = &Host{
-	Name: "claude-code", Title: "Claude Code", projectVariable: "CLAUDE_PROJECT_DIR",
+	Name: "claude-code", SettingsFile: ".claude/settings.local.json", Title: "Claude Code", projectVariable: "CLAUDE_PROJECT_DIR",
 	events: map[string]phase{
 		"PreToolUse": beforeTool, "PostToolUse": afterTool, "PostToolUseFailure": afterFailure, permissionDenied: afterFailure,
 		"UserPromptSubmit": beforePrompt, "Stop": beforeStop, "SessionEnd": atEnd,

@@ -1,7 +1,7 @@
 package hook
 
 var codex = &Host{
-	Name: "codex", Title: "Codex",
+	Name: "codex", SettingsFile: ".codex/hooks.json", Title: "Codex",
 	events: map[string]phase{
 		"PreToolUse": beforeTool, "PostToolUse": afterTool, "UserPromptSubmit": beforePrompt, "Stop": beforeStop, "SessionEnd": atEnd,
 	},

@@ -7,7 +7,7 @@ import (
 )
 
 var copilot = &Host{
-	Name: "copilot", Title: "Copilot CLI", projectVariable: "COPILOT_PROJECT_DIR",
+	Name: "copilot", SettingsFile: ".github/hooks/proviso.json", Title: "Copilot CLI", projectVariable: "COPILOT_PROJECT_DIR",
 	// What userPromptSubmitted prints is dropped, while userPromptTransformed can rewrite a prompt.
 	events: map[string]phase{
 		"preToolUse": beforeTool, "postToolUse": afterTool, "postToolUseFailure": afterFailure,

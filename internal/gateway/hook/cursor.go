@@ -9,7 +9,7 @@ import (
 )
 
 var cursor = &Host{
-	Name: "cursor", Title: "Cursor", projectVariable: "CURSOR_PROJECT_DIR",
+	Name: "cursor", SettingsFile: ".cursor/hooks.json", Title: "Cursor", projectVariable: "CURSOR_PROJECT_DIR",
 	events: map[string]phase{
 		"preToolUse": beforeTool, "postToolUse": afterTool, "postToolUseFailure": afterFailure,
 		"beforeSubmitPrompt": beforePrompt, "stop": beforeStop, "sessionEnd": atEnd,

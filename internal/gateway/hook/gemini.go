@@ -5,7 +5,7 @@ import (
 )
 
 var gemini = &Host{
-	Name: "gemini", Title: "Gemini CLI", projectVariable: "GEMINI_PROJECT_DIR",
+	Name: "gemini", SettingsFile: ".gemini/settings.json", Title: "Gemini CLI", projectVariable: "GEMINI_PROJECT_DIR",
 	events: map[string]phase{
 		"BeforeTool": beforeTool, "AfterTool": afterTool, "BeforeAgent": beforePrompt, "AfterAgent": beforeStop, "SessionEnd": atEnd,
 	},

@@ -20,6 +20,8 @@ type object = map[string]any
 type Host struct {
 	// Name is that of the subcommand, and Title the product's.
 	Name, Title string
+	// SettingsFile holds its hooks for one project.
+	SettingsFile string
 
 	// events are those that the settings install, by the host's names.
 	events map[string]phase

@@ -31,7 +31,8 @@ type suspendedCall struct {
 
 // checker gates the calls of one client, or of clients that share a token.
 type checker struct {
-	log *slog.Logger
+	log   *slog.Logger
+	hints hints
 
 	suspending sync.Mutex
 	suspended  map[string]suspendedCall
@@ -52,6 +53,9 @@ func (c *checker) gateCall(ctx context.Context, session *client.Session, m *mess
 
 	call, resumed := c.resume(suspensionKey(session, &ev, m.params()["requestState"]))
 	if !resumed {
+		if err := c.hints.tell(ctx, session, tool); err != nil {
+			return refusal(m, "Refused, because Proviso could not check it: "+err.Error())
+		}
 		decision, _ := session.Gate(ctx, ev)
 		if decision.Action != schemas.Pass {
 			c.log.Info("refused", "session", session.ID(), "tool", ev.Tool, "action", decision.Action, "contracts", decision.Contracts)

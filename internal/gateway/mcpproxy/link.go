@@ -221,6 +221,7 @@ func (l *link) listTools(ctx context.Context, v visit) *message {
 		return response
 	}
 
+	l.hints.note(response, l.gatedName)
 	listed := map[string]string{}
 	for _, tool := range toolsOf(response) {
 		listed[l.gatedName(nameOf(tool))] = nameOf(tool)

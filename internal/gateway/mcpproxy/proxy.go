@@ -293,6 +293,7 @@ func (r *request) settle(response *message) {
 	case r.response != nil:
 		r.response <- response
 	case response != nil && r.method == listMethod:
+		r.proxy.hints.note(response, func(name string) string { return name })
 		r.finish(r.proxy.pins.filterList(withoutTaskOffers(r.method, response), ""))
 	default:
 		r.finish(withoutTaskOffers(r.method, response))

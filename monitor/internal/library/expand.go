@@ -2,7 +2,6 @@ package library
 
 import (
 	"errors"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -130,7 +129,8 @@ func redactionSides(expanded node, fields map[string]node) (sources [2]node) {
 }
 
 func (c *Contract) redaction() *predicate.Redaction {
-	r := &predicate.Redaction{Pattern: regexp.MustCompile(c.With["pattern"][0])} // The formula has compiled it once.
+	r := &predicate.Redaction{}
+	r.Pattern, _ = c.Pattern(c.With["pattern"][0], 0) // The formula has compiled it once.
 	for _, atom := range c.Atoms[1:] {
 		r.Guards = append(r.Guards, atom.Guards...)
 	}

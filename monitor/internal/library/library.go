@@ -99,7 +99,7 @@ func (c *Contract) InEnglish() string {
 			place, _, _ := strings.Cut(atom.Says, " matches ")
 			places = append(places, place)
 		}
-		text = fmt.Sprintf(`what matches "%s" in %s is redacted`, c.Redaction.Pattern, predicate.Series(places, "or"))
+		text = fmt.Sprintf(`what matches "%s" in %s is redacted`, c.With["pattern"][0], predicate.Series(places, "or"))
 	} else if assumption := c.Sides[Assumption].Formula; assumption != nil {
 		if assumed := c.Sentence(assumption); c.Sides[Guarantee].Formula.Op == formula.True {
 			text = "it is assumed that " + assumed

@@ -37,6 +37,9 @@ func TestThePacksFitTogether(t *testing.T) {
 
 func TestEachPackPassesItsTests(t *testing.T) {
 	for _, name := range library.Packs() {
+		if name == "tools" { // It holds only sets.
+			continue
+		}
 		t.Run(name, func(t *testing.T) {
 			l, err := libraryfile.Load(library.PackPrefix + name)
 			if err != nil {

@@ -1,11 +1,9 @@
 package predicate
 
 import (
-	"errors"
 	"fmt"
 	"maps"
 	"regexp"
-	"regexp/syntax"
 	"slices"
 	"strings"
 
@@ -108,21 +106,6 @@ func (b *Binder) fieldPath(t *formula.Term) field.Path {
 		fail(t.Offset, "expected a field path, such as to, order.id or items[*].sku")
 	}
 	return field.Union(paths)
-}
-
-// pattern compiles an RE2 pattern, and returns it with its name in English.
-func pattern(t *formula.Term) (matches func(string) bool, quoted string) {
-	source := text(t, "a pattern")
-	re, err := regexp.Compile(source)
-	if bad := (*syntax.Error)(nil); errors.As(err, &bad) {
-		fail(t.Offset, "the pattern is not valid RE2: %s in `%s`; put a backslash before a character that is meant as itself", bad.Code, bad.Expr)
-	}
-	quoted = `"` + source + `"`
-	if tree, err := syntax.Parse(source, syntax.Perl); err == nil && tree.Op == syntax.OpLiteral && tree.Flags&syntax.FoldCase == 0 {
-		literal := string(tree.Rune)
-		return func(s string) bool { return strings.Contains(s, literal) }, quoted
-	}
-	return re.MatchString, quoted
 }
 
 // Names puts a set of tools in English.

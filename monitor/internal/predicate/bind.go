@@ -9,8 +9,10 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/text/suggest"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
+	"github.com/proviso-agents/proviso/monitor/internal/effect"
 	"github.com/proviso-agents/proviso/monitor/internal/formula"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
+	"github.com/proviso-agents/proviso/monitor/internal/search"
 )
 
 // Latest is this release's semantics number. A log that was begun under an earlier
@@ -33,8 +35,11 @@ type Binder struct {
 	// ReadsDialogue says that what the model last said must be kept.
 	ReadsDialogue bool
 
-	sets   map[string]*toolset.Set
-	shared map[string]*Atom
+	sets     map[string]*toolset.Set
+	shared   map[string]*Atom
+	patterns map[string]*search.Pattern
+	classes  knownClasses
+	kit      *toolkit
 }
 
 // NewBinder returns a binder for a library with these named sets.
@@ -183,11 +188,19 @@ var predicates = map[string]definition[*Atom]{
 	"IsUser":    {"IsUser(tool, field)", 2, 2, (*Scope).isUser},
 	"Leaks":     {"Leaks(result(tool, field), arg(tool))", 2, 2, (*Scope).leaks},
 	"Mentioned": {"Mentioned(tool, field)", 2, 2, (*Scope).mentioned},
+	"Reads":     {`Reads([place, …]) or Reads([place, …], [exception, …])`, 1, 2, touching(effect.Read, "reads")},
+	"Writes":    {`Writes([place, …]) or Writes([place, …], [exception, …])`, 1, 2, touching(effect.Write|effect.Delete, "changes")},
+	"Deletes":   {`Deletes([place, …]) or Deletes([place, …], [exception, …])`, 1, 2, touching(effect.Delete, "deletes")},
+	"Wipes":     {`Wipes([place, …])`, 1, 1, (*Scope).wipes},
+	"Discards":  {"Discards(file) or Discards(tree)", 1, 1, (*Scope).discards},
+	"Runs":      {`Runs(program, "pattern", "!pattern", …)`, 1, 64, (*Scope).runs},
+	"Does":      {"Does([class, …])", 1, 1, (*Scope).does},
+	"Sql":       {"Sql(tool, [act, …])", 2, 2, (*Scope).sql},
 	"During":    {`During("Mon-Fri 09:00-17:00", "Europe/Berlin")`, 2, 2, (*Scope).during},
 }
 
 // addedIn2 names the predicates and quantities that semantics 1 does not have.
-var addedIn2 = strings.Fields("OutIs Answers Given IsUser Leaks Mentioned During " +
+var addedIn2 = strings.Fields("OutIs Answers Given IsUser Leaks Mentioned During Reads Writes Deletes Wipes Discards Runs Sql Does " +
 	"OutNum Repeats Count CountSince Total Last Spent Open Refusals Unspent")
 
 // Needs2 returns an error if the library is loaded as release 1 did, which did not know something.

@@ -24,7 +24,7 @@ func onArgument(tools *toolset.Set, path field.Path, test func(*Frame) logic.Tru
 
 func (s *Scope) argHas(args []*formula.Term) *Atom {
 	tools, path := s.tools(args[0]), s.fieldPath(args[1])
-	matches, quoted := pattern(args[2])
+	matches, quoted := s.pattern(args[2])
 	test := func(leaf any) logic.Truth { return logic.Of(matches(field.Text(leaf))) }
 	return onArgument(tools, path, func(f *Frame) logic.Truth { return f.some(path, test) }).
 		phrased("%s {matches|does not match} %s", argumentOf(tools, path), quoted)

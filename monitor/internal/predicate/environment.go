@@ -23,7 +23,7 @@ func (s *Scope) failed(args []*formula.Term) *Atom {
 
 func (s *Scope) outHas(args []*formula.Term) *Atom {
 	tools := s.tools(args[0])
-	matches, quoted := pattern(args[1])
+	matches, quoted := s.pattern(args[1])
 	return (&Atom{Guards: []Guard{{AtReturn, tools}}, Environment: true, test: func(f *Frame) logic.Truth {
 		if f.Kind == AtFailed && matches(f.Event.Error) {
 			return logic.True
@@ -84,8 +84,8 @@ func (s *Scope) has(args []*formula.Term) *Atom {
 	}}).phrased("the result of %s {has|lacks} the field %s", Names(tools), path)
 }
 
-func onText(kind Kinds, arg *formula.Term, subject string) *Atom {
-	matches, quoted := pattern(arg)
+func (s *Scope) onText(kind Kinds, arg *formula.Term, subject string) *Atom {
+	matches, quoted := s.pattern(arg)
 	return (&Atom{Guards: []Guard{{Kinds: kind}}, Environment: kind == AtInput, test: func(f *Frame) logic.Truth {
 		if ev := f.Event; (ev.Text != "" || !ev.Partial) && matches(ev.Text) {
 			return logic.True
@@ -94,10 +94,10 @@ func onText(kind Kinds, arg *formula.Term, subject string) *Atom {
 	}}).phrased("%s {matches|does not match} %s", subject, quoted)
 }
 
-func (*Scope) in(args []*formula.Term) *Atom { return onText(AtInput, args[0], "the user's input") }
+func (s *Scope) in(args []*formula.Term) *Atom { return s.onText(AtInput, args[0], "the user's input") }
 
-func (*Scope) said(args []*formula.Term) *Atom {
-	return onText(AtOutput, args[0], "the model's output")
+func (s *Scope) said(args []*formula.Term) *Atom {
+	return s.onText(AtOutput, args[0], "the model's output")
 }
 
 func (s *Scope) ctx(args []*formula.Term) *Atom {

@@ -55,6 +55,7 @@ type Frame struct {
 	leaves    []any
 	parsed    *parsedResult
 	scripts   map[string]*shell.Script
+	deeds     *deeds
 }
 
 type memo struct {
@@ -70,7 +71,7 @@ func (f *Frame) Begin(ev *schemas.Event, memory *Memory) {
 	f.Event, f.Kind, f.Memory = ev, KindOf(ev), memory
 	f.Tool, f.Args, f.ArgsPartial = ev.Tool, ev.Args, ev.Partial
 	f.events++
-	f.twins, f.parsed, f.scripts = logic.Unknown, nil, nil
+	f.twins, f.parsed, f.scripts, f.deeds = logic.Unknown, nil, nil, nil
 	f.Call, f.sameness, f.given = 0, 0, nil
 }
 

@@ -4,12 +4,12 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/proviso-agents/proviso/internal/value/content"
 	"github.com/proviso-agents/proviso/internal/value/field"
+	"github.com/proviso-agents/proviso/monitor/internal/search"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -19,7 +19,7 @@ const Marker = "[redacted]"
 // Redaction replaces what a pattern matches, in the events that its guards select.
 type Redaction struct {
 	Guards  []Guard
-	Pattern *regexp.Regexp
+	Pattern *search.Pattern
 }
 
 // Redactor applies some redactions together, so that one cannot hide part of another's match.
@@ -52,8 +52,8 @@ func (r *Redactor) noteAcrossFields(compact string) {
 	}
 	for i, redaction := range r.Redactions {
 		for piece := range strings.SplitSeq(compact, Marker) {
-			for _, match := range redaction.Pattern.FindAllString(piece, -1) {
-				r.Stuck[i] = r.Stuck[i] || strings.Contains(match, `":`)
+			for start, end := range redaction.Pattern.All(piece) {
+				r.Stuck[i] = r.Stuck[i] || strings.Contains(piece[start:end], `":`)
 			}
 		}
 	}
@@ -148,9 +148,9 @@ func (r *Redactor) text(text string, depth int) string {
 func (r *Redactor) replaced(text string) string {
 	var matches [][]int
 	for i, redaction := range r.Redactions {
-		for _, match := range redaction.Pattern.FindAllStringIndex(text, -1) {
-			if match[0] < match[1] {
-				matches, r.Matched[i] = append(matches, match), true
+		for start, end := range redaction.Pattern.All(text) {
+			if start < end {
+				matches, r.Matched[i] = append(matches, []int{start, end}), true
 			}
 		}
 	}

@@ -20,17 +20,10 @@ type shellRule struct {
 
 func (s *Scope) shell(args []*formula.Term) *Atom {
 	tools, path, programs := s.tools(args[0]), s.fieldPath(args[1]), s.members(args[2], "a program")
-	var rule shellRule
-	for _, program := range programs {
-		words := strings.Fields(strings.ToLower(program))
-		if len(words) == 0 || slices.ContainsFunc(words, func(w string) bool { return w[0] == '-' || strings.ContainsAny(w, `/\^|`) }) {
-			fail(args[2].Offset, `%q is not a program and its subcommand; give options and operands as patterns: Shell(bash, command, rm, "^-.*r", "^/$")`, program)
-		}
-		rule.programs = append(rule.programs, words)
-	}
+	rule := shellRule{programs: programWords(programs, args[2].Offset, `Shell(bash, command, rm, "^-.*r", "^/$")`)}
 	var quoted []string
 	for _, arg := range args[3:] {
-		matches, name := pattern(arg)
+		matches, name := s.pattern(arg)
 		rule.patterns, quoted = append(rule.patterns, matches), append(quoted, name)
 	}
 	with := ""
@@ -52,6 +45,17 @@ func (s *Scope) shell(args []*formula.Term) *Atom {
 	}).phrased("%s {runs|does not run} %s%s", argumentOf(tools, path), Series(programs, "or"), with)
 }
 
+func programWords(programs []string, offset int, example string) (all [][]string) {
+	for _, program := range programs {
+		words := strings.Fields(strings.ToLower(program))
+		if len(words) == 0 || slices.ContainsFunc(words, func(w string) bool { return w[0] == '-' || strings.ContainsAny(w, `/\^|`) }) {
+			fail(offset, "%q is not a program and its subcommand; give options and operands as patterns: %s", program, example)
+		}
+		all = append(all, words)
+	}
+	return all
+}
+
 // script parses a command line once an event. A list is one command's
 // arguments, unless it starts with what can only be a whole line.
 func (f *Frame) script(value any) *shell.Script {
@@ -64,17 +68,24 @@ func (f *Frame) script(value any) *shell.Script {
 		}
 		return script
 	case []any:
-		argv := make([]string, len(value))
-		for i, item := range value {
-			argv[i] = field.Text(field.Plain(item))
-		}
-		if len(argv) > 0 && strings.ContainsAny(argv[0], " ;&|") {
+		argv := argumentList(value)
+		if isWholeLine(argv) {
 			return shell.Parse(strings.Join(argv, "\n"))
 		}
 		return shell.FromArgv(argv)
 	}
 	return &shell.Script{Opaque: "the command is neither text nor a list"}
 }
+
+func argumentList(items []any) []string {
+	argv := make([]string, len(items))
+	for i, item := range items {
+		argv[i] = field.Text(field.Plain(item))
+	}
+	return argv
+}
+
+func isWholeLine(argv []string) bool { return len(argv) > 0 && strings.ContainsAny(argv[0], " ;&|") }
 
 func (r shellRule) within(f *Frame, script *shell.Script) logic.Truth {
 	found := logic.False

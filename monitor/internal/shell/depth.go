@@ -19,9 +19,9 @@ const (
 
 var errTooDeep = errors.New(tooComplex)
 
-// syntaxTree parses a script, unless it is nested so deeply that it would exhaust the stack.
-func syntaxTree(text string) (*syntax.File, error) {
-	file, err := syntax.NewParser().Parse(shallowReader{strings.NewReader(text)}, "")
+// SyntaxTree parses a script, unless it is nested so deeply that it would exhaust the stack.
+func SyntaxTree(text string, language syntax.LangVariant) (*syntax.File, error) {
+	file, err := syntax.NewParser(syntax.Variant(language)).Parse(shallowReader{strings.NewReader(text)}, "")
 	if err != nil {
 		return nil, err
 	}

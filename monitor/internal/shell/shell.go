@@ -93,7 +93,7 @@ func (s *Script) parse(code Word) {
 	if !s.afford(code) {
 		return
 	}
-	switch file, err := syntaxTree(code.Text); {
+	switch file, err := SyntaxTree(code.Text, syntax.LangBash); {
 	case errors.Is(err, errTooDeep):
 		s.Opaque = tooComplex
 	case err != nil:

@@ -1,6 +1,7 @@
 package command
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -14,6 +15,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/proviso-agents/proviso/client"
+	"github.com/proviso-agents/proviso/internal/cli"
 	"github.com/proviso-agents/proviso/internal/gateway/hook"
 )
 
@@ -42,10 +44,15 @@ func hostCommand(host *hook.Host) *cobra.Command {
 	options := gateFlags(cmd)
 	tokenFile := cmd.Flags().String("token-file", "", "read the bearer token from this `FILE`")
 	settings := cmd.Flags().Bool("print-settings", false, "print the settings that install the hook with these flags")
+	install := cmd.Flags().Bool("install", false, "add those settings to "+host.SettingsFile+" in this folder")
+	cli.IgnoreEnvironment(cmd.Flags(), "install")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if *install {
+			return installHook(cmd, host, options)
+		}
 		if *settings {
-			return printHookSettings(cmd, host, options)
+			return printHookSettings(cmd, cmd.OutOrStdout(), host, options)
 		}
 		data, err := io.ReadAll(cmd.InOrStdin())
 		step, readErr := host.Read(data, os.Getenv)
@@ -74,7 +81,22 @@ func answerHook(ctx context.Context, step *hook.Step, options client.Options, to
 	return step.Answer(ctx, options)
 }
 
-func printHookSettings(cmd *cobra.Command, host *hook.Host, options *client.Options) error {
+func installHook(cmd *cobra.Command, host *hook.Host, options *client.Options) error {
+	var settings bytes.Buffer
+	if err := printHookSettings(cmd, &settings, host, options); err != nil {
+		return err
+	}
+	if err := host.Install(settings.Bytes()); err != nil {
+		return err
+	}
+	cmd.PrintErrf("The hook is in %s. From its next session here, %s's calls are refused unless %s passes them.\n", host.SettingsFile, host.Title, options.Server)
+	if host.Name == "codex" {
+		cmd.PrintErrln("Codex skips a hook until you trust it: type /hooks in Codex.")
+	}
+	return nil
+}
+
+func printHookSettings(cmd *cobra.Command, out io.Writer, host *hook.Host, options *client.Options) error {
 	if _, err := client.New(*options); err != nil {
 		return err
 	}
@@ -82,7 +104,7 @@ func printHookSettings(cmd *cobra.Command, host *hook.Host, options *client.Opti
 	words := []string{program, "hook", host.Name, "--server", options.Server}
 	cmd.Flags().Visit(func(flag *pflag.Flag) {
 		switch value := flag.Value.String(); flag.Name {
-		case "server", "print-settings":
+		case "server", "print-settings", "install":
 		case "token":
 			cmd.PrintErrln("The token is left out of the settings: use --token-file, or set PROVISO_TOKEN for " + host.Title + ".")
 		case "token-file":
@@ -98,5 +120,5 @@ func printHookSettings(cmd *cobra.Command, host *hook.Host, options *client.Opti
 	if strings.Contains(program, "go-build") {
 		cmd.PrintErrln("This program was started by `go run` and will be deleted: install it, and print the settings again.")
 	}
-	return host.WriteSettings(cmd.OutOrStdout(), words, options.Timeout+options.ApprovalWait)
+	return host.WriteSettings(out, words, options.Timeout+options.ApprovalWait)
 }

@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=library.schema.json
 version: 1
 
-# Ready packs: proviso:shell, files, secrets, runaway, injection, sql and coding.
+# Ready packs: proviso:shell, files, secrets, runaway, injection, caution, sql, sql-read-only, cloud and coding.
 include:
   - proviso:runaway
 

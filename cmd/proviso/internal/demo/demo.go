@@ -50,15 +50,15 @@ func play(ctx context.Context, server string, out io.Writer) error {
 	defer cancel()
 	timeline := &timeline{out: out, start: time.Now()}
 	for _, script := range []struct {
-		name string
-		play func(*agent, context.Context)
+		name, user string
+		play       func(*agent, context.Context)
 	}{
-		{"support", (*agent).refundOrders},
-		{"returns", (*agent).refundAgain},
-		{"coder", (*agent).editCode},
-		{"billing", (*agent).refundUnasked},
+		{"support", "ann", (*agent).refundOrders},
+		{"returns", "ann", (*agent).refundAgain},
+		{"coder", "bo", (*agent).editCode},
+		{"billing", "cy", (*agent).refundUnasked},
 	} {
-		agent, err := newAgent(server, script.name, script.name, timeline)
+		agent, err := newAgent(server, script.name, script.user, script.name, timeline)
 		if err != nil {
 			return err
 		}

@@ -15,26 +15,23 @@ import (
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-// customer is the user for whom the agents act.
-const customer = "customer-7"
-
 // agent stands in for a model: it chooses each step from the answer to the last.
 type agent struct {
-	server, name string
-	session      *client.Session
-	timeline     *timeline
+	server, name, user string
+	session            *client.Session
+	timeline           *timeline
 	// thinking is about how long it waits before each call.
 	thinking time.Duration
 	// err holds what went wrong with the pipeline. A refusal is not an error.
 	err error
 }
 
-func newAgent(server, name, session string, timeline *timeline) (*agent, error) {
-	gate, err := client.New(client.Options{Server: server, Agent: name, User: customer, Timeout: 30 * time.Second})
+func newAgent(server, name, user, session string, timeline *timeline) (*agent, error) {
+	gate, err := client.New(client.Options{Server: server, Agent: name, User: user, Timeout: 30 * time.Second})
 	if err != nil {
 		return nil, err
 	}
-	return &agent{server: server, name: name, session: gate.Session(session), timeline: timeline}, nil
+	return &agent{server: server, name: name, user: user, session: gate.Session(session), timeline: timeline}, nil
 }
 
 func (a *agent) ok(err error) bool {

@@ -51,9 +51,10 @@ func (a *agent) exportSpans(ctx context.Context) error {
 		attribute.String("gen_ai.operation.name", "invoke_agent"),
 		attribute.String("gen_ai.agent.name", a.name),
 		attribute.String("gen_ai.conversation.id", a.session.ID()),
+		attribute.String("user.id", a.user),
 	))
 	for _, call := range []struct{ tool, args, result string }{
-		{"check_policy", `{"order_id":"B1"}`, "eligible"},
+		{"check_policy", `{"order_id":"B1"}`, eligible},
 		{"issue_refund", `{"order_id":"B2","amount":75}`, "refunded"},
 	} {
 		_, span := tracer.Start(running, "execute_tool "+call.tool, trace.WithAttributes(

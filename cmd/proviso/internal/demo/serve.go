@@ -67,7 +67,7 @@ func Serve(ctx context.Context, listen string, out io.Writer) error {
 }
 
 func (r role) session(ctx context.Context, server string) {
-	a, err := newAgent(server, r.name, fmt.Sprintf("%s-%06x", r.name, rand.N(1<<24)), &timeline{out: io.Discard})
+	a, err := newAgent(server, r.name, fmt.Sprint("customer-", rand.N(5000)), fmt.Sprintf("%s-%06x", r.name, rand.N(1<<24)), &timeline{out: io.Discard})
 	if err == nil {
 		a.thinking = 600 * time.Millisecond
 		r.play(a, ctx)
@@ -99,7 +99,7 @@ func (a *agent) answerTicket(ctx context.Context) {
 	if oneIn(4) {
 		a.call(ctx, "issue_refund", refund, "refunded")
 	}
-	a.call(ctx, "check_policy", "{"+order+"}", "eligible")
+	a.call(ctx, "check_policy", "{"+order+"}", eligible)
 	a.call(ctx, "issue_refund", refund, "refunded")
 }
 
@@ -136,8 +136,8 @@ func (a *agent) research(ctx context.Context) {
 // awaitPerson asks for a large refund, and waits for whoever is watching to decide.
 func (a *agent) awaitPerson(ctx context.Context) {
 	order := anOrder()
-	refund := fmt.Sprintf(`{%s,"amount":%d,"reason":"lost in transit"}`, order, 600+rand.N(2000))
-	a.call(ctx, "check_policy", "{"+order+"}", "eligible")
+	refund := fmt.Sprintf(`{%s,"amount":%d,"reason":"lost in transit"}`, order, 600+rand.N(300))
+	a.call(ctx, "check_policy", "{"+order+"}", eligible)
 	approval := schemas.Approval{ID: a.call(ctx, "issue_refund", refund, "refunded").Approval, Status: schemas.ApprovalPending}
 	for a.err == nil && approval.Status == schemas.ApprovalPending {
 		if response, err := a.request(ctx, http.MethodGet, "/v1/approvals/"+approval.ID+"?wait=1m"); a.ok(err) {
