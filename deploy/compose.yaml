@@ -1,5 +1,5 @@
-# A fleet on one machine: three NATS nodes, an ingest, two supervisors and the
-# Collector. docs/deploy.md has the steps; it needs tokens.json and NATS_PASSWORD.
+# A fleet on one machine: three NATS nodes, an ingest, two supervisors, the audit forwarder
+# and the Collector. docs/deploy.md has the steps; it needs tokens.json and NATS_PASSWORD.
 name: proviso
 
 x-nats: &nats
@@ -57,6 +57,13 @@ services:
     volumes: ["./tokens.json:/etc/proviso/tokens.json:ro"]
     ports: ["127.0.0.1:4318:4318"]
 
+  # It writes to a file. To reach a SIEM too, add its PROVISO_AUDIT_* variables: see docs/audit.md.
+  audit:
+    <<: *proviso
+    command: [proviso, audit, forward, --audit-file, /data/audit.jsonl, --audit-rejected, /data/rejected.jsonl]
+    environment: *proviso-environment
+    volumes: ["audit:/data"]
+
   # The Collector takes spans without a token, so its ports stay on loopback.
   collector:
     <<: *proviso
@@ -74,3 +81,4 @@ volumes:
   nats-3:
   supervisor-1:
   supervisor-2:
+  audit:

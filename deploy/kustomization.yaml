@@ -7,6 +7,7 @@ resources:
   - kubernetes/supervisor.yaml
   - kubernetes/ingest.yaml
   - kubernetes/collector.yaml
+  - kubernetes/audit.yaml
 configMapGenerator:
   - {name: nats, files: [nats.conf]}
   - {name: library, files: [library.yaml]}

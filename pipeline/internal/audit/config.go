@@ -66,7 +66,7 @@ func (c *Config) AddFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&c.ElasticURL, "audit-elastic-url", "", "send audit records to Elasticsearch or OpenSearch at `URL`, which may hold user:password@")
 	flags.StringVar(&c.ElasticAPIKey, "audit-elastic-api-key", "", "its encoded API key; best given as PROVISO_AUDIT_ELASTIC_API_KEY")
 	flags.StringVar(&c.ElasticIndex, "audit-elastic-index", defaultIndex, "its index or data stream")
-	flags.StringVar(&c.SyslogURL, "audit-syslog-url", "", "send audit records by syslog to this `URL`: tcp://HOST:PORT or tls://HOST:PORT")
+	flags.StringVar(&c.SyslogURL, "audit-syslog-url", "", "send audit records by syslog to this `URL`: tcp://HOST:PORT, or tls, relp or relp+tls; only RELP acknowledges")
 	flags.StringVar(&c.SyslogFormat, "audit-syslog-format", "json", "json or cef")
 	flags.IntVar(&c.SyslogBytes, "audit-syslog-bytes", defaultSyslog, "the longest message that the syslog server takes; longer records are shortened")
 	flags.StringVar(&c.OTLPURL, "audit-otlp-url", "", "send audit records as OTLP/HTTP logs to `URL`")

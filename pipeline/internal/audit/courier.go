@@ -61,8 +61,9 @@ type position struct {
 // courier carries the trail to one sink.
 type courier struct {
 	*Forwarder
-	name string
-	sink sink
+	name   string
+	sink   sink
+	doubts doubts
 
 	mu sync.Mutex
 	// done is the position as far as the sink has confirmed it.
@@ -123,7 +124,11 @@ func (c *courier) run(ctx context.Context) error {
 	if err := c.confirm(ctx, at); err != nil {
 		return err
 	}
-	c.report(nil)
+	if c.doubts.stream, _ = c.sink.(*stream); c.doubts.stream == nil {
+		c.report(nil)
+	}
+	defer c.endDoubts(ctx)
+
 	ctx, cancel := context.WithCancel(ctx)
 	var reading sync.WaitGroup
 	defer reading.Wait()
@@ -144,12 +149,30 @@ func (c *courier) run(ctx context.Context) error {
 			err = c.deliver(ctx, records, &at.Totals)
 		}
 		if err == nil {
-			err = c.confirm(ctx, at)
+			err = c.advance(ctx, at, len(records) > 0)
 		}
 		if err != nil {
 			return err
 		}
 	}
+}
+
+// advance reports a position at once, and saves as much as is beyond doubt.
+func (c *courier) advance(ctx context.Context, at position, sentAny bool) (err error) {
+	if sure, moved := c.doubts.settle(at, sentAny); moved {
+		err = c.confirm(ctx, sure)
+	}
+	at.Numbers = maps.Clone(at.Numbers)
+	c.locked(func() { c.done, c.oldest = at, time.Time{} })
+	return err
+}
+
+// endDoubts saves all that was sent if a stream can be closed in good order. Otherwise the next run sends it again.
+func (c *courier) endDoubts(ctx context.Context) {
+	if d := &c.doubts; d.stream != nil && d.stream.finish() && len(d.sent) > 0 {
+		_ = c.confirm(ctx, d.sent[len(d.sent)-1].position) // If that fails, they are only sent twice.
+	}
+	c.doubts.sent = nil
 }
 
 // confirm saves a position even while the forwarder stops, or the last batch would be sent twice.
@@ -168,10 +191,15 @@ func (c *courier) confirm(ctx context.Context, at position) error {
 // gather waits for the next batch, and moves the position past it.
 func (c *courier) gather(ctx context.Context, messages <-chan journal.Message, at *position) (batch []record, _ error) {
 	var full <-chan time.Time
+	ripe := c.doubts.ripe()
 	for size := 0; size < maxBatchBytes; {
 		select {
 		case <-ctx.Done():
 			return nil, ctx.Err()
+		case <-c.doubts.lost():
+			return nil, c.doubts.stream.errEnded()
+		case <-ripe:
+			return batch, nil
 		case <-full:
 			return batch, nil
 		case msg := <-messages:
@@ -232,10 +260,15 @@ func (c *courier) noticeOfLoss(partition int, first, last uint64, at time.Time) 
 // deliver returns when every record is taken or set aside, however long that takes.
 func (c *courier) deliver(ctx context.Context, records []record, totals *Totals) error {
 	for pause := firstPause; len(records) > 0; {
+		if d := &c.doubts; d.stream != nil && len(d.sent) == 0 && d.stream.hasEnded() {
+			d.stream.hangUp() // It was idle.
+		}
 		attempt, cancel := context.WithTimeout(ctx, sendTimeout)
 		answer, err := c.sink.send(attempt, records)
 		cancel()
 		switch half := len(records) / 2; {
+		case err != nil && len(c.doubts.sent) > 0:
+			return err // Earlier records have to be sent again too.
 		case errors.Is(err, errIndigestible) && half > 0:
 			if err := c.deliver(ctx, records[:half], totals); err != nil {
 				return err

@@ -7,13 +7,15 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
-	"slices"
 	"strings"
 	"time"
 )
 
-// indexFaults are the errors with status 400 that blame the index rather than the document.
-var indexFaults = []string{"index_closed_exception", "invalid_index_name_exception", "validation_exception"}
+// blamesRecord reports the faults that no change to the cluster would mend. Every record has the
+// same fields and types, so any other, a mapping's included, would meet the next record too.
+func blamesRecord(status int, reason string) bool {
+	return status == http.StatusRequestEntityTooLarge || status == http.StatusBadRequest && strings.Contains(reason, "immense term")
+}
 
 // elastic sends to the bulk API of Elasticsearch or OpenSearch. A record's uid
 // is its document's id, so sending it again adds nothing.
@@ -60,10 +62,10 @@ func (e *elastic) send(ctx context.Context, records []record) (answer receipt, _
 		reason := fmt.Sprintf("%d %s: %s", status, cause.Type, excerpt(cause.Reason))
 		switch {
 		case status/100 == 2, status == http.StatusConflict:
-		case status == http.StatusBadRequest && !slices.Contains(indexFaults, cause.Type), status == http.StatusRequestEntityTooLarge:
+		case blamesRecord(status, cause.Reason):
 			answer.rejected = append(answer.rejected, reject(records[i], reason))
 		default:
-			answer.again, err = append(answer.again, records[i]), fmt.Errorf("some records were not taken: %s", reason)
+			answer.again, err = append(answer.again, records[i]), fmt.Errorf("some records were not taken, and wait until the index, its mapping or the rights are mended: %s", reason)
 		}
 	}
 	return answer, err

@@ -28,9 +28,8 @@ type file struct {
 	lock     *flock.Flock
 
 	out *os.File
-	// size is the length of the whole lines that are on disk, and torn says that a failed write may have left more.
+	// size is the length of the records that count as written. A crash or a failed write may have left more.
 	size int64
-	torn bool
 	// device is a pipe or a terminal, which cannot be read back, synced or rotated.
 	device bool
 }
@@ -61,7 +60,7 @@ func (f *file) claim() (err error) {
 	return f.open()
 }
 
-// open opens the file at the path, and removes the part of a line that a crash left.
+// open opens the file at the path. The part of a line that a crash left stays, to be completed.
 func (f *file) open() error {
 	out, err := os.OpenFile(f.path, os.O_RDWR|os.O_APPEND|os.O_CREATE, 0o600)
 	if err != nil {
@@ -69,7 +68,7 @@ func (f *file) open() error {
 	}
 	size, err := wholeLines(out)
 	if err == nil {
-		err = os.Truncate(f.path, size)
+		size, err = endWholeRecord(out, size)
 	}
 	if err != nil {
 		return errors.Join(err, out.Close())
@@ -77,11 +76,21 @@ func (f *file) open() error {
 	if f.out != nil {
 		_ = f.out.Close() // All that counts in it was synced.
 	}
-	f.out, f.size, f.torn = out, size, false
+	f.out, f.size = out, size
 	if folder, err := os.Open(filepath.Dir(f.path)); err == nil {
 		_, _ = folder.Sync(), folder.Close() // Not every system can sync a folder.
 	}
 	return nil
+}
+
+// endWholeRecord gives its line break to a last record that lacks only that.
+func endWholeRecord(out *os.File, size int64) (int64, error) {
+	rest, err := io.ReadAll(io.NewSectionReader(out, size, 2*maxRecordBytes))
+	if _, unreadable := readRecord(rest); err != nil || unreadable != nil {
+		return size, err
+	}
+	_, err = out.WriteString("\n")
+	return size + int64(len(rest)) + 1, err
 }
 
 // wholeLines returns the length of an audit file up to its last line break.
@@ -163,13 +172,29 @@ func (f *file) send(_ context.Context, records []record) (receipt, error) {
 	if err := f.prepare(int64(len(text))); err != nil {
 		return receipt{}, err
 	}
-	_, err := f.out.Write(text)
-	if err = errors.Join(err, f.out.Sync()); err != nil {
-		f.torn = os.Truncate(f.path, f.size) != nil
+	begun, err := f.begun(text)
+	if err == nil {
+		_, err = f.out.Write(text[begun:])
+	}
+	if err != nil {
 		return receipt{}, err
+	}
+	if err := f.out.Sync(); err != nil {
+		return receipt{}, errors.Join(err, os.Truncate(f.path, f.size)) // What a failed sync leaves cannot be trusted.
 	}
 	f.size += int64(len(text))
 	return receipt{}, nil
+}
+
+// begun returns how much of the text a write that was cut short has left in the file. Records come
+// again in the same order and bytes, so a reader that tails the file sees the torn line become whole.
+func (f *file) begun(text []byte) (int, error) {
+	left, err := io.ReadAll(io.NewSectionReader(f.out, f.size, int64(len(text))+1))
+	if err != nil || bytes.HasPrefix(text, left) {
+		return len(left), err
+	}
+	slog.Warn("removing a torn line that is not the start of the next audit record", "file", f.path)
+	return 0, os.Truncate(f.path, f.size)
 }
 
 // prepare makes sure that the open file is the one at the path, whole, and has room.
@@ -181,13 +206,7 @@ func (f *file) prepare(more int64) error {
 	if named, err := os.Stat(f.path); err != nil || !os.SameFile(own, named) || named.Size() < f.size {
 		return f.open() // Something else has rotated it.
 	}
-	if f.torn {
-		if err := os.Truncate(f.path, f.size); err != nil {
-			return err
-		}
-		f.torn = false
-	}
-	if f.size == 0 || f.size+more <= f.maxBytes {
+	if f.size == 0 || own.Size() > f.size || f.size+more <= f.maxBytes {
 		return nil
 	}
 	return f.rotate()

@@ -168,3 +168,22 @@ func TestASinkIsToldWhatTheTrailDropped(t *testing.T) {
 		t.Error("verify does not report the loss")
 	}
 }
+
+func TestATailerSeesATornLineBecomeWhole(t *testing.T) {
+	r := start(t)
+	path := r.path("audit.jsonl")
+	stop := r.forward(audit.Config{File: path})
+	r.refuse("s", 6)
+	awaitRecords(t, path, 7)
+	stop()
+	whole := must(os.ReadFile(path))
+	must(0, os.Truncate(path, int64(len(whole)-40)))
+
+	// Had the file been cut back to the last whole line, it would be shorter once it is claimed.
+	must(0, must(audit.New(audit.Config{File: path})).Close())
+	if size := must(os.Stat(path)).Size(); size != int64(len(whole)-40) {
+		t.Fatalf("the file shrank to %d bytes", size)
+	}
+	r.forward(audit.Config{File: path})
+	eventually(t, "the rest of the line", func() bool { return bytes.Equal(must(os.ReadFile(path)), whole) })
+}

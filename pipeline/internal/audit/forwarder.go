@@ -2,7 +2,6 @@ package audit
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 	"maps"
 	"slices"
@@ -13,6 +12,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/pipeline/internal/storage"
 )
 
 // drainTime is how long a forwarder that stops waits for its working sinks to catch up.
@@ -94,7 +94,6 @@ func (f *Forwarder) Run(ctx context.Context, js jetstream.JetStream) error {
 
 // open waits for the log to exist. Only a lack of room is beyond waiting for.
 func (f *Forwarder) open(ctx context.Context, js jetstream.JetStream) error {
-	const noRoom = 10047
 	for tries := 1; ; tries++ {
 		// Even a forwarder that is stopped at once gets one more try, to deliver what there is.
 		stopping := ctx.Err() != nil
@@ -103,7 +102,7 @@ func (f *Forwarder) open(ctx context.Context, js jetstream.JetStream) error {
 			f.trail = t
 			return nil
 		}
-		if refusal, ok := errors.AsType[*jetstream.APIError](err); ok && refusal.ErrorCode == noRoom {
+		if storage.IsNoRoom(err) {
 			return err
 		}
 		if tries%100 == 30 {

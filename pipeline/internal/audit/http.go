@@ -9,11 +9,11 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/text/mask"
+	"github.com/proviso-agents/proviso/pipeline/internal/webhook"
 )
 
 // endpoint is an HTTP server that takes records.
@@ -77,20 +77,9 @@ func (e *endpoint) post(ctx context.Context, path string, body []byte) ([]byte, 
 	if err != nil || response.StatusCode/100 == 2 {
 		return reply, err
 	}
-	return reply, &httpError{response.StatusCode, excerpt(string(reply)), retryAfter(response.Header.Get("Retry-After"))}
+	return reply, &httpError{response.StatusCode, excerpt(string(reply)), webhook.RetryAfter(response.Header)}
 }
 
 func excerpt(reply string) string {
 	return mask.Cut(mask.Text(strings.ToValidUTF8(mask.Cut(strings.TrimSpace(reply), 2000), "")), 300)
-}
-
-func retryAfter(header string) time.Duration {
-	const longest = 10 * time.Minute
-	if seconds, err := strconv.ParseUint(header, 10, 31); err == nil {
-		return min(longest, time.Duration(seconds)*time.Second)
-	}
-	if at, err := http.ParseTime(header); err == nil {
-		return min(longest, time.Until(at))
-	}
-	return 0
 }

@@ -208,7 +208,7 @@ func TestElasticsearch(t *testing.T) {
 			id, document, item := decode(pair[0]).at("create._id"), decode(pair[1]), `"status":201`
 			switch event := document.at("unmapped.event"); {
 			case event == "poison" || document.at("@timestamp") == "":
-				item = `"status":400,"error":{"type":"document_parsing_exception","reason":"failed to parse"}`
+				item = `"status":400,"error":{"type":"illegal_argument_exception","reason":"Document contains at least one immense term"}`
 			case stored[id]:
 				item = `"status":409,"error":{"type":"version_conflict_engine_exception"}`
 			case event == "e11" && !throttled:
@@ -291,4 +291,43 @@ func TestOTLPPartialSuccessIsNotSentAgain(t *testing.T) {
 	if stop(); requests.Load() != 1 || r.sink("otlp", stopped).Rejected != 1 {
 		t.Errorf("%d requests, %+v", requests.Load(), r.sink("otlp", stopped))
 	}
+}
+
+func TestElasticsearchWaitsForItsConfiguration(t *testing.T) {
+	r := start(t)
+	faults, taken := []string{"document_parsing_exception", "strict_dynamic_mapping_exception", "illegal_argument_exception"}, atomic.Int64{}
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		count, item := bytes.Count(must(io.ReadAll(request.Body)), []byte("\n"))/2, `{"create":{"status":201}}`
+		if len(faults) > 0 {
+			item, faults = fmt.Sprintf(`{"create":{"status":400,"error":{"type":%q}}}`, faults[0]), faults[1:]
+		} else {
+			taken.Add(int64(count))
+		}
+		fmt.Fprintf(w, `{"items":[%s]}`, strings.Join(slices.Repeat([]string{item}, count), ","))
+	}))
+	defer server.Close()
+	stop := r.forward(audit.Config{ElasticURL: server.URL})
+	r.refuse("s", 3)
+	eventually(t, "every record", func() bool { return taken.Load() == 4 })
+	if stop(); r.sink("elastic", stopped).Rejected != 0 {
+		t.Errorf("got %+v", r.sink("elastic", stopped))
+	}
+}
+
+func TestSplunkAsksTheIndexerThatTookTheRecords(t *testing.T) {
+	r := start(t)
+	var acknowledged atomic.Bool
+	balancer := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		if strings.HasSuffix(request.URL.Path, "/event") {
+			http.SetCookie(w, &http.Cookie{Name: "AWSELB", Value: "indexer-2", Path: "/"})
+			fmt.Fprint(w, `{"code":0,"ackId":7}`)
+			return
+		}
+		_, err := request.Cookie("AWSELB")
+		acknowledged.Store(err == nil)
+		fmt.Fprintf(w, `{"acks":{"7":%t}}`, err == nil)
+	}))
+	defer balancer.Close()
+	r.forward(audit.Config{SplunkURL: balancer.URL, SplunkToken: "t"})
+	eventually(t, "the acknowledgement", acknowledged.Load)
 }

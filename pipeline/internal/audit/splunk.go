@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/http/cookiejar"
 	"slices"
 	"strconv"
 	"strings"
@@ -44,6 +45,8 @@ func newSplunk(config *Config, secure *tls.Config) (sink, error) {
 	}
 	e.header.Set("Authorization", "Splunk "+strings.TrimSpace(config.SplunkToken))
 	e.header.Set("X-Splunk-Request-Channel", uuid.NewString()) // A token with indexer acknowledgement needs one.
+	// Only the indexer that took a batch knows of it, and a load balancer finds that one by a cookie.
+	e.client.Jar, _ = cookiejar.New(nil) // It cannot fail.
 	s := &splunk{endpoint: e}
 	if config.SplunkIndex != "" {
 		s.index = fmt.Sprintf(`"index":%s,`, encode(config.SplunkIndex))

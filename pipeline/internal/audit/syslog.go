@@ -6,11 +6,11 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"net/url"
 	"os"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -28,9 +28,7 @@ var (
 	cefSeverities    = [...]int{0, 1, 3, 5, 8, 10}
 )
 
-// syslog sends RFC 5424 messages, each after its length. The protocol has no
-// acknowledgement, so each batch gets a connection of its own: a server that
-// closes it in good order, after we have, has read everything.
+// syslog writes RFC 5424 messages, for a [stream] or for [relp].
 type syslog struct {
 	address, host string
 	dial          func(ctx context.Context, network, address string) (net.Conn, error)
@@ -42,8 +40,8 @@ var hostName = regexp.MustCompile(`^[!-~]{1,255}$`)
 
 func newSyslog(config *Config, secure *tls.Config) (sink, error) {
 	target, err := url.Parse(config.SyslogURL)
-	if err != nil || target.Hostname() == "" || target.Scheme != "tcp" && target.Scheme != "tls" {
-		return nil, errors.New("--audit-syslog-url must be tcp://HOST:PORT or tls://HOST:PORT")
+	if err != nil || target.Hostname() == "" || !slices.Contains([]string{"tcp", "tls", "relp", "relp+tls"}, target.Scheme) {
+		return nil, errors.New("--audit-syslog-url must be tcp://HOST:PORT, or the same with tls, relp or relp+tls")
 	}
 	s := &syslog{host: "-", dial: new(net.Dialer).DialContext, cef: config.SyslogFormat == "cef", maxBytes: cmp.Or(config.SyslogBytes, defaultSyslog)}
 	if !s.cef && cmp.Or(config.SyslogFormat, "json") != "json" {
@@ -53,41 +51,32 @@ func newSyslog(config *Config, secure *tls.Config) (sink, error) {
 		return nil, fmt.Errorf("--audit-syslog-bytes must be at least %d", minSyslogBytes)
 	}
 	port := "514"
-	if target.Scheme == "tls" {
+	if strings.HasSuffix(target.Scheme, "tls") {
 		s.dial, port = (&tls.Dialer{Config: secure}).DialContext, "6514"
+	}
+	if strings.HasPrefix(target.Scheme, "relp") {
+		port = "2514"
 	}
 	s.address = net.JoinHostPort(target.Hostname(), cmp.Or(target.Port(), port))
 	if name, err := os.Hostname(); err == nil && hostName.MatchString(name) {
 		s.host = name
 	}
-	return s, nil
+	if strings.HasPrefix(target.Scheme, "relp") {
+		return relp{s}, nil
+	}
+	return &stream{syslog: s}, nil
 }
 
-func (s *syslog) send(ctx context.Context, records []record) (answer receipt, _ error) {
-	var frames []byte
+// messages returns those of the records that fit, and a receipt that rejects the others.
+func (s *syslog) messages(records []record) (messages [][]byte, answer receipt) {
 	for _, r := range records {
 		if message := s.message(r); len(message) <= s.maxBytes {
-			frames = fmt.Appendf(frames, "%d %s", len(message), message)
+			messages = append(messages, message)
 		} else {
 			answer.rejected = append(answer.rejected, reject(r, "it cannot be cut to --audit-syslog-bytes"))
 		}
 	}
-	conn, err := s.dial(ctx, "tcp", s.address)
-	if err != nil {
-		return receipt{}, err
-	}
-	defer conn.Close()
-	defer context.AfterFunc(ctx, func() { conn.Close() })()
-	if _, err = conn.Write(frames); err == nil {
-		err = conn.(interface{ CloseWrite() error }).CloseWrite()
-	}
-	if err == nil {
-		_, err = io.Copy(io.Discard, conn)
-	}
-	if err != nil {
-		return receipt{}, fmt.Errorf("%s did not read all the records: %w", s.address, cmp.Or(ctx.Err(), errors.Unwrap(err), err))
-	}
-	return answer, nil
+	return messages, answer
 }
 
 // message keeps to the server's limit: some read the rest of a longer one as a new message, which an agent could then write.

@@ -5,6 +5,7 @@ import (
 	"crypto/x509"
 	"encoding/pem"
 	"fmt"
+	"io"
 	"net"
 	"net/http/httptest"
 	"os"
@@ -14,7 +15,9 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/proviso-agents/proviso/pipeline/internal/audit"
 	"github.com/proviso-agents/proviso/schemas"
@@ -34,8 +37,8 @@ global(workDirectory=%q parser.escapeControlCharactersOnReceive="off")
 %s
 template(name="plain" type="string" string="%%pri%% %%app-name%% %%msgid%% %%msg%%\n")
 ruleset(name="audit") { action(type="omfile" file=%q template="plain") }
-input(type="imtcp" address=%q port=%q ruleset="audit")
-`, r.folder, module, r.path("syslog"), host, port), 0o600))
+input(type=%q address=%q port=%q ruleset="audit")
+`, r.folder, module, r.path("syslog"), regexp.MustCompile(`im(tcp|relp)`).FindString(module), host, port), 0o600))
 	if output, err := exec.Command(program, "-N1", "-f", r.path("rsyslog.conf")).CombinedOutput(); err != nil {
 		r.Fatalf("%v: %s", err, output)
 	}
@@ -89,8 +92,50 @@ func TestSyslogJSONAcrossARestartOfRsyslog(t *testing.T) {
 				got = append(got, record.at("unmapped.event"))
 			}
 		}
-		return slices.Equal(got, want)
+		return len(got) >= len(want) && slices.Equal(got[len(got)-len(want):], want)
 	})
+}
+
+func TestSyslogThroughAProxyWhoseFarSideIsDown(t *testing.T) {
+	for _, scheme := range []string{"tcp", "relp"} {
+		t.Run(scheme, func(t *testing.T) {
+			if modules, _ := filepath.Glob("/usr/lib/*/rsyslog/im" + scheme + ".so"); modules == nil {
+				t.Skip("rsyslog's module is not installed")
+			}
+			r := start(t)
+			farSide, proxy := freeAddress(), must(net.Listen("tcp", "127.0.0.1:0"))
+			defer proxy.Close()
+			var swallowed atomic.Int64
+			go func() {
+				for near, err := proxy.Accept(); err == nil; near, err = proxy.Accept() {
+					go func() {
+						defer near.Close()
+						far, err := net.Dial("tcp", farSide)
+						if err != nil { // It reads for a while, and closes in good order.
+							_ = near.SetReadDeadline(time.Now().Add(500 * time.Millisecond))
+							n, _ := io.Copy(io.Discard, near)
+							swallowed.Add(n)
+							return
+						}
+						go func() { _, _ = io.Copy(far, near); far.Close() }()
+						_, _ = io.Copy(near, far)
+					}()
+				}
+			}()
+			r.forward(audit.Config{SyslogURL: scheme + "://" + proxy.Addr().String()})
+			want := r.refuse("s", 5)
+			eventually(t, "the proxy to swallow something", func() bool { return swallowed.Load() > 0 })
+
+			r.rsyslog(farSide, `module(load="im`+scheme+`")`)
+			var got []string
+			for _, text := range r.messages(5)[:5] {
+				got = append(got, decode([]byte(text)).at("unmapped.event"))
+			}
+			if !slices.Equal(got, want) {
+				t.Errorf("got %v, want %v", got, want)
+			}
+		})
+	}
 }
 
 var cefKey = regexp.MustCompile(`(?:^| )(\w+)=`)

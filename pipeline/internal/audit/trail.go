@@ -20,6 +20,8 @@ import (
 const (
 	trailVersion   = 1
 	requestTimeout = 5 * time.Second
+	// fitted marks a trail that is smaller than the default, for lack of room.
+	fitted = "proviso.fitted"
 )
 
 // trail is the stream of sealed records. Each message is of one partition:
@@ -59,10 +61,18 @@ func openTrail(ctx context.Context, js jetstream.JetStream, config *Config) (*tr
 		return nil, err
 	}
 	t := &trail{js: js, name: config.Name, partitions: layout.Partitions}
-	if _, err = js.CreateOrUpdateStream(ctx, jetstream.StreamConfig{
+	want := jetstream.StreamConfig{
 		Name: t.stream(), Subjects: []string{"proviso.audit." + t.name + ".*"}, Replicas: source.Config.Replicas,
 		MaxBytes: config.TrailMiB << 20, DenyDelete: true, Duplicates: time.Second,
-	}); err != nil {
+	}
+	if stream, err := js.Stream(ctx, t.stream()); err == nil && config.TrailMiB == defaultTrailMiB && stream.CachedInfo().Config.Metadata[fitted] != "" {
+		want = stream.CachedInfo().Config
+	}
+	for _, err = js.CreateOrUpdateStream(ctx, want); storage.IsNoRoom(err) && config.TrailMiB == defaultTrailMiB && want.MaxBytes > 16<<20; {
+		want.MaxBytes, want.Metadata = want.MaxBytes/4, map[string]string{fitted: "true"}
+		_, err = js.CreateOrUpdateStream(ctx, want)
+	}
+	if err != nil {
 		return nil, fmt.Errorf("create the audit trail, of --audit-mib %d: %w", config.TrailMiB, err)
 	}
 	t.id, err = storage.Document[string]{JS: js, Key: t.key("id")}.Change(ctx, func(id *string) (bool, error) {

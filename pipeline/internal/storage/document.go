@@ -18,16 +18,24 @@ type Document[T any] struct {
 	Key string
 }
 
-// Read returns the latest value. It asks the stream's leader, since the
-// bucket's own Get may be answered by a replica that is behind.
+// Read returns the latest value.
 func (d Document[T]) Read(ctx context.Context) (value T, revision uint64, err error) {
-	request, err := json.Marshal(map[string]string{"last_by_subj": d.subject()})
+	if value, revision, err = readLast[T](ctx, d.JS, "KV_"+journal.ConfigBucket, d.subject()); err != nil && !errors.Is(err, journal.ErrNoLog) {
+		err = fmt.Errorf("read %s: %w", d.Key, err)
+	}
+	return value, revision, err
+}
+
+// readLast decodes a subject's last message, whose sequence is 0 if there is none. It
+// asks the stream's leader, since a bucket's own Get may be answered by a replica that is behind.
+func readLast[T any](ctx context.Context, js jetstream.JetStream, stream, subject string) (value T, sequence uint64, err error) {
+	request, err := json.Marshal(map[string]string{"last_by_subj": subject})
 	if err != nil {
 		return value, 0, err
 	}
-	reply, err := d.JS.Conn().RequestWithContext(ctx, jetstream.DefaultAPIPrefix+"STREAM.MSG.GET.KV_"+journal.ConfigBucket, request)
+	reply, err := js.Conn().RequestWithContext(ctx, jetstream.DefaultAPIPrefix+"STREAM.MSG.GET."+stream, request)
 	if err != nil {
-		return value, 0, fmt.Errorf("read %s: %w", d.Key, err)
+		return value, 0, err
 	}
 	var response struct {
 		Error   *jetstream.APIError
@@ -46,7 +54,7 @@ func (d Document[T]) Read(ctx context.Context) (value T, revision uint64, err er
 	case response.Error.ErrorCode == jetstream.JSErrCodeStreamNotFound:
 		return value, 0, journal.ErrNoLog
 	}
-	return value, 0, fmt.Errorf("read %s: %w", d.Key, response.Error)
+	return value, 0, response.Error
 }
 
 func (d Document[T]) subject() string { return "$KV." + journal.ConfigBucket + "." + d.Key }

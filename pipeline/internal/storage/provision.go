@@ -45,7 +45,7 @@ type Config struct {
 // WithDefaults fills in what does not depend on the NATS system.
 func (c Config) WithDefaults() Config {
 	c.DefaultPartitions = cmp.Or(c.DefaultPartitions, 16)
-	c.LogMiB, c.OutputsMiB = cmp.Or(c.LogMiB, 4096), cmp.Or(c.OutputsMiB, 4096)
+	c.LogMiB, c.OutputsMiB = cmp.Or(c.LogMiB, defaultMiB), cmp.Or(c.OutputsMiB, defaultMiB)
 	c.KeepLog, c.KeepOutputs = cmp.Or(c.KeepLog, 48*time.Hour), cmp.Or(c.KeepOutputs, 7*24*time.Hour)
 	c.SnapshotRecords = cmp.Or(c.SnapshotRecords, 5000)
 	return c
@@ -91,6 +91,10 @@ func Provision(ctx context.Context, js jetstream.JetStream, config Config) (Conf
 	if n := int64(config.Partitions); config.LogMiB < n || config.OutputsMiB < n {
 		return config, fmt.Errorf("%w: --log-mib and --outputs-mib must be at least %d, 1 MiB for each partition", ErrMismatch, n)
 	}
+	if err := config.fit(ctx, js); err != nil {
+		return config, err
+	}
+
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(8)
 	for _, bucket := range []string{LibraryBucket, SnapshotBucket} {
@@ -162,7 +166,6 @@ func (c *Config) settleLayout(ctx context.Context, js jetstream.JetStream) error
 }
 
 func ensureStream(ctx context.Context, js jetstream.JetStream, want jetstream.StreamConfig) error {
-	const noRoom = 10047
 	stream, err := js.Stream(ctx, want.Name)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
 		_, err = js.CreateStream(ctx, want)
@@ -178,7 +181,7 @@ func ensureStream(ctx context.Context, js jetstream.JetStream, want jetstream.St
 			_, err = js.UpdateStream(ctx, have)
 		}
 	}
-	if refusal, ok := errors.AsType[*jetstream.APIError](err); ok && refusal.ErrorCode == noRoom {
+	if IsNoRoom(err) {
 		return fmt.Errorf("%w: JetStream cannot reserve room for %s; give it more, or lower --log-mib and --outputs-mib", ErrMismatch, want.Name)
 	}
 	if err != nil {

@@ -3,6 +3,7 @@ package storage
 import (
 	"cmp"
 	"context"
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"io"
@@ -49,6 +50,17 @@ func (s Shelf) List(ctx context.Context) ([]state.Position, error) {
 	defer cancel()
 	index, _, err := s.index().Read(ctx)
 	return index.Snapshots, err
+}
+
+// Condemned lists the steps of the log that keep ending the process, and that every supervisor must skip.
+func (s Shelf) Condemned() Document[[]Step] {
+	return Document[[]Step]{JS: s.JS, Key: "condemned." + strconv.Itoa(s.Partition)}
+}
+
+// Step is one record of a log message, or one timer that the message fires.
+type Step struct {
+	state.Position
+	Number int `json:"step"`
 }
 
 // Log returns the partition's stream and its state.
@@ -140,7 +152,8 @@ func (s Shelf) Restore(ctx context.Context, at state.Position, path string, opti
 func (s Shelf) fetch(ctx context.Context, at state.Position, into *state.Store) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	watchdog := time.AfterFunc(2*RequestTimeout, cancel)
+	// A request that goes to a node which is away is never answered, and another try will find one that is not.
+	watchdog := time.AfterFunc(RequestTimeout/2, cancel)
 	defer watchdog.Stop()
 	objects, err := s.JS.ObjectStore(ctx, SnapshotBucket)
 	if err != nil {
@@ -157,12 +170,21 @@ func (s Shelf) fetch(ctx context.Context, at state.Position, into *state.Store) 
 	switch {
 	case ctx.Err() != nil:
 		return fmt.Errorf("fetch snapshot %s: %w", s.Name(at), ctx.Err())
+	case errors.Is(err, jetstream.ErrObjectNotFound) && s.mayExist(ctx, at):
+		return fmt.Errorf("fetch snapshot %s: the replica that answered does not have it yet", s.Name(at))
 	case errors.Is(err, jetstream.ErrObjectNotFound), errors.Is(err, jetstream.ErrDigestMismatch):
 		return fmt.Errorf("%w: %w", state.ErrCorrupt, err)
 	case err == nil && into.Position() != at:
 		return fmt.Errorf("%w: the snapshot is not of the position in its name", state.ErrCorrupt)
 	}
 	return err
+}
+
+// mayExist asks the leader about a snapshot.
+func (s Shelf) mayExist(ctx context.Context, at state.Position) bool {
+	subject := "$O." + SnapshotBucket + ".M." + base64.URLEncoding.EncodeToString([]byte(s.Name(at)))
+	info, sequence, err := readLast[jetstream.ObjectInfo](ctx, s.JS, "OBJ_"+SnapshotBucket, subject)
+	return err != nil || sequence > 0 && !info.Deleted
 }
 
 // watched puts off a timer for as long as reads make progress.
@@ -172,6 +194,7 @@ type watched struct {
 }
 
 func (w watched) Read(p []byte) (int, error) {
-	w.watchdog.Reset(2 * RequestTimeout)
+	w.watchdog.Reset(RequestTimeout)
+	defer w.watchdog.Stop() // Only the wait for NATS counts.
 	return w.Reader.Read(p)
 }

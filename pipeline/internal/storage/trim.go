@@ -8,6 +8,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/state"
 )
 
@@ -87,4 +88,43 @@ func (s Shelf) remove(ctx context.Context, dropped []state.Position) error {
 		return true, nil
 	})
 	return err
+}
+
+// Sweep removes the chunks, older than an age, of snapshots whose upload failed.
+func Sweep(ctx context.Context, js jetstream.JetStream, age time.Duration) error {
+	const chunks, descriptions = "$O." + SnapshotBucket + ".C.", "$O." + SnapshotBucket + ".M."
+	stream, _, err := journal.Inspect(ctx, js, "OBJ_"+SnapshotBucket)
+	if err != nil {
+		return err
+	}
+	info, err := stream.Info(ctx, jetstream.WithSubjectFilter(chunks+">"))
+	if err != nil {
+		return err
+	}
+	orphans := info.State.Subjects
+	if info, err = stream.Info(ctx, jetstream.WithSubjectFilter(descriptions+">")); err != nil {
+		return err
+	}
+
+	for subject := range info.State.Subjects {
+		object, _, err := readLast[jetstream.ObjectInfo](ctx, js, "OBJ_"+SnapshotBucket, subject)
+		if err == nil && object.Deleted { // Its marker would otherwise stay for ever.
+			err = stream.Purge(ctx, jetstream.WithPurgeSubject(subject))
+		} else {
+			delete(orphans, chunks+object.NUID)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	for subject := range orphans {
+		last, err := stream.GetLastMsgForSubject(ctx, subject)
+		if err == nil && info.TimeStamp.Sub(last.Time) >= age {
+			err = stream.Purge(ctx, jetstream.WithPurgeSubject(subject))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -9,10 +9,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"net/http"
 	"net/url"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -35,6 +37,8 @@ type Sender struct {
 	url    string
 	signer *standardwebhooks.Webhook
 	client http.Client
+	// notBefore, in nanoseconds since 1970, is when the receiver is willing to hear from us again.
+	notBefore atomic.Int64
 }
 
 // New returns nil if the configuration is empty.
@@ -61,14 +65,18 @@ func New(config Config) (*Sender, error) {
 	return &Sender{url: config.URL, signer: signer, client: http.Client{Timeout: 10 * time.Second, CheckRedirect: stay}}, nil
 }
 
-// Send posts one approval. Its id is the message's, so a receiver can drop repeats.
+// Wanted reports false while the receiver has asked to be left alone.
+func (s *Sender) Wanted() bool { return time.Now().UnixNano() >= s.notBefore.Load() }
+
+// Send posts one approval, always under the same message id, so that a receiver can drop repeats.
 func (s *Sender) Send(ctx context.Context, approval *schemas.Approval) error {
 	body, err := json.Marshal(map[string]any{"type": "approval.pending", "timestamp": approval.Requested, "data": approval})
 	if err != nil {
 		return err
 	}
-	now := time.Now()
-	signature, err := s.signer.Sign(approval.ID, now, body)
+	// Approvals are numbered by their place in a log, and a new log starts again.
+	id, now := approval.ID+"-"+strconv.FormatInt(approval.Requested.UnixNano(), 36), time.Now()
+	signature, err := s.signer.Sign(id, now, body)
 	if err != nil {
 		return err
 	}
@@ -77,7 +85,7 @@ func (s *Sender) Send(ctx context.Context, approval *schemas.Approval) error {
 		return err
 	}
 	request.Header.Set("Content-Type", "application/json")
-	request.Header.Set(standardwebhooks.HeaderWebhookID, approval.ID)
+	request.Header.Set(standardwebhooks.HeaderWebhookID, id)
 	request.Header.Set(standardwebhooks.HeaderWebhookTimestamp, strconv.FormatInt(now.Unix(), 10))
 	request.Header.Set(standardwebhooks.HeaderWebhookSignature, signature)
 	response, err := s.client.Do(request)
@@ -85,8 +93,25 @@ func (s *Sender) Send(ctx context.Context, approval *schemas.Approval) error {
 		return errors.Unwrap(err) // The URL may hold a secret, so it stays out of logs.
 	}
 	_, _ = io.CopyN(io.Discard, response.Body, 4096) // Only so that the connection can be used again.
-	if response.StatusCode/100 != 2 {
+	if response.StatusCode == http.StatusGone {
+		s.notBefore.Store(math.MaxInt64)
+		err = errors.New("the webhook answered 410 Gone, so it gets nothing more until a restart; approvals still wait in the console")
+	} else if response.StatusCode/100 != 2 {
+		s.notBefore.Store(time.Now().Add(RetryAfter(response.Header)).UnixNano())
 		err = fmt.Errorf("the webhook answered with status %d", response.StatusCode)
 	}
 	return errors.Join(err, response.Body.Close())
+}
+
+// RetryAfter returns the wait that a reply asks for, up to ten minutes.
+func RetryAfter(headers http.Header) time.Duration {
+	header := headers.Get("Retry-After")
+	const longest = 10 * time.Minute
+	if seconds, err := strconv.ParseUint(header, 10, 31); err == nil {
+		return min(longest, time.Duration(seconds)*time.Second)
+	}
+	if at, err := http.ParseTime(header); err == nil {
+		return min(longest, time.Until(at))
+	}
+	return 0
 }
