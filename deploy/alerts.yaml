@@ -22,6 +22,27 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "Partition {{ $labels.partition }} is {{ $value }} messages behind its log."}
+      - alert: ProvisoNoStandby
+        expr: max by (partition) (proviso_partition_standbys) == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "Partition {{ $labels.partition }} has no standby, so losing its supervisor would pause it."}
+      - alert: ProvisoSupervisorsDisagree
+        expr: sum(increase(proviso_disagreements_total[15m])) > 0
+        labels: {severity: critical}
+        annotations: {summary: "An owner and its standby gave different answers to one record."}
+      - alert: ProvisoSessionsParked
+        expr: sum(min_over_time(proviso_partition_parked[5m])) > 0 and sum(rate(proviso_unanswered_total[5m])) > 0
+        labels: {severity: critical}
+        annotations: {summary: "Sessions keep waiting for a contract across sessions."}
+      - alert: ProvisoDiskFull
+        expr: proviso_disk_full > 0
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.instance }} waits for room on its disk."}
+      - alert: ProvisoLogReplaced
+        expr: sum(increase(proviso_log_replaced_total[1h])) > 0
+        labels: {severity: critical}
+        annotations: {summary: "The log is not the one that a supervisor had read, and its state was rebuilt."}
       - alert: ProvisoRecordsSetAside
         expr: sum(increase(proviso_set_aside_records_total[15m])) > 0
         labels: {severity: warning}

@@ -45,3 +45,33 @@ tests:
       - {series: 'proviso_audit_records_total{result="rejected"}', values: 0+1x40}
     promql_expr_test:
       - {expr: 'count(ALERTS{alertstate="firing"})', eval_time: 35m, exp_samples: [{labels: "{}", value: 11}]}
+
+  - interval: 1m
+    input_series:
+      - {series: 'proviso_partition_standbys{partition="1"}', values: "1 0x20"}
+      - {series: 'proviso_partition_standbys{partition="2"}', values: "1x21"}
+      - {series: proviso_disagreements_total, values: "0x10 1x10"}
+      - {series: 'proviso_partition_parked{partition="1"}', values: "3x21"}
+      - {series: proviso_unanswered_total, values: "0+1x21"}
+      - {series: 'proviso_disk_full{instance="a"}', values: "0x10 1x10"}
+      - {series: proviso_log_replaced_total, values: "0x10 1x10"}
+    alert_rule_test:
+      - {eval_time: 2m, alertname: ProvisoNoStandby, exp_alerts: []}
+      - eval_time: 15m
+        alertname: ProvisoNoStandby
+        exp_alerts: [{exp_labels: {severity: warning, partition: "1"}, exp_annotations: {summary: "Partition 1 has no standby, so losing its supervisor would pause it."}}]
+      - {eval_time: 2m, alertname: ProvisoSupervisorsDisagree, exp_alerts: []}
+      - eval_time: 15m
+        alertname: ProvisoSupervisorsDisagree
+        exp_alerts: [{exp_labels: {severity: critical}, exp_annotations: {summary: "An owner and its standby gave different answers to one record."}}]
+      - eval_time: 15m
+        alertname: ProvisoSessionsParked
+        exp_alerts: [{exp_labels: {severity: critical}, exp_annotations: {summary: "Sessions keep waiting for a contract across sessions."}}]
+      - {eval_time: 2m, alertname: ProvisoDiskFull, exp_alerts: []}
+      - eval_time: 15m
+        alertname: ProvisoDiskFull
+        exp_alerts: [{exp_labels: {severity: critical, instance: a}, exp_annotations: {summary: "a waits for room on its disk."}}]
+      - {eval_time: 2m, alertname: ProvisoLogReplaced, exp_alerts: []}
+      - eval_time: 15m
+        alertname: ProvisoLogReplaced
+        exp_alerts: [{exp_labels: {severity: critical}, exp_annotations: {summary: "The log is not the one that a supervisor had read, and its state was rebuilt."}}]

@@ -11,6 +11,7 @@
 package state
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -84,7 +85,7 @@ type Store struct {
 func Open(dir string, options Options) (*Store, error) {
 	s := &Store{dir: dir, version: Version, next: Version}
 	settings := &pebble.Options{
-		FS: options.files, MemTableSize: options.MemTableBytes, Logger: pebbleLog{},
+		FS: patientFS{cmp.Or(options.files, vfs.Default)}, MemTableSize: options.MemTableBytes, Logger: pebbleLog{},
 		// Pinned, so that a new Pebble does not make the files unreadable to the release before.
 		FormatMajorVersion: pebble.FormatColumnarBlocks,
 		EventListener: &pebble.EventListener{DataCorruption: func(info pebble.DataCorruptionInfo) {

@@ -102,6 +102,9 @@ func (w *Writer) receive(data []byte) {
 	defer w.mu.Unlock()
 	for r.More() {
 		token, status, size, offset, piece := r.Uint(), r.Uint(), r.Uint(), r.Uint(), r.Bytes()
+		if r.Err() == nil && uint64(len(piece)) == size && token&queryToken == 0 {
+			w.echoes.hear(token, status, piece)
+		}
 		c := w.asked[token]
 		// Two owners of a partition both answer, with the same bytes.
 		if r.Err() != nil || c == nil || offset != uint64(len(c.answer.Body)) {

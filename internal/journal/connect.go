@@ -3,6 +3,7 @@ package journal
 import (
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -46,6 +47,9 @@ func (c Connection) Connect(name string, extra ...nats.Option) (*nats.Conn, erro
 	conn, err := nats.Connect(c.URL, append(options, extra...)...)
 	if err != nil {
 		return nil, fmt.Errorf("connect to NATS: %w", err)
+	}
+	if strings.Contains(c.URL, ",") || conn.ConnectedClusterName() != "" {
+		go leaveWhenStranded(conn)
 	}
 	return conn, nil
 }

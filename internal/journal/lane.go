@@ -20,7 +20,7 @@ import (
 const DuplicateWindow = 10 * time.Second
 
 const (
-	resendAfter    = 500 * time.Millisecond
+	resendAfter    = 250 * time.Millisecond
 	resendRefused  = 50 * time.Millisecond
 	giveUpAfter    = DuplicateWindow / 2
 	maxQueuedBytes = 128 << 20
@@ -50,6 +50,9 @@ type lane struct {
 	message nats.Msg
 	sentAt  time.Time
 	timer   *time.Timer
+	// trouble is why the last message was not stored, and refusal what JetStream last said of it.
+	trouble error
+	refusal string
 }
 
 func newLane(w *Writer, partition int) *lane {
@@ -118,7 +121,7 @@ func (l *lane) sendNext() {
 	l.name = strconv.FormatUint(l.writer.serial.Add(1), 36)
 	l.message.Subject, l.message.Reply, l.message.Data = l.subject, l.ackPrefix+l.name, data
 	l.message.Header[jetstream.MsgIDHeader][0] = l.writer.id + l.name
-	l.sentAt = time.Now()
+	l.sentAt, l.refusal = time.Now(), ""
 	l.publish()
 }
 
@@ -138,7 +141,7 @@ func (l *lane) resend() {
 	switch {
 	case len(l.flying) == 0:
 	case time.Since(l.sentAt) > giveUpAfter:
-		l.land(ErrUnavailable)
+		l.land(fmt.Errorf("%w%s", ErrUnavailable, l.refusal))
 	default:
 		l.publish()
 	}
@@ -164,7 +167,10 @@ func (l *lane) acknowledge(name string, ack *nats.Msg) {
 		l.land(nil)
 	case reply.Error != nil && isFull(reply.Error):
 		l.land(fmt.Errorf("%w (%s)", ErrFull, reply.Error.Description))
-	default: // The stream has no leader just now.
+	default: // The stream has no leader just now, or cannot write.
+		if reply.Error != nil {
+			l.refusal = " (" + reply.Error.Description + ")"
+		}
 		l.timer.Reset(resendRefused)
 	}
 }
@@ -175,12 +181,13 @@ func isFull(err *jetstream.APIError) bool {
 	case accountExceeded, insufficient, storageExceeded:
 		return true
 	}
-	return strings.Contains(err.Description, "maximum bytes exceeded")
+	return strings.Contains(err.Description, "maximum bytes exceeded") || strings.Contains(err.Description, "no space left")
 }
 
 // land settles the message in flight and sends the next.
 func (l *lane) land(err error) {
 	l.timer.Stop()
+	l.trouble = err
 	for _, c := range l.flying {
 		if err != nil {
 			// What is queued behind a lost record must not be written without it.

@@ -1,5 +1,5 @@
 // Package journal is the partitioned log: its record format, its names in
-// JetStream, and a writer that batches. It depends on nats.go alone.
+// JetStream, and a writer that batches. It depends on no server.
 //
 // Each partition is a stream. One JetStream message holds the records that
 // were waiting when it was sent:

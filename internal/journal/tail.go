@@ -25,8 +25,10 @@ type Message struct {
 }
 
 const (
-	heartbeat = 250 * time.Millisecond
-	silence   = 4 * heartbeat
+	heartbeat = 100 * time.Millisecond
+	silence   = 3 * heartbeat
+	// A consumer is created by way of the cluster's leader, which may be the very server that died.
+	firstPatience, lastPatience = 500 * time.Millisecond, 2 * time.Second
 )
 
 var errBroken = errors.New("the stream of messages was interrupted")
@@ -38,14 +40,27 @@ var errBroken = errors.New("the stream of messages was interrupted")
 // The client's own ordered consumer takes ten seconds or more to notice that
 // its server died, and agents are waiting.
 func Tail(ctx context.Context, js jetstream.JetStream, stream string, after uint64, handle func(Message) error) error {
+	return TailChecked(ctx, js, stream, after, nil, handle)
+}
+
+// ErrReplaced reports a stream that no longer holds what was read from it, as after a restore from a backup.
+var ErrReplaced = errors.New("the stream has been replaced")
+
+// TailChecked is [Tail] for a reader whose state depends on every message. Each time that it takes up the stream, and
+// before any message, it calls check: sequences alone cannot tell a stream from an older copy that has grown again.
+// An error that wraps [ErrReplaced] ends it, and any other is tried again.
+func TailChecked(ctx context.Context, js jetstream.JetStream, stream string, after uint64, check func() error, handle func(Message) error) error {
 	for failures := 0; ; failures++ {
-		t := &tail{conn: js.Conn(), handle: handle, last: after, stopped: make(chan struct{})}
-		err := t.follow(ctx, js, stream)
+		t := &tail{conn: js.Conn(), check: check, handle: handle, last: after, stopped: make(chan struct{})}
+		err := t.follow(ctx, js, stream, min(lastPatience, firstPatience*time.Duration(1+failures/16)))
 		if t.last != after {
 			after, failures = t.last, 0
 		}
 		if t.failure != nil {
 			return t.failure
+		}
+		if errors.Is(err, ErrReplaced) {
+			return err
 		}
 		if failures%50 == 10 {
 			slog.Warn("cannot read a stream; still trying", "stream", stream, "error", err)
@@ -61,6 +76,7 @@ func Tail(ctx context.Context, js jetstream.JetStream, stream string, after uint
 // tail is the life of one consumer.
 type tail struct {
 	conn    *nats.Conn
+	check   func() error
 	handle  func(Message) error
 	stopped chan struct{}
 
@@ -72,8 +88,8 @@ type tail struct {
 	failure   error
 }
 
-func (t *tail) follow(ctx context.Context, js jetstream.JetStream, stream string) error {
-	inbox, start := t.conn.NewInbox(), t.last+1
+func (t *tail) follow(ctx context.Context, js jetstream.JetStream, stream string, patience time.Duration) error {
+	inbox := t.conn.NewInbox()
 	sub, err := t.conn.Subscribe(inbox, t.receive)
 	if err != nil {
 		return err
@@ -84,16 +100,10 @@ func (t *tail) follow(ctx context.Context, js jetstream.JetStream, stream string
 		defer t.mu.Unlock()
 		t.stop()
 	}()
-	creation, cancel := context.WithTimeout(ctx, silence)
-	defer cancel()
-	_, err = js.CreatePushConsumer(creation, stream, jetstream.ConsumerConfig{
-		DeliverSubject: inbox, DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: start,
-		AckPolicy: jetstream.AckNonePolicy, MemoryStorage: true, Replicas: 1, InactiveThreshold: 5 * time.Second,
-		FlowControl: true, IdleHeartbeat: heartbeat,
-	})
-	if err != nil {
-		return fmt.Errorf("create a consumer: %w", err)
+	if err := t.begin(ctx, js, stream, inbox, patience); err != nil {
+		return err
 	}
+
 	watchdog := time.NewTicker(silence)
 	defer watchdog.Stop()
 	for {
@@ -114,6 +124,28 @@ func (t *tail) follow(ctx context.Context, js jetstream.JetStream, stream string
 			}
 		}
 	}
+}
+
+// begin holds the messages back until the check has passed.
+func (t *tail) begin(ctx context.Context, js jetstream.JetStream, stream, inbox string, patience time.Duration) (err error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	_, err = js.CreatePushConsumer(ctx, stream, jetstream.ConsumerConfig{
+		DeliverSubject: inbox, DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: t.last + 1,
+		AckPolicy: jetstream.AckNonePolicy, MemoryStorage: true, Replicas: 1, InactiveThreshold: 5 * time.Second,
+		FlowControl: true, IdleHeartbeat: heartbeat,
+	})
+	if err != nil {
+		err = fmt.Errorf("create a consumer: %w", err)
+	} else if t.check != nil {
+		err = t.check()
+	}
+	if err != nil {
+		t.stop()
+	}
+	return err
 }
 
 func (t *tail) stop() {

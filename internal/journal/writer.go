@@ -45,6 +45,7 @@ type Writer struct {
 	semantics semanticsCache
 
 	mu     sync.Mutex
+	echoes echoes
 	asked  map[uint64]*call
 	closed bool
 }
@@ -199,7 +200,7 @@ func (w *Writer) AskPartition(ctx context.Context, partition int, record Record)
 	if partition < 0 || partition >= count {
 		return Answer{}, fmt.Errorf("there is no partition %d", partition)
 	}
-	c := w.expect()
+	c := w.expect(0)
 	items, err := w.pack(nil, &record, c)
 	if err == nil {
 		(*w.lanes.Load())[partition].enqueue(items)
@@ -208,9 +209,12 @@ func (w *Writer) AskPartition(ctx context.Context, partition int, record Record)
 	return w.collect(c, err)
 }
 
+// queryToken is set in the token of a question, whose answers may rightly differ.
+const queryToken = 1 << 62
+
 // expect registers a call that waits for an answer.
-func (w *Writer) expect() *call {
-	c := &call{done: make(chan error, 1), token: w.serial.Add(1)}
+func (w *Writer) expect(marks uint64) *call {
+	c := &call{done: make(chan error, 1), token: w.serial.Add(1) | marks}
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.asked[c.token] = c
@@ -282,7 +286,7 @@ func QuerySubject(partition int) string { return "proviso.query." + strconv.Itoa
 func (w *Writer) Query(ctx context.Context, partition int, question []byte) (Answer, error) {
 	for patience := 100 * time.Millisecond; ; patience = min(2*patience, 2*time.Second) {
 		// Two attempts may see different states, so their pieces must not mix.
-		c := w.expect()
+		c := w.expect(queryToken)
 		err := w.conn.Publish(QuerySubject(partition), AppendMessage(nil, w.inbox+".a", Entry{c.token, question}))
 		if err == nil {
 			attempt, cancel := context.WithTimeout(ctx, patience)

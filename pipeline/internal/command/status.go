@@ -53,9 +53,10 @@ func printStatus(out io.Writer, status *ingest.Status) {
 		}
 		return texts
 	}
-	rows := [][]string{row(6, "PARTITION", "SUPERVISOR", "LAG", "LIBRARY", "REVISION", "SEMANTICS", "SESSIONS", "SET ASIDE")}
+	rows := [][]string{row(7, "PARTITION", "SUPERVISOR", "LAG", "LIBRARY", "REVISION", "SEMANTICS", "STANDBY", "SESSIONS", "SET ASIDE")}
 	for _, p := range status.Partitions {
-		rows = append(rows, row(6, p.Partition, cmp.Or(p.Owner, "none"), p.Lag, fmt.Sprintf("%.19s", p.Library), p.Revision, max(1, p.Semantics), p.Sessions, p.SetAside))
+		rows = append(rows, row(7, p.Partition, cmp.Or(p.Owner, "none"), p.Lag, fmt.Sprintf("%.19s", p.Library), p.Revision, max(1, p.Semantics),
+			cmp.Or(p.Standby, "-"), p.Sessions, p.SetAside))
 	}
 	printTable(out, rows...)
 	rows = [][]string{row(3, "SINK", "TRAIL", "STATE", "WAITING", "LAG", "DELIVERED", "REJECTED", "LOST", "ERROR")}

@@ -49,6 +49,7 @@ func supervisorCommand() *cobra.Command {
 	flags.DurationVar(&p.config.Lease, "lease", lease.DefaultTTL, "how long a dead supervisor's partitions wait for a new owner")
 	flags.DurationVar(&p.config.UpgradeAfter, "upgrade-after", supervisor.DefaultUpgradeAfter,
 		"once every supervisor has run this release for so long, upgrade the log; until then you can go back")
+	flags.BoolVar(&p.config.NoStandby, "no-standby", false, "keep each partition on one supervisor only: half the work, and a pause of --lease when one is lost")
 	p.config.AddFlags(flags)
 	p.logging.AddFlags(flags)
 	return cmd
@@ -100,11 +101,11 @@ func (p *supervisorProgram) probeRoutes() *http.ServeMux {
 	mux.Handle("GET /metrics", metrics.Handler())
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { ingest.Reply(w, map[string]bool{"alive": true}, nil) })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
-		if s := p.running.Load(); s == nil || !s.Ready() {
-			ingest.Fail(w, errors.New("not taking part in the fleet: NATS is away, or there is no library yet"))
-			return
+		trouble := errors.New("not taking part in the fleet: waiting for NATS")
+		if s := p.running.Load(); s != nil {
+			trouble = s.Trouble()
 		}
-		ingest.Reply(w, map[string]bool{"ready": true}, nil)
+		ingest.Reply(w, map[string]bool{"ready": true}, trouble)
 	})
 	return mux
 }

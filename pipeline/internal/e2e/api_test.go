@@ -269,7 +269,7 @@ func TestLibrariesAndReplay(t *testing.T) {
 	}
 
 	pushed := run("library", "push", candidate)
-	if d := a.expect(t, schemas.Pass, "s", call("send_email", `{}`)); !strings.HasPrefix(pushed, d.Library) || d.Library == p.Library.Digest() {
+	if d := a.expect(t, schemas.Block, "s", call("send_email", `{}`)); !strings.HasPrefix(pushed, d.Library) || d.Library == p.Library.Digest() {
 		t.Errorf("pushed %s, and %s decided", pushed, d.Library)
 	}
 	for contracts, want := range map[string]string{

@@ -42,7 +42,7 @@ func (f *trial) check() {
 		if seen[outcome.Event.ID] {
 			t.Errorf("event %s is in session %s twice", outcome.Event.ID, outcome.Session)
 		}
-		if seen[outcome.Event.ID] = true; outcome.Type != schemas.OutcomeDecision {
+		if seen[outcome.Event.ID] = true; outcome.Type != schemas.OutcomeDecision || outcome.Event.Tool == "pay" {
 			continue
 		}
 		line, _ := json.Marshal(outcome.Event)
@@ -55,13 +55,16 @@ func (f *trial) check() {
 			}
 		}
 	}
-	if len(all) != len(told) || len(recorded) == len(all) {
+	if len(all)+len(f.load.payments) != len(told) || len(recorded) == len(all) {
 		t.Errorf("%d events were answered, %d are in sessions and %d of those passed", len(told), len(all), len(recorded))
 	}
 	for _, want := range evaluate[schemas.Decision](f, all, "--enforce") {
 		if got := told[want.Event]; got.Action != want.Action || !slices.Equal(got.Contracts, want.Contracts) {
 			t.Errorf("the agent was told %+v, and eval says %+v", got, want)
 		}
+	}
+	if f.load.paying {
+		f.checkPayments(told)
 	}
 	verdicts := slices.Concat(evaluate[schemas.Verdict](f, recorded), evaluate[schemas.Verdict](f, f.load.exports))
 	f.compareVerdicts(verdicts)
@@ -114,7 +117,7 @@ func (f *trial) outcomes() (all []schemas.Outcome) {
 
 func evaluate[T any](f *trial, lines []string, flags ...string) (results []T) {
 	file := writeFile(f.t, f.t.TempDir()+"/trace.jsonl", strings.Join(lines, "\n"))
-	out, err := proviso(f.t, append([]string{"eval", "--library", deploy + "/library.yaml", "--json", file}, flags...)...)
+	out, err := proviso(f.t, append([]string{"eval", "--library", f.volumes["./library.yaml"], "--json", file}, flags...)...)
 	if !errors.Is(err, cli.ErrFinding) {
 		must(f.t, err)
 	}

@@ -43,7 +43,7 @@ var (
 )
 
 // newStack adds a second ingest, as "docker compose up --scale" would.
-func newStack(t *testing.T, environment ...string) *stack {
+func newStack(t *testing.T, moreContracts string, environment ...string) *stack {
 	text, err := os.ReadFile(deploy + "/compose.yaml")
 	must(t, err)
 	var compose struct{ Services map[string]composeService }
@@ -51,6 +51,9 @@ func newStack(t *testing.T, environment ...string) *stack {
 	compose.Services["ingest-2"] = compose.Services["ingest"]
 	tokens := t.TempDir() + "/tokens.json"
 	s := &stack{t: t, services: map[string]*process{}, addresses: map[string]string{}, volumes: map[string]string{"./tokens.json": tokens}}
+	library, err := os.ReadFile(deploy + "/library.yaml")
+	must(t, err)
+	s.volumes["./library.yaml"] = writeFile(t, t.TempDir()+"/library.yaml", string(library)+moreContracts)
 	s.token, err = access.CreateToken(tokens, access.Principal{Name: "ops", Role: access.Operator}, 0)
 	must(t, err)
 	_, metricsPort, _ := strings.Cut(freeAddress(), ":")
@@ -85,6 +88,9 @@ func (s *stack) localizer(name string, service composeService) func(string) stri
 	}
 	return func(value string) string {
 		if strings.HasPrefix(value, "/") {
+			if folder := mounts[filepath.Dir(value)]; folder != "" {
+				return filepath.Join(folder, filepath.Base(value))
+			}
 			if mounts[value] == "" {
 				s.t.Fatalf("%s uses %s, and no volume is mounted there", name, value)
 			}
@@ -139,8 +145,8 @@ func TestKubernetesManifestsFitThePrograms(t *testing.T) {
 			checked += checkWorkload(t, w)
 		}
 	}
-	if checked != 4 {
-		t.Errorf("%d containers, want NATS, the supervisor, ingest and the Collector", checked)
+	if checked != 7 {
+		t.Errorf("%d containers, want NATS, the supervisor, ingest, the Collector, the proxy, the MCP gateway and the audit forwarder", checked)
 	}
 }
 

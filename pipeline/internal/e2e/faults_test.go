@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"flag"
+	"fmt"
 	"maps"
 	"math/rand/v2"
 	"os"
@@ -18,6 +19,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/pipeline/internal/fleet"
 	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/schemas"
 )
 
 var (
@@ -32,6 +34,7 @@ type trial struct {
 	random *rand.Rand
 	load   *load
 	fleet  *fleet.Client
+	links  *links
 }
 
 // The fleet is the one in deploy/compose.yaml, so this is also the test of that file.
@@ -43,14 +46,15 @@ func TestFleetLosesNothingUnderFaults(t *testing.T) {
 	} else {
 		environment = append(environment, "PROVISO_KEEP_LOG=20s")
 	}
-	f := &trial{stack: newStack(t, environment...), random: rand.New(rand.NewPCG(*faultSeed, 0))}
+	f := &trial{stack: newStack(t, sharedContracts, environment...), random: rand.New(rand.NewPCG(*faultSeed, 0))}
+	f.links = newLinks(f.stack)
 	for _, p := range f.services {
 		p.start()
 	}
 	f.connect()
 	f.awaitOwners(2)
 	f.api("supervisor-1:8080").awaitReady(t)
-	f.load = startLoad(f.stack, *faultSeed)
+	f.load = startLoad(f.stack, *faultSeed, 4)
 
 	type fault struct {
 		name  string
@@ -58,7 +62,8 @@ func TestFleetLosesNothingUnderFaults(t *testing.T) {
 	}
 	faults := []fault{
 		{"kill a supervisor and wipe its disk", f.wipeSupervisor}, {"pause a supervisor", f.pauseSupervisor}, {"drain a supervisor", f.drainSupervisor},
-		{"kill an ingest", f.killIngest}, {"kill the NATS leader", f.killLeader}, {"restart everything", f.restartEverything},
+		{"kill an ingest", f.killIngest}, {"kill the NATS leader", f.killLeader}, {"cut a NATS node from its peers", f.cutNode},
+		{"restart everything", f.restartEverything},
 	}
 	for i, end := 0, time.Now().Add(*longFaults); i < len(faults) || time.Now().Before(end); i++ {
 		next := faults[f.random.IntN(len(faults))]
@@ -102,7 +107,9 @@ func (f *trial) awaitOwners(count int) {
 	eventually(f.t, "the partitions are balanced", func() bool {
 		shares := map[string]int{}
 		for _, status := range fetch[struct{ Partitions []partition.Status }](f.t, f.api("ingest:4318"), "GET", "/v1/status", "").Partitions {
-			shares[status.Owner]++
+			if shares[status.Owner]++; f.links != nil && status.Standby == "" {
+				return false
+			}
 		}
 		return shares[""] == 0 && slices.Equal(slices.Collect(maps.Values(shares)), slices.Repeat([]int{partitions / count}, count))
 	})
@@ -121,8 +128,8 @@ func (f *trial) without(signal syscall.Signal) (name string) {
 	}
 	f.load.awaitProgress()
 	took := time.Since(began)
-	if f.t.Logf("gating resumed %.2f s after %q", took.Seconds(), signal); *longFaults > 0 && took > 5*time.Second {
-		f.t.Error("that is more than 5 s")
+	if f.t.Logf("gating resumed %.2f s after %q", took.Seconds(), signal); *longFaults > 0 && took > 500*time.Millisecond {
+		f.t.Error("that is more than 0.5 s")
 	}
 	return name
 }
@@ -144,19 +151,43 @@ func (f *trial) killIngest() {
 	p.start()
 }
 
-func (f *trial) killLeader() {
-	var leader string
+func (f *trial) leaderOfSomePartition() (leader string) {
 	stream := journal.Stream(f.random.IntN(partitions))
 	eventually(f.t, stream+" has a leader and all its replicas", func() bool {
 		_, info, err := journal.Inspect(f.t.Context(), f.fleet.JS, stream)
 		if err == nil {
 			leader = info.Cluster.Leader
 		}
-		return err == nil && len(info.Cluster.Replicas) == 2
+		return err == nil && len(info.Cluster.Replicas) == 2 && info.Cluster.Replicas[0].Current && info.Cluster.Replicas[1].Current
 	})
+	return leader
+}
+
+func (f *trial) killLeader() {
+	leader, began := f.leaderOfSomePartition(), time.Now()
 	f.services[leader].stop(syscall.SIGKILL)
 	f.load.awaitProgress()
+	f.t.Logf("gating resumed %.2f s after the leader died", time.Since(began).Seconds())
 	f.services[leader].start()
+}
+
+// cutNode also reads a verdict from each ingest, which must hold every call that has been answered.
+func (f *trial) cutNode() {
+	node, began := f.leaderOfSomePartition(), time.Now()
+	f.links.cut.Store(&node)
+	defer f.links.cut.Store(nil)
+	f.load.awaitProgress()
+	f.t.Logf("gating resumed %.2f s after %s was cut off", time.Since(began).Seconds(), node)
+
+	for p := range partitions {
+		session := sessionIn(p, fmt.Sprint("read-", began.UnixNano()))
+		f.load.send(f.random, session, fmt.Sprintf(`{"session":%q,"id":%[1]q,%s}`, session, call("check_policy", `{}`)))
+		for _, ingest := range []string{"ingest:4318", "ingest-2:4318"} {
+			if verdict := fetch[schemas.Verdict](f.t, f.api(ingest), "GET", "/v1/sessions/"+session, ""); verdict.Calls != 1 {
+				f.t.Errorf("a stale verdict: %+v", verdict)
+			}
+		}
+	}
 }
 
 func (f *trial) restartEverything() {

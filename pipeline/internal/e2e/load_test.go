@@ -24,30 +24,37 @@ type load struct {
 	// progress holds, for each partition, when the latest answered event was first sent.
 	progress [partitions]atomic.Int64
 	steps    [partitions]atomic.Int64
+	// paid is the same for the payments.
+	paid, paymentSteps atomic.Int64
+	// paying says that the library has sharedContracts.
+	paying bool
 
 	mu sync.Mutex
 	// answers maps an event's id to every reply that it got.
 	answers map[string][]string
 	// exports holds the acknowledged OTLP requests.
-	exports []string
+	exports  []string
+	payments []payment
 }
 
-func startLoad(s *stack, seed uint64) *load {
+func startLoad(s *stack, seed uint64, payers int) *load {
 	ctx, cancel := context.WithCancel(context.Background())
-	l := &load{stack: s, ctx: ctx, answers: map[string][]string{}}
+	l := &load{stack: s, ctx: ctx, answers: map[string][]string{}, paying: payers > 0}
 	var all sync.WaitGroup
 	s.t.Cleanup(func() {
 		cancel()
 		all.Wait()
 	})
 	const agents, senders = 3 * partitions, 2
-	for worker := range agents + senders {
+	for worker := range agents + senders + payers {
 		all.Go(func() {
 			random := rand.New(rand.NewPCG(seed, uint64(worker+1)))
 			for step := 0; ctx.Err() == nil; step++ {
 				l.working.RLock()
 				if worker < agents {
 					l.gate(random, worker%partitions, fmt.Sprintf("w%d-%d", worker, step))
+				} else if worker >= agents+senders {
+					l.pay(random, fmt.Sprintf("p%d-%d", worker, step))
 				} else {
 					l.export(random, fmt.Sprintf("observed-%d-%d", worker, step))
 				}
@@ -72,14 +79,20 @@ func (l *load) insist(random *rand.Rand, path, body string, servers ...string) s
 	return ""
 }
 
-// gate sends an event of the session that the partition's agents share just now, sometimes twice at once.
+// gate sends an event of the session that the partition's agents share just now.
 func (l *load) gate(random *rand.Rand, partition int, id string) {
 	session := sessionIn(partition, fmt.Sprint("gated-", l.steps[partition].Add(1)/30))
 	fields := []string{
 		call("send_email", `{}`), call("send_email", `{}`), call("issue_refund", `{}`), call("check_policy", `{}`),
 		`"kind":"return","tool":"check_policy","result":true`, `"kind":"output","text":"done","tokens":7`,
 	}[random.IntN(6)]
-	body, sent := fmt.Sprintf(`{"session":%q,"id":%q,%s}`, session, id, fields), time.Now()
+	sent := time.Now()
+	l.send(random, id, fmt.Sprintf(`{"session":%q,"id":%q,%s}`, session, id, fields))
+	l.progress[partition].Store(sent.UnixNano())
+}
+
+// send sometimes sends an event twice at once.
+func (l *load) send(random *rand.Rand, id, body string) {
 	var copies sync.WaitGroup
 	for range 1 + random.IntN(4)/3 {
 		random := rand.New(rand.NewPCG(random.Uint64(), 0))
@@ -91,7 +104,6 @@ func (l *load) gate(random *rand.Rand, partition int, id string) {
 		})
 	}
 	copies.Wait()
-	l.progress[partition].Store(sent.UnixNano())
 }
 
 // export sends a run as frameworks do: the tools' spans, and last the root, which alone names the session.
@@ -135,6 +147,7 @@ func (l *load) awaitProgress() {
 	for p := range l.progress {
 		eventually(l.t, fmt.Sprintf("partition %d decides", p), func() bool { return l.progress[p].Load() > now })
 	}
+	eventually(l.t, "a payment is decided", func() bool { return !l.paying || l.paid.Load() > now })
 }
 
 // pause runs check with every event answered and none under way.

@@ -83,7 +83,7 @@ func startReleasedFleet(t *testing.T) *upgrade {
 	u.connect()
 	u.awaitOwners(2)
 
-	u.load = startLoad(u.stack, *faultSeed)
+	u.load = startLoad(u.stack, *faultSeed, 0)
 	u.agent = newProcess(t, *releasedAgent, u.api(oldIngest).url, u.token, u.natsURL()).start()
 	return u
 }

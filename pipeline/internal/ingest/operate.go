@@ -25,11 +25,19 @@ func (a *API) health(context.Context, *http.Request) (any, error) {
 // ready first waits for every partition. After that one is enough: a balancer
 // that dropped every ingest for one lost partition would stop the others too.
 func (a *API) ready(ctx context.Context, _ *http.Request) (any, error) {
+	if a.trouble != nil {
+		if err := a.trouble(); err != nil {
+			return nil, err
+		}
+	}
 	if !a.fleet.JS.Conn().IsConnected() {
 		return nil, errors.New("not connected to NATS")
 	}
 	ctx, cancel := context.WithTimeout(ctx, 700*time.Millisecond)
 	defer cancel()
+	if err := a.fleet.Log.Trouble(ctx); err != nil {
+		return nil, err
+	}
 	statuses, err := a.fleet.Status(ctx)
 	if err != nil {
 		return nil, err

@@ -43,6 +43,7 @@ type API struct {
 	stopping   context.Context
 	latency    metric.Float64Histogram
 	unanswered metric.Int64Counter
+	trouble    func() error
 	wasReady   atomic.Bool
 	replaying  atomic.Bool
 	notes      notebook.Shelf
@@ -57,6 +58,14 @@ func NewAPI(stopping context.Context, client *fleet.Client, reader *spans.Reader
 		return nil, err
 	}
 	unanswered.Add(stopping, 0)
+	_, err = meter.Int64ObservableCounter("proviso.disagreements", metric.WithDescription("Records to which two supervisors gave different answers."),
+		metric.WithInt64Callback(func(_ context.Context, observer metric.Int64Observer) error {
+			observer.Observe(client.Log.Disagreements())
+			return nil
+		}))
+	if err != nil {
+		return nil, err
+	}
 	latency, err := meter.Float64Histogram("proviso.decision.duration",
 		metric.WithUnit("s"), metric.WithDescription("Time from a gated event's arrival to its decision."),
 		metric.WithExplicitBucketBoundaries(.0001, .00025, .0005, .001, .0025, .005, .01, .025, .1, .25, 1, 5))

@@ -55,6 +55,8 @@ func (c *Config) AddFlags(flags *pflag.FlagSet) {
 type Server struct {
 	// URL is the base of the HTTP API. GRPCAddr is empty without a gRPC listener.
 	URL, GRPCAddr string
+	// Trouble, if set before Serve, says why the server is not ready.
+	Trouble func() error
 
 	config     Config
 	guard      *access.Guard
@@ -107,6 +109,7 @@ func (s *Server) Serve(ctx context.Context, client *fleet.Client, more ...Route)
 	if err != nil {
 		return errors.Join(err, s.Close())
 	}
+	api.trouble = s.Trouble
 	api.otlp = otlp.NewReceiver(s.reader, api.publish, int64(s.config.OTLPMaxRequest)<<20)
 	server := &http.Server{
 		Handler:           s.handler(append(api.Routes(), more...)),

@@ -42,7 +42,7 @@ func (a *API) status(ctx context.Context, _ *http.Request) (_ any, err error) {
 		return status, err
 	}
 	for i, p := range status.Partitions {
-		status.Partitions[i] = partition.Status{Partition: p.Partition, Owner: p.Owner, Lag: p.Lag, Library: p.Library, Revision: p.Revision, Semantics: p.Semantics}
+		status.Partitions[i] = partition.Status{Partition: p.Partition, Owner: p.Owner, Standby: p.Standby, Lag: p.Lag, Library: p.Library, Revision: p.Revision, Semantics: p.Semantics}
 	}
 	for i, s := range status.Sinks {
 		status.Sinks[i] = audit.SinkStatus{Trail: s.Trail, Sink: s.Sink, State: s.State, Updated: s.Updated}

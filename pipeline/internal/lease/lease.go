@@ -16,6 +16,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/cespare/xxhash/v2"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/proviso-agents/proviso/internal/journal"
@@ -42,6 +43,10 @@ type Member struct {
 	wary int
 	// needed is the semantics without which a member gets no share, and least the lowest that any has.
 	needed, least int
+	// able lists the members that can follow the log, as of the last round.
+	able []string
+	// open creates the bucket, which a restart of a lone server loses.
+	open func(context.Context) error
 }
 
 // Join opens the bucket. The name must outlast a restart, so that a supervisor
@@ -51,12 +56,25 @@ func Join(ctx context.Context, js jetstream.JetStream, name string, partitions, 
 	if replicas == 1 {
 		config.Storage = jetstream.MemoryStorage // It spares a lone server an fsync for each renewal.
 	}
-	bucket, err := js.CreateOrUpdateKeyValue(ctx, config)
-	if err != nil {
-		return nil, err
+	m := &Member{name: name, partitions: partitions, held: map[int]uint64{}, fresh: true}
+	m.open = func(ctx context.Context) error {
+		// An update can be refused for lack of room even if it changes nothing.
+		stream, err := js.Stream(ctx, "KV_"+Bucket)
+		if errors.Is(err, jetstream.ErrStreamNotFound) || err == nil && stream.CachedInfo().Config.MaxAge != ttl {
+			if _, err = js.CreateOrUpdateKeyValue(ctx, config); err == nil {
+				stream, err = js.Stream(ctx, "KV_"+Bucket)
+			}
+		}
+		if err != nil {
+			return err
+		}
+		bucket, err := js.KeyValue(ctx, Bucket)
+		if err == nil {
+			m.bucket, m.stream = bucket, stream
+		}
+		return err
 	}
-	stream, err := js.Stream(ctx, "KV_"+Bucket)
-	return &Member{name: name, partitions: partitions, bucket: bucket, stream: stream, held: map[int]uint64{}, fresh: true}, err
+	return m, m.open(ctx)
 }
 
 func leaseKey(partition int) string { return "lease." + strconv.Itoa(partition) }
@@ -83,6 +101,20 @@ func (m *Member) Holds(partition int) bool {
 	return held
 }
 
+// Follows reports whether the member is one of the two that keep a partition's state, whoever has its lease.
+func (m *Member) Follows(partition int) bool { return len(m.able) > 1 && m.rankFor(partition) < 2 }
+
+// rankFor places the member among all, in an order that a member's coming or going otherwise leaves as it is.
+func (m *Member) rankFor(partition int) (rank int) {
+	weigh := func(identity string) uint64 { return xxhash.Sum64String(identity + "/" + strconv.Itoa(partition)) }
+	for _, other := range m.able {
+		if weigh(other) > weigh(m.identity()) {
+			rank++
+		}
+	}
+	return rank
+}
+
 // Round renews the member's leases and takes free ones up to its share. It
 // returns the partitions beyond that share, which the caller should [Member.Release].
 func (m *Member) Round(ctx context.Context) (surplus []int, err error) {
@@ -99,7 +131,9 @@ func (m *Member) Round(ctx context.Context) (surplus []int, err error) {
 
 func (m *Member) round(ctx context.Context) (surplus []int, err error) {
 	m.least = 0
-	if _, err := m.bucket.Put(ctx, "member."+m.identity(), nil); err != nil {
+	if _, err := m.bucket.Put(ctx, "member."+m.identity(), nil); errors.Is(err, jetstream.ErrNoStreamResponse) {
+		return nil, errors.Join(err, m.open(ctx))
+	} else if err != nil {
 		return nil, err
 	}
 	members, taken, err := m.survey(ctx)
@@ -110,6 +144,7 @@ func (m *Member) round(ctx context.Context) (surplus []int, err error) {
 		return nil, err
 	}
 
+	m.able = members
 	var mine, free []int
 	for p := range m.partitions {
 		if m.Holds(p) || m.fresh && taken[p] {
@@ -127,7 +162,9 @@ func (m *Member) round(ctx context.Context) (surplus []int, err error) {
 	if want := min(share-len(m.held), len(free)); want > 0 && m.wary == 0 {
 		// Each starts at a different place, so that few reach for the same lease.
 		start := rank * len(free) / max(1, len(members))
-		err = m.claim(ctx, slices.Concat(free[start:], free[:start])[:want])
+		free = slices.Concat(free[start:], free[:start])
+		slices.SortStableFunc(free, func(a, b int) int { return m.rankFor(a) - m.rankFor(b) }) // Those that it follows are ready at once.
+		err = m.claim(ctx, free[:want])
 		m.fresh = err != nil // A claim that was not acknowledged may have been stored.
 		return nil, err
 	}
@@ -225,6 +262,7 @@ func (m *Member) Release(ctx context.Context, partition int) error {
 
 // Leave frees the member's partitions and its place.
 func (m *Member) Leave(ctx context.Context) error {
+	m.able = nil
 	err := m.purge(ctx, "member."+m.identity(), 0)
 	for partition := range m.held {
 		err = errors.Join(err, m.Release(ctx, partition))

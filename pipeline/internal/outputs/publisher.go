@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -44,6 +45,10 @@ type Publisher struct {
 	buffer, backlog []byte
 	// movedAt is when the backlog last shrank, or began.
 	movedAt time.Time
+	// published is the last outcome that is known to be in the stream.
+	published Mark
+	// standsBy says that another supervisor is publishing.
+	standsBy atomic.Bool
 
 	// Where the stream ends, if known. Only Run's goroutine uses these.
 	known    bool
@@ -102,7 +107,7 @@ func (p *Publisher) size() int {
 func (p *Publisher) isFull() bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return len(p.backlog) > maxBacklogBytes || len(p.backlog) > usualBacklogBytes && time.Since(p.movedAt) < stalledAfter
+	return len(p.backlog) > maxBacklogBytes || !p.standsBy.Load() && len(p.backlog) > usualBacklogBytes && time.Since(p.movedAt) < stalledAfter
 }
 
 // AwaitRoom waits while JetStream is too far behind to queue more.
@@ -129,7 +134,7 @@ func (p *Publisher) Run(ctx context.Context) {
 			}
 		}
 		urgent := p.urgent
-		if failures > 0 {
+		if failures > 0 || p.standsBy.Load() {
 			urgent = nil
 		}
 		select {
@@ -138,12 +143,46 @@ func (p *Publisher) Run(ctx context.Context) {
 		case <-urgent:
 		case <-time.After(linger * time.Duration(1+min(failures, 10))):
 		}
+		if p.standsBy.Load() {
+			p.dropPublished()
+			continue
+		}
 		if err := p.Flush(ctx); err == nil {
 			failures = 0
 		} else if failures++; failures%50 == 10 {
 			slog.Warn("cannot publish outcomes; still trying", "partition", p.partition, "error", err)
 		}
 	}
+}
+
+// StandBy stops or resumes publishing. Meanwhile the backlog shrinks by what [Publisher.Hear] is told.
+func (p *Publisher) StandBy(on bool) { p.standsBy.Store(on) }
+
+// Hear takes another supervisor's [Publisher.Published].
+func (p *Publisher) Hear(published Mark) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if published.After(p.published) {
+		p.published = published
+	}
+}
+
+// Published returns the last outcome that is known to be in the stream.
+func (p *Publisher) Published() Mark {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.published
+}
+
+func (p *Publisher) dropPublished() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	consumed := 0
+	for r := wire.NewReader(p.backlog); r.More() && !readEntry(r).mark.After(p.published); {
+		consumed = len(p.backlog) - r.Len()
+	}
+	p.known = false
+	p.drop(consumed)
 }
 
 // Flush publishes the present backlog. It must not run beside [Publisher.Run].
@@ -189,6 +228,12 @@ func (p *Publisher) publishNext(ctx context.Context) (consumed int, err error) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	p.published = p.last
+	p.drop(consumed)
+	return consumed, nil
+}
+
+func (p *Publisher) drop(consumed int) {
 	// Moving the rest down is put off until it costs no more than what has gone.
 	if p.backlog = p.backlog[consumed:]; len(p.backlog) <= len(p.buffer)-len(p.backlog) {
 		p.buffer = p.buffer[:copy(p.buffer, p.backlog)]
@@ -196,7 +241,6 @@ func (p *Publisher) publishNext(ctx context.Context) (consumed int, err error) {
 	}
 	p.movedAt = time.Now()
 	signal(p.drained)
-	return consumed, nil
 }
 
 func (p *Publisher) findEnd(ctx context.Context) error {

@@ -30,6 +30,9 @@ type Config struct {
 	Library func(digest string) (*monitor.Library, error)
 	// CacheBytes is roughly how much memory sessions may take.
 	CacheBytes int
+	// Skip, if set, is asked before each record and each timer of a message, which are numbered from 0.
+	// It must give every supervisor the same answer. A step that it names is set aside, and its session held.
+	Skip func(at state.Position, step int) bool
 	// Rehearsal is for a machine that decides a log by another library than its own. It ignores what
 	// other partitions said in the log, and its caller passes on [Effects.Sent] instead.
 	Rehearsal bool
@@ -60,6 +63,8 @@ type Machine struct {
 	movedUpTo []byte
 	// derived counts what the present message has given rise to.
 	derived uint64
+	// steps counts its records and timers.
+	steps   int
 	effects Effects
 	entries []journal.Entry
 	scratch []byte
@@ -165,7 +170,7 @@ func (m *Machine) Apply(msg journal.Message) (*Effects, error) {
 
 // advance moves the clock on, and starts the effects afresh.
 func (m *Machine) advance(now int64) {
-	m.standing.Now, m.derived = max(m.standing.Now+1, now), 0
+	m.standing.Now, m.derived, m.steps = max(m.standing.Now+1, now), 0, 0
 	clear(m.effects.Outcomes)
 	m.effects = Effects{Answers: m.effects.Answers[:0], Outcomes: m.effects.Outcomes[:0]}
 }
@@ -182,7 +187,11 @@ func (m *Machine) applyEntry(from asker, data []byte) error {
 	if err != nil {
 		return m.respond(from, &record, nil, err)
 	}
-	if err := m.perform(from, &record, m.applyRecord); err != nil {
+	apply := m.applyRecord
+	if m.skipsStep() {
+		apply = m.condemnRecord
+	}
+	if err := m.perform(from, &record, apply); err != nil {
 		return err
 	}
 	return m.takeLocal()

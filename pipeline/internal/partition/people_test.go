@@ -12,6 +12,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/monitor/shared"
 	"github.com/proviso-agents/proviso/schemas"
+	"github.com/proviso-agents/proviso/state"
 )
 
 func rigWith(t *testing.T, contracts string) *rig {
@@ -198,4 +199,15 @@ func TestACountFromTheFirstSemanticsSurvivesALowerLimit(t *testing.T) {
 	r.send(raise.Kind, "", raise.Body)
 	r.switchTo(1, library(strings.Replace(rules, "Cnt(mail) <= 2", "Cnt(mail) <= 1", 1)))
 	r.expect(schemas.Block, call("mail", "{}"))
+}
+
+func TestACondemnedRecordHoldsItsSession(t *testing.T) {
+	r := newRig(t)
+	r.config.Skip = func(at state.Position, _ int) bool { return at.Sequence == 1 }
+	r.expectStatus(500, "s", call("ping", "{}"))
+	if r.expect(schemas.Block, call("ping", "{}")); r.actionOf("other", call("ping", "{}")) != schemas.Pass || r.count(schemas.OutcomeSetAside, "") != 1 {
+		t.Fatal("the record was not set aside alone")
+	}
+	r.send(journal.Release, "s", nil)
+	r.expect(schemas.Pass, call("ping", "{}"))
 }

@@ -69,6 +69,8 @@ type Status struct {
 	Partition int `json:"partition"`
 	// Owner names its supervisor, and is empty if none answered.
 	Owner string `json:"owner"`
+	// Standby names a second supervisor that keeps up with it, if there is one.
+	Standby string `json:"standby,omitempty"`
 	// Position is the last log message applied, and Lag counts those after it.
 	Position uint64 `json:"position"`
 	Lag      uint64 `json:"lag"`

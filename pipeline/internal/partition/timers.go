@@ -65,7 +65,11 @@ func (m *Machine) fireTimers(limit int) error {
 	}
 	for _, key := range m.dueTimers(limit) {
 		m.store.Delete(key)
-		if err := contain(func() error { return m.fire(key[timerPrefix:]) }); m.stops(err) {
+		fire := m.fire
+		if m.skipsStep() {
+			fire = m.condemnTimer
+		}
+		if err := contain(func() error { return fire(key[timerPrefix:]) }); m.stops(err) {
 			return err
 		} else if err != nil {
 			m.setAside(&journal.Record{}, err)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/nats-io/nats.go/jetstream"
 
@@ -27,13 +28,21 @@ type lane struct {
 }
 
 func (r *run) open(ctx context.Context, index int, end uint64) (*lane, error) {
-	store, err := r.earliest(ctx, storage.Shelf{JS: r.client.JS, Partition: index})
+	shelf := storage.Shelf{JS: r.client.JS, Partition: index}
+	condemned, _, err := shelf.Condemned().Read(ctx)
+	if err != nil {
+		return nil, err
+	}
+	store, err := r.earliest(ctx, shelf)
 	if err != nil {
 		return nil, err
 	}
 	l := &lane{store: store, messages: make(chan journal.Message, 16)}
 	l.machine, err = partition.New(store, partition.Config{
 		Partition: index, Partitions: r.partitions, First: r.first, Semantics: r.semantics, CacheBytes: 256 << 20 / r.partitions,
+		Skip: func(at state.Position, step int) bool {
+			return slices.Contains(condemned, storage.Step{Position: at, Number: step})
+		},
 		Rehearsal: r.options.Candidate != nil,
 		Library: func(digest string) (*monitor.Library, error) {
 			if r.inForce {

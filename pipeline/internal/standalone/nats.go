@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"math"
 	"net"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -13,7 +14,7 @@ import (
 )
 
 // startNATS runs a JetStream server in this process. It takes a port only if listen names one.
-func startNATS(folder, listen string, syncEvery time.Duration) (*server.Server, error) {
+func startNATS(folder, listen string, syncEvery time.Duration, log *natsLog) (*server.Server, error) {
 	options := &server.Options{
 		ServerName: "proviso", JetStream: true, StoreDir: folder, NoSigs: true, DontListen: listen == "",
 		SyncAlways: syncEvery == 0, SyncInterval: syncEvery,
@@ -36,7 +37,6 @@ func startNATS(folder, listen string, syncEvery time.Duration) (*server.Server, 
 	if err != nil {
 		return nil, fmt.Errorf("start NATS: %w", err)
 	}
-	log := &natsLog{}
 	embedded.SetLogger(log, false, false)
 	embedded.Start()
 	for log.fatal.Load() == nil {
@@ -49,7 +49,11 @@ func startNATS(folder, listen string, syncEvery time.Duration) (*server.Server, 
 }
 
 // natsLog passes on what an operator needs to hear from the embedded server.
-type natsLog struct{ fatal atomic.Pointer[string] }
+type natsLog struct {
+	fatal atomic.Pointer[string]
+	// outOfSpace says that it has met a full disk.
+	outOfSpace atomic.Bool
+}
 
 func (*natsLog) Tracef(string, ...any)  {}
 func (*natsLog) Debugf(string, ...any)  {}
@@ -60,8 +64,12 @@ func (*natsLog) Warnf(format string, args ...any) {
 	slog.Debug("nats", "warning", fmt.Sprintf(format, args...))
 }
 
-func (*natsLog) Errorf(format string, args ...any) {
-	slog.Error("nats", "error", fmt.Sprintf(format, args...))
+func (l *natsLog) Errorf(format string, args ...any) {
+	text := fmt.Sprintf(format, args...)
+	if lower := strings.ToLower(text); strings.Contains(lower, "no space left") || strings.Contains(lower, "out of space") || strings.Contains(lower, "quota exceeded") {
+		l.outOfSpace.Store(true)
+	}
+	slog.Error("nats", "error", text)
 }
 
 func (l *natsLog) Fatalf(format string, args ...any) {

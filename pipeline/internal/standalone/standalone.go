@@ -77,6 +77,7 @@ type Pipeline struct {
 	// closers undo the start, last first.
 	closers []func() error
 	close   func() error
+	trouble func() error
 	failed  chan struct{}
 }
 
@@ -131,6 +132,7 @@ func (p *Pipeline) start(ctx context.Context, config Config) (err error) {
 	if file != nil {
 		p.Go(func(ctx context.Context) error { return p.reload(ctx, file, config.Tools) })
 	}
+	server.Trouble = p.trouble
 	p.Go(func(ctx context.Context) error { return server.Serve(ctx, p.Fleet) })
 	return nil
 }
@@ -151,13 +153,14 @@ func (p *Pipeline) startLog(config Config) error {
 		return err
 	}
 	p.closers = append(p.closers, lock.Close)
-	embedded, err := startNATS(filepath.Join(config.Data, "nats"), config.NATSListen, config.SyncEvery)
-	if err != nil {
+	embedded := &bus{folder: filepath.Join(config.Data, "nats"), listen: config.NATSListen, syncEvery: config.SyncEvery}
+	if err := embedded.start(); err != nil {
 		return err
 	}
-	p.later(embedded.Shutdown)
-	if config.NATSListen != "" {
-		p.NATSURL = embedded.ClientURL()
+	p.later(embedded.stop)
+	p.Go(embedded.watch)
+	if p.trouble = embedded.trouble; config.NATSListen != "" {
+		p.NATSURL = embedded.server.Load().ClientURL()
 	}
 	if p.Conn, err = (journal.Connection{URL: nats.DefaultURL}).Connect("proviso up", nats.InProcessServer(embedded)); err != nil {
 		return err

@@ -66,7 +66,7 @@ func (o *owner) checkpoint() (err error) {
 
 // keepSnapshots ships snapshots, so that the log's tail stays short and the rest can be trimmed.
 func (o *owner) keepSnapshots(ctx, leaving context.Context) error {
-	k := &keeper{owner: o, shippedAt: time.Now()}
+	k := &keeper{owner: o, shippedAt: time.Now(), sweptAt: time.Now().Add(time.Minute - snapshotEvery)}
 	for failures := 0; ; {
 		select {
 		case <-ctx.Done():
@@ -76,7 +76,9 @@ func (o *owner) keepSnapshots(ctx, leaving context.Context) error {
 			return errHandedOver
 		case <-time.After(250 * time.Millisecond):
 		}
-		if err := k.tend(ctx); err == nil || ctx.Err() != nil {
+		if !o.tenure.leads.Load() {
+			o.unshipped.Store(0)
+		} else if err := k.tend(ctx); err == nil || ctx.Err() != nil {
 			failures = 0
 		} else if failures++; failures%100 == 5 {
 			slog.Warn("cannot ship a snapshot or trim the log; still trying", "partition", o.index, "error", err)
@@ -91,8 +93,8 @@ type keeper struct {
 	size      int
 	shippedAt time.Time
 	// tended is the position at the last look.
-	tended   uint64
-	tendedAt time.Time
+	tended            uint64
+	tendedAt, sweptAt time.Time
 }
 
 func (k *keeper) tend(ctx context.Context) error {
@@ -134,10 +136,24 @@ func (k *keeper) tend(ctx context.Context) error {
 			return err
 		}
 		k.tendedAt = time.Now()
+		k.sweep(ctx)
 		return nil // Look again: the log may still be crowded, with no new message to say so.
 	}
 	k.tended = applied
 	return nil
+}
+
+// sweep is the first partition's chore, since all share one store of snapshots.
+func (k *keeper) sweep(ctx context.Context) {
+	if k.index != 0 || time.Since(k.sweptAt) < snapshotEvery {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	k.sweptAt = time.Now()
+	if err := storage.Sweep(ctx, k.js, snapshotEvery); err != nil {
+		slog.Debug("cannot remove what failed uploads left", "error", err)
+	}
 }
 
 func (k *keeper) ship(ctx context.Context) error {
@@ -161,7 +177,7 @@ func (k *keeper) ship(ctx context.Context) error {
 }
 
 func (k *keeper) handOver(ctx context.Context) {
-	if ctx.Err() != nil || k.unshipped.Load() < handOverRecords {
+	if ctx.Err() != nil || !k.tenure.leads.Load() || k.unshipped.Load() < handOverRecords {
 		return
 	}
 	ctx, cancel := context.WithTimeout(ctx, handOverTimeout)

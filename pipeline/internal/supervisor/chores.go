@@ -36,7 +36,7 @@ func (o *owner) keepTime(ctx context.Context) {
 
 // overdue returns the record that the log lacks at a time, or at its own time if that is later.
 func (o *owner) overdue(now int64) (record journal.Record, needed bool) {
-	if o.applied.Load() < o.backlogEnd {
+	if o.applied.Load() < o.backlogEnd || !o.acting.Load() {
 		return record, false
 	}
 	current := o.history.Load().Current()
@@ -53,6 +53,13 @@ func (o *owner) overdue(now int64) (record journal.Record, needed bool) {
 // emptyOutbox appends to other partitions what this one has to tell them.
 func (o *owner) emptyOutbox(ctx context.Context) {
 	for failures := 0; ; {
+		if !o.acting.Load() {
+			if !o.shedDelivered(ctx) {
+				return
+			}
+			continue
+		}
+
 		var records []journal.Record
 		var last outputs.Mark
 		if o.with(func(m *partition.Machine) { records, last = m.Moving() }) != nil {
@@ -68,6 +75,7 @@ func (o *owner) emptyOutbox(ctx context.Context) {
 		}
 		err := o.writer.Append(ctx, records...)
 		if err == nil {
+			o.delivered.Store(&last)
 			failures, err = 0, o.with(func(m *partition.Machine) { m.Delivered(last) })
 		}
 		if err != nil && !pause(ctx, choreEvery) {
@@ -79,16 +87,28 @@ func (o *owner) emptyOutbox(ctx context.Context) {
 	}
 }
 
+// shedDelivered is a standby's part of emptyOutbox. It reports false when it is time to stop.
+func (o *owner) shedDelivered(ctx context.Context) bool {
+	if !pause(ctx, reportEvery) {
+		return false
+	}
+	delivered := o.delivered.Load()
+	return delivered == nil || o.with(func(m *partition.Machine) { m.Delivered(*delivered) }) == nil
+}
+
 // sendWebhooks posts each approval until the webhook takes it or it stops waiting.
 func (o *owner) sendWebhooks(ctx context.Context) {
 	const longestWait = 30 * time.Second
 	for wait := choreEvery; o.webhook != nil && pause(ctx, wait); {
 		var unsent []*schemas.Approval
-		if o.applied.Load() < o.backlogEnd || o.with(func(m *partition.Machine) { unsent = m.Unsent() }) != nil {
+		if !o.tenure.leads.Load() || o.applied.Load() < o.backlogEnd || o.with(func(m *partition.Machine) { unsent = m.Unsent() }) != nil {
 			continue
 		}
 		var failure error
 		for _, approval := range unsent {
+			if !o.webhook.Wanted() {
+				break
+			}
 			if err := o.webhook.Send(ctx, approval); err != nil {
 				failure = err
 			} else if o.with(func(m *partition.Machine) { m.Sent(approval.ID) }) != nil {

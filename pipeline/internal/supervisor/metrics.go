@@ -13,11 +13,12 @@ import (
 	"github.com/proviso-agents/proviso/internal/traces/unread"
 	"github.com/proviso-agents/proviso/pipeline/internal/outputs"
 	"github.com/proviso-agents/proviso/schemas"
+	"github.com/proviso-agents/proviso/state"
 )
 
 // metrics counts outcomes. Every label comes from the library or from a fixed set, never from an agent.
 type metrics struct {
-	decisions, refusals, observed, violations, bypasses, late, unread, setAside metric.Int64Counter
+	decisions, refusals, observed, violations, bypasses, late, unread, setAside, replaced metric.Int64Counter
 
 	lag metric.Registration
 	// labels caches the options for each set of labels, which are costly to build.
@@ -42,10 +43,11 @@ func newMetrics(s *Supervisor) *metrics {
 		bypasses:   counter("proviso.bypasses", "Calls that ran without the gate's leave, by reason."),
 		late:       counter("proviso.late.events", "Events from spans that came after the reorder window."),
 		unread:     counter("proviso.unread.events", "Events from spans that stand for something which was not understood, by reason."),
+		replaced:   counter("proviso.log.replaced", "Times that a partition found its log to be another than the one it had read."),
 		setAside:   counter("proviso.set_aside.records", "Log records that could not be read."),
 	}
 	// An alert sees the first rise only of a series that was there before it.
-	for _, counter := range []metric.Int64Counter{m.observed, m.late, m.setAside} {
+	for _, counter := range []metric.Int64Counter{m.observed, m.late, m.setAside, m.replaced} {
 		counter.Add(context.Background(), 0)
 	}
 	for _, reason := range []string{"refused", "unasked"} {
@@ -56,20 +58,41 @@ func newMetrics(s *Supervisor) *metrics {
 	}
 	lag, err := meter.Int64ObservableGauge("proviso.partition.lag", metric.WithDescription("Log messages that a partition's owner has yet to apply."))
 	failures = append(failures, err)
+	gauge := func(name, description string) metric.Int64ObservableGauge {
+		instrument, err := meter.Int64ObservableGauge(name, metric.WithDescription(description))
+		failures = append(failures, err)
+		return instrument
+	}
+	standbys := gauge("proviso.partition.standbys", "1 if a partition's owner has a standby that keeps up, and else 0.")
+	parked := gauge("proviso.partition.parked", "Sessions that wait for a contract across sessions.")
+	diskFull := gauge("proviso.disk.full", "1 while a checkpoint waits for room on its disk.")
 	m.lag, err = meter.RegisterCallback(func(_ context.Context, observer metric.Observer) error {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		for index, t := range s.tenures {
-			if o := t.owner.Load(); o != nil {
-				observer.ObserveInt64(lag, int64(o.lag.Load()), metric.WithAttributes(attribute.Int("partition", index)))
+			o, which := t.owner.Load(), metric.WithAttributes(attribute.Int("partition", index))
+			if o == nil || !o.acting.Load() {
+				continue
+			}
+			observer.ObserveInt64(lag, int64(o.lag.Load()), which)
+			if observer.ObserveInt64(parked, o.parked.Load(), which); !s.config.Alone && !s.config.NoStandby {
+				observer.ObserveInt64(standbys, oneIf(o.standby.Load() != nil), which)
 			}
 		}
+		observer.ObserveInt64(diskFull, oneIf(state.DiskFull()))
 		return nil
-	}, lag)
+	}, lag, standbys, parked, diskFull)
 	if err := errors.Join(append(failures, err)...); err != nil {
 		slog.Warn("some metrics are missing", "error", err)
 	}
 	return m
+}
+
+func oneIf(condition bool) int64 {
+	if condition {
+		return 1
+	}
+	return 0
 }
 
 func (m *metrics) close() {

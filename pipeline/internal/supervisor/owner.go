@@ -22,9 +22,12 @@ import (
 // stillAwaited is the age past which a replayed record has nobody waiting for its answer.
 const stillAwaited = 30 * time.Second
 
-// owner serves one partition from one recovered state.
+// owner serves one partition from one recovered state, with its lease or as its standby.
 type owner struct {
 	*Supervisor
+	company
+	tenure    *tenure
+	lookout   *lookout
 	index     int
 	shelf     storage.Shelf
 	publisher *outputs.Publisher
@@ -36,6 +39,7 @@ type owner struct {
 	skew    atomic.Int64
 	applied atomic.Uint64
 	lag     atomic.Uint64
+	parked  atomic.Int64
 	// unshipped counts the records since the last snapshot, a large one as several.
 	unshipped atomic.Int64
 	// moving and heavy wake the chores that forward spans and that checkpoint.
@@ -48,9 +52,9 @@ type owner struct {
 	failure error
 }
 
-func newOwner(ctx context.Context, s *Supervisor, index int, store *state.Store) (*owner, error) {
+func newOwner(ctx context.Context, s *Supervisor, t *tenure, index int, store *state.Store, lookout *lookout) (*owner, error) {
 	o := &owner{
-		Supervisor: s, index: index, store: store, shelf: storage.Shelf{JS: s.js, Partition: index},
+		Supervisor: s, tenure: t, lookout: lookout, index: index, store: store, shelf: storage.Shelf{JS: s.js, Partition: index},
 		moving: make(chan struct{}, 1), heavy: make(chan struct{}, 1),
 	}
 	_, info, err := o.shelf.Log(ctx)
@@ -61,7 +65,7 @@ func newOwner(ctx context.Context, s *Supervisor, index int, store *state.Store)
 	o.skew.Store(int64(time.Until(info.TimeStamp)))
 	o.machine, err = partition.New(store, partition.Config{
 		Partition: index, Partitions: s.config.Storage.Partitions, First: s.history.Load().First, Semantics: s.config.Storage.FirstSemantics,
-		CacheBytes: s.config.CacheMiB << 20 / s.config.Storage.Partitions,
+		CacheBytes: s.config.CacheMiB << 20 / s.config.Storage.Partitions, Skip: lookout.skips,
 		Library: func(digest string) (*monitor.Library, error) {
 			return s.catalog.Library(context.WithoutCancel(ctx), digest)
 		},
@@ -71,6 +75,7 @@ func newOwner(ctx context.Context, s *Supervisor, index int, store *state.Store)
 	}
 	o.applied.Store(store.Position().Sequence)
 	o.publisher, o.replies = outputs.NewPublisher(s.js, index, o.machine.Backlog()), o.newReplies()
+	o.setActing(t.leads.Load())
 	return o, store.Err()
 }
 
@@ -86,13 +91,14 @@ func (o *owner) run(ctx, leaving context.Context) error {
 	slog.Debug("serving a partition", "partition", o.index, "from", o.applied.Load(), "to", o.backlogEnd)
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
-		return journal.Tail(ctx, o.js, journal.Stream(o.index), o.applied.Load(), func(msg journal.Message) error {
+		return journal.TailChecked(ctx, o.js, journal.Stream(o.index), o.applied.Load(), func() error { return o.checkLog(ctx) }, func(msg journal.Message) error {
 			if err := o.publisher.AwaitRoom(ctx); err != nil {
 				return err
 			}
 			return o.apply(msg)
 		})
 	})
+	group.Go(func() error { return o.keepCompany(ctx) })
 	group.Go(func() error { return o.keepCheckpoints(ctx) })
 	group.Go(func() error { return o.answerQueries(ctx) })
 	group.Go(func() error { return o.keepSnapshots(ctx, leaving) })
@@ -105,8 +111,22 @@ func (o *owner) run(ctx, leaving context.Context) error {
 	err := group.Wait()
 	last, cancel := context.WithTimeout(context.Background(), time.Second)
 	defer cancel()
-	_ = o.publisher.Flush(last) // What is left goes into the checkpoint.
+	if o.acting.Load() && !errors.Is(err, journal.ErrReplaced) {
+		_ = o.publisher.Flush(last) // What is left goes into the checkpoint.
+	}
 	return errors.Join(err, o.checkpoint())
+}
+
+// checkLog makes sure that the log is still the one that the state was made from.
+func (o *owner) checkLog(ctx context.Context) error {
+	var at state.Position
+	_ = o.with(func(m *partition.Machine) { at = m.Position() }) // A machine that has failed takes no more messages.
+	err := o.shelf.Check(ctx, at)
+	if errors.Is(err, storage.ErrUnusable) {
+		o.metrics.add(o.metrics.replaced, labelSet{})
+		return fmt.Errorf("%w: the state %w", journal.ErrReplaced, err)
+	}
+	return err
 }
 
 func (o *owner) apply(msg journal.Message) error {
@@ -120,26 +140,21 @@ func (o *owner) apply(msg journal.Message) error {
 		o.failure = err
 		return err
 	}
+	o.lookout.survived(msg.Sequence)
+
 	if msg.Time > o.startedAt-int64(stillAwaited) || msg.Sequence > o.backlogEnd {
-		for i, reply := range effects.Answers {
-			o.replies.Add(reply.Subject, reply.Token, reply.Answer)
-			if i+1 == len(effects.Answers) || effects.Answers[i+1].Subject != reply.Subject {
-				o.replies.Flush(reply.Subject)
-			}
-		}
-		for _, notice := range effects.Notices {
-			_ = o.js.Conn().Publish(notice.Subject, notice.JSON) // A listener catches up by the notice's number.
-		}
+		o.reply(effects)
 	}
-	o.publisher.Add(effects.Outcomes)
-	if msg.Sequence > o.backlogEnd {
+	if o.publisher.Add(effects.Outcomes); msg.Sequence > o.backlogEnd && o.acting.Load() {
 		o.metrics.count(effects.Outcomes)
 		if effects.Warning != "" {
 			o.warnings.Do(func() { slog.Warn(effects.Warning, "session", effects.Unnamed) })
 		}
 	}
+
 	o.applied.Store(msg.Sequence)
 	o.lag.Store(msg.Behind)
+	o.parked.Store(o.machine.Status().Parked)
 	o.unshipped.Add(int64(max(effects.Records, len(msg.Data)/bytesPerRecord)))
 	if effects.Moving {
 		nudge(o.moving)
@@ -148,6 +163,21 @@ func (o *owner) apply(msg journal.Message) error {
 		nudge(o.heavy)
 	}
 	return nil
+}
+
+func (o *owner) reply(effects *partition.Effects) {
+	for i, reply := range effects.Answers {
+		o.replies.Add(reply.Subject, reply.Token, reply.Answer)
+		if i+1 == len(effects.Answers) || effects.Answers[i+1].Subject != reply.Subject {
+			o.replies.Flush(reply.Subject)
+		}
+	}
+	if !o.acting.Load() {
+		return
+	}
+	for _, notice := range effects.Notices {
+		_ = o.js.Conn().Publish(notice.Subject, notice.JSON) // A listener catches up by the notice's number.
+	}
 }
 
 // gap explains missing messages. If another owner trimmed them, a snapshot has

@@ -1,9 +1,12 @@
 package supervisor
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"net/http"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -37,6 +40,9 @@ func (o *owner) answerQueries(ctx context.Context) error {
 			for range len(queue) {
 				round = append(round, <-queue)
 			}
+			if !o.acting.Load() {
+				continue
+			}
 			rounds.Go(func() error {
 				o.answerRound(ctx, round)
 				return nil
@@ -49,7 +55,7 @@ func (o *owner) answerQueries(ctx context.Context) error {
 func (o *owner) answerRound(ctx context.Context, round []*nats.Msg) {
 	ctx, cancel := context.WithTimeout(ctx, storage.RequestTimeout/2)
 	defer cancel()
-	_, info, err := o.shelf.Log(ctx)
+	end, err := o.logEnd(ctx, slices.ContainsFunc(round, func(msg *nats.Msg) bool { return !bytes.Contains(msg.Data, statusQuestion) }))
 	if err != nil {
 		return
 	}
@@ -59,11 +65,32 @@ func (o *owner) answerRound(ctx context.Context, round []*nats.Msg) {
 		if err != nil || len(entries) != 1 {
 			continue
 		}
-		if answer := o.answer(ctx, entries[0].Record, info.State.LastSeq); answer.Status != 0 {
+		if answer := o.answer(ctx, entries[0].Record, end); answer.Status != 0 {
 			replies.Add(subject, entries[0].Token, answer)
 			replies.Flush(subject)
 		}
 	}
+}
+
+var statusQuestion = []byte(`{"ask":"` + partition.AskStatus + `"}`)
+
+// logEnd returns the log's last sequence. A leader that has been deposed may go on giving an old
+// one for some seconds, but it cannot store a message. So to be sure, an empty one is written.
+func (o *owner) logEnd(ctx context.Context, surely bool) (uint64, error) {
+	if surely && o.config.Storage.Replicas > 1 {
+		ack, err := o.js.Publish(ctx, journal.Subject(o.index), journal.AppendMessage(nil, ""))
+		if err == nil {
+			return ack.Sequence, nil
+		}
+		if !strings.Contains(err.Error(), "maximum bytes exceeded") { // A full log has no later message to miss.
+			return 0, err
+		}
+	}
+	_, info, err := o.shelf.Log(ctx)
+	if err != nil {
+		return 0, err
+	}
+	return info.State.LastSeq, nil
 }
 
 func (o *owner) answer(ctx context.Context, question []byte, logEnd uint64) (answer journal.Answer) {
@@ -83,6 +110,9 @@ func (o *owner) answer(ctx context.Context, question []byte, logEnd uint64) (ans
 		}
 		status := m.Status()
 		status.Owner, status.Lag = o.Name(), logEnd-min(logEnd, status.Position)
+		if standby := o.standby.Load(); standby != nil && o.tenure.leads.Load() {
+			status.Standby = *standby
+		}
 		answer.Status = http.StatusOK
 		answer.Body, _ = json.Marshal(status) // Text and numbers.
 	})

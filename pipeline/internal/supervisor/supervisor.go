@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -52,6 +53,8 @@ type Config struct {
 	Webhook  webhook.Config
 	Lease    time.Duration
 	CacheMiB int
+	// NoStandby keeps each partition on one supervisor alone.
+	NoStandby bool
 	// UpgradeAfter is how long every member must have been able to follow this release before the log is raised to it.
 	UpgradeAfter time.Duration
 }
@@ -161,9 +164,15 @@ func (s *Supervisor) principal() journal.Principal {
 	return journal.Principal{Name: s.Name(), Role: "supervisor"}
 }
 
-// Ready reports whether the supervisor is taking part in the fleet.
-func (s *Supervisor) Ready() bool {
-	return time.Since(time.Unix(0, s.lastRound.Load())) < s.config.Lease
+// Trouble says why the supervisor is not taking part in the fleet, or is nil.
+func (s *Supervisor) Trouble() error {
+	if state.DiskFull() {
+		return fmt.Errorf("the disk of %s is full; decisions go on once there is room", s.folder.path)
+	}
+	if time.Since(time.Unix(0, s.lastRound.Load())) >= s.config.Lease {
+		return errors.New("not taking part in the fleet: NATS is away, or there is no library yet")
+	}
+	return nil
 }
 
 // Refusals carries the reason when a partition cannot be recovered.
@@ -220,20 +229,27 @@ func (s *Supervisor) adjust(surplus []int) (free []int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for p := range s.config.Storage.Partitions {
-		switch t, held := s.tenures[p], s.member.Holds(p); {
-		case t == nil && held:
-			s.tenures[p] = s.begin(p)
-		case t != nil && t.isOver():
-			delete(s.tenures, p)
-			if held {
+		t, held, follows := s.tenures[p], s.member.Holds(p), s.member.Follows(p) && !s.config.NoStandby
+		switch {
+		case t == nil:
+			if held || follows {
+				s.tenures[p] = s.begin(p, held)
+			}
+		case t.isOver():
+			if delete(s.tenures, p); held {
 				free = append(free, p)
 			}
-		case t != nil && !held:
+		case !held && !follows:
 			t.stop()
-		}
-	}
-	for _, p := range surplus {
-		if t := s.tenures[p]; t != nil {
+		case !slices.Contains(surplus, p):
+			t.leads.Store(held)
+		case !follows:
+			t.handOver()
+		case t.hasStandby():
+			// It stays on as the standby, and stands in until the other has taken the lease.
+			t.leads.Store(false)
+			free = append(free, p)
+		case t.waited() > s.config.Lease:
 			t.handOver()
 		}
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/storage"
 	"github.com/proviso-agents/proviso/state"
 )
 
@@ -19,6 +20,10 @@ type tenure struct {
 	stop, handOver context.CancelFunc
 	over           chan struct{}
 	owner          atomic.Pointer[owner]
+	// leads says that the supervisor has the lease, and is otherwise the standby.
+	leads atomic.Bool
+	// surplusSince is when the lease was first found to be beyond the supervisor's share.
+	surplusSince time.Time
 }
 
 func (t *tenure) isOver() bool {
@@ -30,10 +35,28 @@ func (t *tenure) isOver() bool {
 	}
 }
 
-func (s *Supervisor) begin(index int) *tenure {
+func (t *tenure) hasStandby() bool {
+	o := t.owner.Load()
+	if o == nil || o.standby.Load() == nil {
+		return false
+	}
+	t.surplusSince = time.Time{}
+	return true
+}
+
+// waited returns how long a lease that is to go has had no standby to go to.
+func (t *tenure) waited() time.Duration {
+	if t.surplusSince.IsZero() {
+		t.surplusSince = time.Now()
+	}
+	return time.Since(t.surplusSince)
+}
+
+func (s *Supervisor) begin(index int, leads bool) *tenure {
 	ctx, stop := context.WithCancel(context.Background())
 	leaving, handOver := context.WithCancel(ctx)
 	t := &tenure{stop: stop, handOver: handOver, over: make(chan struct{})}
+	t.leads.Store(leads)
 	go func() {
 		defer close(t.over)
 		defer stop()
@@ -46,7 +69,7 @@ func (s *Supervisor) begin(index int) *tenure {
 			if damage = nil; errors.Is(err, state.ErrCorrupt) {
 				damage = err
 			}
-			if errors.Is(err, errLost) || errors.Is(err, state.ErrNewer) || errors.Is(err, journal.ErrLater) || errors.Is(err, partition.ErrBadLibrary) {
+			if errors.Is(err, errLost) || errors.Is(err, errOthersPassed) || errors.Is(err, state.ErrNewer) || errors.Is(err, journal.ErrLater) || errors.Is(err, partition.ErrBadLibrary) {
 				s.refuse(leaving, fmt.Errorf("partition %d: %w", index, err))
 				return // Another supervisor may have a checkpoint that fits.
 			}
@@ -75,7 +98,13 @@ func (s *Supervisor) serve(ctx, leaving context.Context, t *tenure, index int, d
 	if err != nil {
 		return err
 	}
-	o, err := newOwner(leaving, s, index, store)
+	lookout, err := s.openLookout(leaving, storage.Shelf{JS: s.js, Partition: index}, store.Position())
+	if err != nil {
+		return errors.Join(err, store.Close())
+	}
+	defer lookout.file.Close()
+
+	o, err := newOwner(leaving, s, t, index, store, lookout)
 	if err == nil {
 		t.owner.Store(o)
 		err = o.run(ctx, leaving)
