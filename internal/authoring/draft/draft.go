@@ -13,8 +13,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/openai/openai-go/v3"
-
 	"github.com/proviso-agents/proviso/internal/authoring/compose"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
 	"github.com/proviso-agents/proviso/monitor/analysis"
@@ -54,12 +52,12 @@ func (r Result) Library(model string) ([]byte, error) {
 func Draft(ctx context.Context, model Model, sentences []Sentence, tools toolset.Catalog, repairs int) (result Result, err error) {
 	instructions := instructions(tools)
 	for some := range slices.Chunk(sentences, batch) {
-		conversation := []message{openai.SystemMessage(instructions), openai.UserMessage(encode(some))}
+		conversation := []message{{"system", instructions}, {"user", encode(some)}}
 		settled, faults := map[int]outcome{}, map[int]outcome{}
 		for round := 0; round <= repairs && len(settled) < len(some) && err == nil; round++ {
 			var reply string
 			if reply, err = model.reply(ctx, conversation); err == nil {
-				conversation = append(conversation, openai.AssistantMessage(reply), openai.UserMessage(review(reply, some, tools, settled, faults)))
+				conversation = append(conversation, message{"assistant", reply}, message{"user", review(reply, some, tools, settled, faults)})
 			}
 		}
 		for _, sentence := range some {

@@ -4,11 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/proviso-agents/proviso/internal/authoring/compose"
+	"github.com/proviso-agents/proviso/internal/text/lazy"
 	"github.com/proviso-agents/proviso/internal/text/suggest"
 	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
@@ -91,13 +91,13 @@ func resolveField(placeholder string, owners toolset.Catalog) (path string, err 
 }
 
 var (
-	camel = regexp.MustCompile(`(\p{Ll})(\p{Lu})`)
-	word  = regexp.MustCompile(`[\pL\pN]+`)
+	camel = lazy.Regexp(`(\p{Ll})(\p{Lu})`)
+	word  = lazy.Regexp(`[\pL\pN]+`)
 )
 
 // words reduces a name or a phrase to its words, in the singular and in order.
 func words(text string) []string {
-	all := word.FindAllString(strings.ToLower(camel.ReplaceAllString(text, "$1 $2")), -1)
+	all := word().FindAllString(strings.ToLower(camel().ReplaceAllString(text, "$1 $2")), -1)
 	for i := range all {
 		all[i] = strings.TrimSuffix(all[i], "s")
 	}

@@ -1,8 +1,9 @@
 package draft
 
 import (
-	"regexp"
 	"strings"
+
+	"github.com/proviso-agents/proviso/internal/text/lazy"
 )
 
 // Sentence is one statement of a policy.
@@ -14,11 +15,11 @@ type Sentence struct {
 }
 
 var (
-	heading  = regexp.MustCompile(`^#+\s+`)
-	bullet   = regexp.MustCompile(`^(?:[-*+•]|\d+[.)])\s+`)
-	boundary = regexp.MustCompile(`[.!?]["')]?\s+["'(]?\p{Lu}`)
+	heading  = lazy.Regexp(`^#+\s+`)
+	bullet   = lazy.Regexp(`^(?:[-*+•]|\d+[.)])\s+`)
+	boundary = lazy.Regexp(`[.!?]["')]?\s+["'(]?\p{Lu}`)
 	// abbreviation matches text whose last full stop ends no sentence.
-	abbreviation = regexp.MustCompile(`(?i)\b(?:e\.g|i\.e|vs|mr|mrs|ms|dr|no)\.$`)
+	abbreviation = lazy.Regexp(`(?i)\b(?:e\.g|i\.e|vs|mr|mrs|ms|dr|no)\.$`)
 )
 
 // Sentences cuts plain text or Markdown into sentences.
@@ -37,12 +38,12 @@ func Sentences(policy string) (sentences []Sentence) {
 		switch line = strings.TrimSpace(line); {
 		case line == "":
 			flush()
-		case heading.MatchString(line):
+		case heading().MatchString(line):
 			flush()
-			title, leadIn = heading.ReplaceAllString(line, ""), ""
-		case bullet.MatchString(line):
+			title, leadIn = heading().ReplaceAllString(line, ""), ""
+		case bullet().MatchString(line):
 			flush()
-			paragraph = bullet.ReplaceAllString(line, "")
+			paragraph = bullet().ReplaceAllString(line, "")
 		case paragraph == "":
 			paragraph, leadIn = line, ""
 		default:
@@ -55,9 +56,9 @@ func Sentences(policy string) (sentences []Sentence) {
 
 func split(paragraph string) (texts []string) {
 	start := 0
-	for _, at := range boundary.FindAllStringIndex(paragraph, -1) {
+	for _, at := range boundary().FindAllStringIndex(paragraph, -1) {
 		end := at[0] + strings.IndexAny(paragraph[at[0]:], " \t\n\f\r")
-		if !abbreviation.MatchString(paragraph[start:end]) {
+		if !abbreviation().MatchString(paragraph[start:end]) {
 			texts, start = append(texts, strings.TrimSpace(paragraph[start:end])), end
 		}
 	}

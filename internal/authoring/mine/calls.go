@@ -2,9 +2,9 @@ package mine
 
 import (
 	"maps"
-	"regexp"
 	"slices"
 
+	"github.com/proviso-agents/proviso/internal/text/lazy"
 	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
 	"github.com/proviso-agents/proviso/schemas"
@@ -23,15 +23,15 @@ type call struct {
 }
 
 // plainName matches a tool or a key that needs no quoting, and cannot be read as a glob or a set.
-var plainName = regexp.MustCompile(`^[\pL\pN_][\pL\pN_ -]*$`)
+var plainName = lazy.Regexp(`^[\pL\pN_][\pL\pN_ -]*$`)
 
-var plainTool = regexp.MustCompile(`^[\pL\pN_][\pL\pN_ ./:-]*$`)
+var plainTool = lazy.Regexp(`^[\pL\pN_][\pL\pN_ ./:-]*$`)
 
 func callsOf(s Session) (calls []call) {
 	for at, ev := range s.Events {
 		tool := toolset.Normalize(ev.Tool)
 		switch {
-		case ev.Kind == schemas.Call && plainTool.MatchString(tool):
+		case ev.Kind == schemas.Call && plainTool().MatchString(tool):
 			c := call{tool: tool, at: at, id: ev.CallID}
 			if ev.Args != nil && !ev.Partial {
 				c.args = map[string][]any{}
@@ -61,7 +61,7 @@ func flatten(into map[string][]any, path string, value any) {
 		}
 	case map[string]any:
 		for key, member := range value {
-			if plainName.MatchString(key) {
+			if plainName().MatchString(key) {
 				flatten(into, path+"."[:min(len(path), 1)]+key, member)
 			}
 		}

@@ -3,11 +3,11 @@ package mine
 import (
 	"encoding/json"
 	"maps"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/proviso-agents/proviso/internal/text/lazy"
 	"github.com/proviso-agents/proviso/internal/value/decimal"
 	"github.com/proviso-agents/proviso/internal/value/field"
 )
@@ -89,7 +89,7 @@ func (m *miner) arguments(visit func(a argument, values []any, sessions int)) {
 }
 
 // identifier matches the names of numbers that have no size.
-var identifier = regexp.MustCompile(`(?i:(^|[._-])(id|zip|number|code|phone|year))$|[a-z]Id$`)
+var identifier = lazy.Regexp(`(?i:(^|[._-])(id|zip|number|code|phone|year))$|[a-z]Id$`)
 
 func (m *miner) ranges() {
 	m.arguments(func(a argument, values []any, sessions int) {
@@ -102,7 +102,7 @@ func (m *miner) ranges() {
 			}
 		}
 		// A call without the number would be unknown, so it must always be there.
-		if len(numbers) < len(values) || identifier.MatchString(a.path) || strings.Contains(a.path, "[") ||
+		if len(numbers) < len(values) || identifier().MatchString(a.path) || strings.Contains(a.path, "[") ||
 			!m.every(a.tool, func(c call, _ []call) bool { return c.args == nil || len(c.args[a.path]) == 1 }) {
 			return
 		}

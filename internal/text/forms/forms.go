@@ -3,16 +3,17 @@ package forms
 
 import (
 	"html"
-	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/proviso-agents/proviso/internal/text/lazy"
 )
 
 var (
-	scheme  = regexp.MustCompile(`(?i)^\s*(?:[a-z][a-z0-9+.-]*://|mailto:)?(?:www\.)?`)
-	address = regexp.MustCompile(`(?i)[a-z][a-z0-9+.-]*://[^\s"'<>()\[\]]+|[\pL\pN._%+-]+@[\pL\pN-]+(?:\.[\pL\pN-]+)+|\bwww\.[^\s"'<>()\[\]]+`)
-	domain  = regexp.MustCompile(`^[\pL\pN-]+(?:\.[\pL\pN-]+)+$`)
-	escapes = regexp.MustCompile(`\\\n\s*\\?|\\u[0-9a-fA-F]{4}|\\x[0-9a-fA-F]{2}|\\.|(?:%[0-9a-fA-F]{2})+`)
+	scheme  = lazy.Regexp(`(?i)^\s*(?:[a-z][a-z0-9+.-]*://|mailto:)?(?:www\.)?`)
+	address = lazy.Regexp(`(?i)[a-z][a-z0-9+.-]*://[^\s"'<>()\[\]]+|[\pL\pN._%+-]+@[\pL\pN-]+(?:\.[\pL\pN-]+)+|\bwww\.[^\s"'<>()\[\]]+`)
+	domain  = lazy.Regexp(`^[\pL\pN-]+(?:\.[\pL\pN-]+)+$`)
+	escapes = lazy.Regexp(`\\\n\s*\\?|\\u[0-9a-fA-F]{4}|\\x[0-9a-fA-F]{2}|\\.|(?:%[0-9a-fA-F]{2})+`)
 )
 
 // Bare removes a URL's scheme and leading www.
@@ -20,7 +21,7 @@ func Bare(value string) string {
 	if !strings.ContainsAny(value, ":wW") {
 		return value
 	}
-	return value[len(scheme.FindString(value)):]
+	return value[len(scheme().FindString(value)):]
 }
 
 // Addresses returns the URLs and e-mail addresses within text.
@@ -28,7 +29,7 @@ func Addresses(text string) []string {
 	if !strings.ContainsAny(text, "@.:") {
 		return nil
 	}
-	found := address.FindAllString(text, -1)
+	found := address().FindAllString(text, -1)
 	for i := range found {
 		found[i] = strings.TrimRight(found[i], ".,;:!?")
 	}
@@ -45,7 +46,7 @@ func Host(value string) string {
 		authority = Bare(authority[strings.LastIndex(authority, "@")+1:])
 	}
 	host, _, _ := strings.Cut(authority, ":")
-	return domain.FindString(host)
+	return domain().FindString(host)
 }
 
 // Unescaped undoes the escapes of JSON, Python, YAML, URLs and HTML, wherever
@@ -54,7 +55,7 @@ func Unescaped(text string) string {
 	if !strings.ContainsAny(text, `\%&`) {
 		return text
 	}
-	return html.UnescapeString(escapes.ReplaceAllStringFunc(text, func(sequence string) string {
+	return html.UnescapeString(escapes().ReplaceAllStringFunc(text, func(sequence string) string {
 		if sequence[0] == '%' {
 			decoded, _ := strconv.Unquote(`"` + strings.ReplaceAll(sequence, "%", `\x`) + `"`)
 			return decoded

@@ -7,6 +7,8 @@ import (
 	"regexp"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/proviso-agents/proviso/internal/text/lazy"
 )
 
 // Hidden stands where a credential was.
@@ -15,20 +17,20 @@ const Hidden = "[masked]"
 const secretWords = `pass(?:word|wd|phrase|code)|secret|token|credential|authorization|cookie|(?:api|access|private|signing|encryption|account|license)[_ -]?key`
 
 var (
-	secretName = regexp.MustCompile(`(?i)` + secretWords + `|(?:^|[_.-])(?:pass|pwd|auth|pin|otp|cvv|jwt|bearer|dsn)$|^key$`)
+	secretName = lazy.Regexp(`(?i)` + secretWords + `|(?:^|[_.-])(?:pass|pwd|auth|pin|otp|cvv|jwt|bearer|dsn)$|^key$`)
 	// counter matches names such as max_tokens, which count a model's tokens.
-	counter = regexp.MustCompile(`(?i)tokens$|token_?count$`)
+	counter = lazy.Regexp(`(?i)tokens$|token_?count$`)
 
 	// In each shape, the first group is kept and the rest is hidden.
-	shapes = []*regexp.Regexp{
-		regexp.MustCompile(`(?s)()-----BEGIN [A-Z ]*PRIVATE KEY[A-Z ]*-----.*?(?:-----END [A-Z ]*-----|$)`),
-		regexp.MustCompile(`()(?:(?:AKIA|ASIA)[0-9A-Z]{16}|gh[pousr]_\w{20,}|github_pat_\w{20,}|glpat-[\w-]{16,}|xox[a-z]-[\w-]{10,}|AIza[\w-]{30,}|` +
+	shapes = []func() *regexp.Regexp{
+		lazy.Regexp(`(?s)()-----BEGIN [A-Z ]*PRIVATE KEY[A-Z ]*-----.*?(?:-----END [A-Z ]*-----|$)`),
+		lazy.Regexp(`()(?:(?:AKIA|ASIA)[0-9A-Z]{16}|gh[pousr]_\w{20,}|github_pat_\w{20,}|glpat-[\w-]{16,}|xox[a-z]-[\w-]{10,}|AIza[\w-]{30,}|` +
 			`\bsk-[\w-]{16,}|\b[sr]k_(?:live|test)_\w{10,}|\b(?:whsec|npm|hf|pvt|proviso)_[A-Za-z0-9]{24,}|ya29\.[\w-]{20,}|eyJ[\w-]{8,}\.[\w-]{8,}\.[\w-]*)`),
-		regexp.MustCompile(`(?i)((?:authorization|cookie)\\?["']?\s*[:=]\s*\\?["']?)[^"'\r\n]+`),
-		regexp.MustCompile(`(?i)(\bbearer\s+)[\w.~+/=-]{8,}`),
-		regexp.MustCompile(`(://[^\s/:@]*:)[^\s/]+(@)`),
-		regexp.MustCompile(`(\s(?:-u|--user)[ =]["']?[^\s:]+:)[^\s"']+`),
-		regexp.MustCompile(`(?i)((?:(?:` + secretWords + `|\bpwd|_pass)(?:s|[_-][\w-]*)?\\?["']?\s*[:=]|--[\w-]*(?:` + secretWords + `)\s)\s*)` +
+		lazy.Regexp(`(?i)((?:authorization|cookie)\\?["']?\s*[:=]\s*\\?["']?)[^"'\r\n]+`),
+		lazy.Regexp(`(?i)(\bbearer\s+)[\w.~+/=-]{8,}`),
+		lazy.Regexp(`(://[^\s/:@]*:)[^\s/]+(@)`),
+		lazy.Regexp(`(\s(?:-u|--user)[ =]["']?[^\s:]+:)[^\s"']+`),
+		lazy.Regexp(`(?i)((?:(?:` + secretWords + `|\bpwd|_pass)(?:s|[_-][\w-]*)?\\?["']?\s*[:=]|--[\w-]*(?:` + secretWords + `)\s)\s*)` +
 			`(?:\\".*?(?:\\"|$)|"(?:[^"\\]|\\.)*"?|'[^']*'?|[^\s&]+)`),
 	}
 )
@@ -36,13 +38,13 @@ var (
 // Text hides the credentials in a text.
 func Text(text string) string {
 	for _, shape := range shapes {
-		text = shape.ReplaceAllString(text, "${1}"+Hidden+"${2}")
+		text = shape().ReplaceAllString(text, "${1}"+Hidden+"${2}")
 	}
 	return text
 }
 
 // Secret reports whether a field of this name holds a credential.
-func Secret(name string) bool { return secretName.MatchString(name) && !counter.MatchString(name) }
+func Secret(name string) bool { return secretName().MatchString(name) && !counter().MatchString(name) }
 
 // Value returns a copy of a decoded JSON value with its credentials hidden.
 func Value(value any) any {

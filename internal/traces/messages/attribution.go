@@ -1,9 +1,10 @@
 package messages
 
 import (
-	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/proviso-agents/proviso/internal/text/lazy"
 )
 
 // Frameworks send text that is not the user's in the user's role, behind these openings, here in lower case.
@@ -21,9 +22,9 @@ var (
 		"<local-command-caveat", "base directory for this skill:", "[request interrupted by user", "stop hook feedback:",
 	}
 
-	reminder = regexp.MustCompile(`(?s)<system-reminder>.*</system-reminder>`)
+	reminder = lazy.Regexp(`(?s)<system-reminder>.*</system-reminder>`)
 	// writtenCall is a call that a model writes as text, for its framework to parse.
-	writtenCall = regexp.MustCompile(`(?m)^Action Input:|^Calling tools:|<tool_call>|<function_calls>|<function=`)
+	writtenCall = lazy.Regexp(`(?m)^Action Input:|^Calling tools:|<tool_call>|<function_calls>|<function=`)
 )
 
 // Attribution follows a conversation, to tell the user's words from whatever
@@ -74,12 +75,12 @@ func (a *Attribution) Review(m *Message) {
 
 func hasWrittenCall(text string) bool {
 	return (strings.Contains(text, "Action Input:") || strings.Contains(text, "Calling tools:") || strings.Contains(text, "<")) &&
-		writtenCall.MatchString(text)
+		writtenCall().MatchString(text)
 }
 
 func (a *Attribution) attribute(part *Part, speaker string) {
 	if strings.Contains(part.Text, "<system-reminder>") {
-		if part.Text = strings.TrimSpace(reminder.ReplaceAllString(part.Text, "")); part.Text == "" {
+		if part.Text = strings.TrimSpace(reminder().ReplaceAllString(part.Text, "")); part.Text == "" {
 			part.Kind = Injected
 			return
 		}

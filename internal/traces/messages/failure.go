@@ -2,9 +2,9 @@ package messages
 
 import (
 	"cmp"
-	"regexp"
 	"strings"
 
+	"github.com/proviso-agents/proviso/internal/text/lazy"
 	"github.com/proviso-agents/proviso/internal/value/content"
 )
 
@@ -21,9 +21,9 @@ var failureOpenings = []string{
 
 var (
 	// failedCommand is the heading that Codex gives a command's output.
-	failedCommand = regexp.MustCompile(`^(?:Exit code: -?[1-9]\d*\nWall time|(?:Chunk ID: .*\n)?Wall time: .*\nProcess exited with code -?[1-9])`)
+	failedCommand = lazy.Regexp(`^(?:Exit code: -?[1-9]\d*\nWall time|(?:Chunk ID: .*\n)?Wall time: .*\nProcess exited with code -?[1-9])`)
 	// failedObject is Python's text for an MCP result or a LangChain message.
-	failedObject = regexp.MustCompile(`^(?:\w+\()?(?:meta|content)=(?s:.*)[ ,](?:isError=True|is_error=True|status='error')`)
+	failedObject = lazy.Regexp(`^(?:\w+\()?(?:meta|content)=(?s:.*)[ ,](?:isError=True|is_error=True|status='error')`)
 )
 
 // Failure returns the error of a result that a protocol or a framework marks as
@@ -34,8 +34,8 @@ func Failure(result any) string {
 		return markedFailure(mapOf(result))
 	}
 	if !strings.HasPrefix(text, "{") {
-		if hasPrefix(text, failureOpenings...) || hasPrefix(text, "Exit code", "Chunk ID", "Wall time") && failedCommand.MatchString(text) ||
-			strings.Contains(text, "content=") && failedObject.MatchString(text) {
+		if hasPrefix(text, failureOpenings...) || hasPrefix(text, "Exit code", "Chunk ID", "Wall time") && failedCommand().MatchString(text) ||
+			strings.Contains(text, "content=") && failedObject().MatchString(text) {
 			return text
 		}
 		return ""

@@ -2,14 +2,14 @@ package tracefile
 
 import (
 	"encoding/json"
-	"regexp"
 	"strings"
 
+	"github.com/proviso-agents/proviso/internal/text/lazy"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
 // shortOffset ends a time as strftime's %z, Java or PostgreSQL write it.
-var shortOffset = regexp.MustCompile(`(:\d\d(?:\.\d+)?) ?([+-]\d\d)(\d\d)?$`)
+var shortOffset = lazy.Regexp(`(:\d\d(?:\.\d+)?) ?([+-]\d\d)(\d\d)?$`)
 
 // decodeEvent also takes the spellings that files have and the live gate refuses.
 func decodeEvent(data []byte, into *schemas.Event) error {
@@ -27,7 +27,7 @@ func decodeEvent(data []byte, into *schemas.Event) error {
 		fields["kind"] = strings.ToLower(strings.TrimSpace(kind))
 	}
 	if written, isText := fields["time"].(string); isText {
-		if parts := shortOffset.FindStringSubmatch(written); parts != nil {
+		if parts := shortOffset().FindStringSubmatch(written); parts != nil {
 			fields["time"] = strings.TrimSuffix(written, parts[0]) + parts[1] + parts[2] + ":" + (parts[3] + "00")[:2]
 		}
 	}

@@ -6,6 +6,8 @@ import (
 	"io"
 	"regexp"
 	"unicode"
+
+	"github.com/proviso-agents/proviso/internal/text/lazy"
 )
 
 // relaxedReader turns what programs print in place of JSON into JSON, and keeps
@@ -27,10 +29,10 @@ var words = map[string]string{
 
 // What Node writes after a string or in place of a value.
 var (
-	continued  = regexp.MustCompile("^ \\+\\r?\\n *['\"`]")
-	shortened  = regexp.MustCompile(`^\.\.\. \d+ more characters?`)
-	leftOut    = regexp.MustCompile(`^(?:\[(?:Object|Array|Getter)\]|\.\.\. \d+ more items?)`)
-	typeOfNext = regexp.MustCompile(`^(?:\[Object: null prototype\]|[A-Z]\w*) \{`)
+	continued  = lazy.Regexp("^ \\+\\r?\\n *['\"`]")
+	shortened  = lazy.Regexp(`^\.\.\. \d+ more characters?`)
+	leftOut    = lazy.Regexp(`^(?:\[(?:Object|Array|Getter)\]|\.\.\. \d+ more items?)`)
+	typeOfNext = lazy.Regexp(`^(?:\[Object: null prototype\]|[A-Z]\w*) \{`)
 )
 
 // lookahead is enough for each of those.
@@ -67,9 +69,9 @@ func (r *relaxedReader) betweenStrings() error {
 	switch {
 	case c == '"' || c == '\'' || c == '`':
 		r.quote, c = c, '"'
-	case (c == '[' || unicode.IsUpper(rune(c))) && r.skip(typeOfNext) != nil:
+	case (c == '[' || unicode.IsUpper(rune(c))) && r.skip(typeOfNext()) != nil:
 		return r.out.WriteByte('{')
-	case (c == '[' || c == '.') && r.skip(leftOut) != nil:
+	case (c == '[' || c == '.') && r.skip(leftOut()) != nil:
 		r.out.WriteString(`"[truncated]"`)
 		return nil
 	case isWordByte(rune(c)):
@@ -104,11 +106,11 @@ func (r *relaxedReader) withinString() error {
 	case err != nil:
 		return err
 	case c == r.quote:
-		if more := r.skip(continued); more != nil {
+		if more := r.skip(continued()); more != nil {
 			r.quote = more[len(more)-1]
 			return nil
 		}
-		if r.quote = 0; r.skip(shortened) != nil {
+		if r.quote = 0; r.skip(shortened()) != nil {
 			r.out.WriteString("[truncated]")
 		}
 		return r.out.WriteByte('"')

@@ -7,8 +7,9 @@ import (
 	"regexp"
 	"regexp/syntax"
 	"strings"
-	"sync"
 	"unicode/utf8"
+
+	"github.com/proviso-agents/proviso/internal/text/lazy"
 )
 
 // Pattern gives the same matches as its [regexp.Regexp]. It is safe for concurrent use.
@@ -28,16 +29,13 @@ func Compile(source string) (*Pattern, error) {
 	if err != nil {
 		return nil, err
 	}
-	lazily := func(source string) func() *regexp.Regexp {
-		return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(source) })
-	}
-	p := &Pattern{whole: lazily(source)}
+	p := &Pattern{whole: lazy.Regexp(source)}
 	if tree.Op == syntax.OpLiteral && tree.Flags&syntax.FoldCase == 0 {
 		p.literal = string(tree.Rune)
 	}
 	// Wrapped, a pattern may pass the parser's limits, or end within \Q.
 	if _, err := syntax.Parse(`^(?s:.)(?:`+source+`)`, syntax.Perl); err == nil {
-		p.starts, p.atFirst, p.atSecond = startsOf(tree), lazily(`^(?:`+source+`)`), lazily(`^(?s:.)(?:`+source+`)`)
+		p.starts, p.atFirst, p.atSecond = startsOf(tree), lazy.Regexp(`^(?:`+source+`)`), lazy.Regexp(`^(?s:.)(?:`+source+`)`)
 	}
 	return p, nil
 }

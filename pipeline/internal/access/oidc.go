@@ -123,7 +123,7 @@ func (i *issuer) principalOf(claims map[string]any) (p Principal, err error) {
 	}
 	user := name(i.UserClaim)
 	p = Principal{Name: "oidc:" + user, Tenant: name(i.TenantClaim), Role: Agent}
-	if !tenantPattern.MatchString(p.Tenant) || len(p.Tenant) > 64 {
+	if !tenantPattern().MatchString(p.Tenant) || len(p.Tenant) > 64 {
 		return p, fmt.Errorf("its claim %q is no tenant: that has up to 64 ASCII letters, digits, _ and -", i.TenantClaim)
 	}
 

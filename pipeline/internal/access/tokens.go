@@ -11,12 +11,12 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"time"
 
 	"github.com/rogpeppe/go-internal/lockedfile"
 
+	"github.com/proviso-agents/proviso/internal/text/lazy"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -37,11 +37,10 @@ type tokenFile struct {
 	Tokens  []Token `json:"tokens"`
 }
 
-// Counted repeats would take milliseconds to compile, at each start of a hook.
 var (
-	namePattern   = regexp.MustCompile(`^[\pL\pN][\pL\pN_.@+-]*$`)
-	tenantPattern = regexp.MustCompile(`^[A-Za-z0-9_-]*$`)
-	hashPattern   = regexp.MustCompile(`^[0-9a-f]*$`)
+	namePattern   = lazy.Regexp(`^[\pL\pN][\pL\pN_.@+-]*$`)
+	tenantPattern = lazy.Regexp(`^[A-Za-z0-9_-]*$`)
+	hashPattern   = lazy.Regexp(`^[0-9a-f]*$`)
 )
 
 func hashOf(secret string) string {
@@ -51,11 +50,11 @@ func hashOf(secret string) string {
 
 func (t Token) validate() error {
 	switch {
-	case !namePattern.MatchString(t.Name) || len(t.Name) > 128:
+	case !namePattern().MatchString(t.Name) || len(t.Name) > 128:
 		return errors.New("the name must be up to 128 letters, digits and _ . @ + -, starting with a letter or digit")
 	case !slices.Contains(Roles, t.Role):
 		return fmt.Errorf("the role is %q, not one of %v", t.Role, Roles)
-	case !tenantPattern.MatchString(t.Tenant) || len(t.Tenant) > 64:
+	case !tenantPattern().MatchString(t.Tenant) || len(t.Tenant) > 64:
 		return errors.New("the tenant must be up to 64 ASCII letters, digits, _ and -")
 	case (t.Role == Agent) != (t.Agent != ""):
 		return errors.New("the role agent needs an agent name, and no other role takes one")
@@ -65,7 +64,7 @@ func (t Token) validate() error {
 		return errors.New("only the roles agent and context can be bound to a user")
 	case len(t.User) > schemas.MaxNameBytes:
 		return fmt.Errorf("the user is longer than %d bytes", schemas.MaxNameBytes)
-	case !hashPattern.MatchString(t.SHA256) || len(t.SHA256) != 2*sha256.Size:
+	case !hashPattern().MatchString(t.SHA256) || len(t.SHA256) != 2*sha256.Size:
 		return errors.New("sha256 must be 64 lower-case hexadecimal digits")
 	}
 	return nil

@@ -16,9 +16,10 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"regexp"
 
 	"github.com/spf13/pflag"
+
+	"github.com/proviso-agents/proviso/internal/text/lazy"
 )
 
 const (
@@ -87,7 +88,7 @@ func (c *Config) HasSink() bool {
 	return cmp.Or(c.File, c.SplunkURL, c.ElasticURL, c.SyslogURL, c.OTLPURL) != ""
 }
 
-var validName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
+var validName = lazy.Regexp(`^[A-Za-z0-9_-]{1,64}$`)
 
 func (c *Config) settle() error {
 	c.Name, c.Rejected = cmp.Or(c.Name, defaultName), cmp.Or(c.Rejected, DefaultRejected)
@@ -96,7 +97,7 @@ func (c *Config) settle() error {
 	switch {
 	case !c.HasSink():
 		return errors.New("name a sink: --audit-file, --audit-splunk-url, --audit-elastic-url, --audit-syslog-url or --audit-otlp-url")
-	case !validName.MatchString(c.Name):
+	case !validName().MatchString(c.Name):
 		return errors.New("--audit-name takes up to 64 letters, digits, - and _")
 	case min(c.TrailMiB, c.FileMiB, int64(c.FileKeep)) < 0 || max(c.TrailMiB, c.FileMiB) > mostMiB:
 		return errors.New("--audit-mib, --audit-file-mib and --audit-file-keep must be positive, and the sizes under a pebibyte")

@@ -9,11 +9,11 @@ import (
 	"net"
 	"net/url"
 	"os"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/proviso-agents/proviso/internal/text/lazy"
 	"github.com/proviso-agents/proviso/internal/text/mask"
 )
 
@@ -36,7 +36,7 @@ type syslog struct {
 	maxBytes      int
 }
 
-var hostName = regexp.MustCompile(`^[!-~]{1,255}$`)
+var hostName = lazy.Regexp(`^[!-~]{1,255}$`)
 
 func newSyslog(config *Config, secure *tls.Config) (sink, error) {
 	target, err := url.Parse(config.SyslogURL)
@@ -58,7 +58,7 @@ func newSyslog(config *Config, secure *tls.Config) (sink, error) {
 		port = "2514"
 	}
 	s.address = net.JoinHostPort(target.Hostname(), cmp.Or(target.Port(), port))
-	if name, err := os.Hostname(); err == nil && hostName.MatchString(name) {
+	if name, err := os.Hostname(); err == nil && hostName().MatchString(name) {
 		s.host = name
 	}
 	if strings.HasPrefix(target.Scheme, "relp") {
