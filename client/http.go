@@ -25,6 +25,7 @@ const (
 type httpTransport struct {
 	server, token string
 	client        http.Client
+	batches       batcher
 }
 
 func newHTTPTransport(server string, options Options) *httpTransport {
@@ -38,10 +39,6 @@ func newHTTPTransport(server string, options Options) *httpTransport {
 	}
 	t.client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
 	return t
-}
-
-func (t *httpTransport) decide(ctx context.Context, _ string, event []byte) ([]byte, error) {
-	return t.request(ctx, http.MethodPost, "/v1/events", event)
 }
 
 func (t *httpTransport) verdict(ctx context.Context, session string) ([]byte, error) {

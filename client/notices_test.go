@@ -24,7 +24,9 @@ func TestNotices(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 		defer cancel()
 		session, heard := gate.Session(rand.Text()), ""
-		refuse := func(tool string) { must(session.Gate(ctx, schemas.Event{Kind: schemas.Call, Tool: tool, Args: map[string]any{}})) }
+		refuse := func(tool string) {
+			must(session.Gate(ctx, schemas.Event{Kind: schemas.Call, Tool: tool, Args: map[string]any{}}))
+		}
 		refuse("deploy")
 		refuse("delete_record")
 

@@ -66,18 +66,20 @@ func newLane(w *Writer, partition int) *lane {
 func (l *lane) enqueue(items []queued) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	switch {
-	case l.closed:
-		items[0].call.finish(ErrClosed)
-		return
-	case l.bytes > maxQueuedBytes:
-		items[0].call.finish(ErrBusy)
+	if l.closed || l.bytes > maxQueuedBytes {
+		refusal := ErrBusy
+		if l.closed {
+			refusal = ErrClosed
+		}
+		for _, item := range items {
+			item.call.finish(refusal)
+		}
 		return
 	}
-	// A lone question goes ahead of bulk, so that a flood of spans or one huge
+	// Questions go ahead of bulk, so that a flood of spans or one huge
 	// result does not delay other sessions' decisions.
 	at := len(l.queue)
-	if len(items) == 1 && items[0].Token != 0 {
+	if !slices.ContainsFunc(items, queued.isBulk) {
 		for at > 0 && l.queue[at-1].isBulk() && !l.queue[at-1].leads {
 			at--
 		}

@@ -35,7 +35,8 @@ const (
 	Spans Kind = 2
 	// Moved holds spans that waited under their trace id, for the session that Key names.
 	Moved Kind = 3
-	// Tick carries nothing but the log's time, so that timers fire in a quiet partition.
+	// Tick carries nothing but the log's time, so that timers fire in a quiet partition. Key may name
+	// a session whose large event has been read.
 	Tick Kind = 4
 	// Activate puts a library and settings in force, or a semantics number: see [Raise].
 	Activate Kind = 5

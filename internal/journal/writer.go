@@ -57,9 +57,17 @@ type call struct {
 	token     uint64
 	abandoned atomic.Bool
 	answer    Answer
+	// results takes the place of done for one of several records.
+	results  chan Result
+	index    int
+	reported atomic.Bool
 }
 
 func (c *call) finish(err error) {
+	if c.results != nil {
+		c.report(err)
+		return
+	}
 	select {
 	case c.done <- err:
 	default:
@@ -167,12 +175,16 @@ func (w *Writer) AppendEverywhere(ctx context.Context, record Record) error {
 }
 
 func (w *Writer) store(ctx context.Context, c *call, byPartition [][]queued) error {
+	w.enqueue(byPartition)
+	return c.wait(ctx)
+}
+
+func (w *Writer) enqueue(byPartition [][]queued) {
 	for p, items := range byPartition {
 		if len(items) > 0 {
 			(*w.lanes.Load())[p].enqueue(items)
 		}
 	}
-	return c.wait(ctx)
 }
 
 // Ask writes a record to the partition of its tenant and key, and waits for
@@ -238,11 +250,16 @@ func (c *call) wait(ctx context.Context) error {
 		return err
 	case <-ctx.Done():
 		c.abandoned.Store(true)
-		if c.unstored.Load() > 0 {
-			return fmt.Errorf("%w: %w", ErrUnavailable, ctx.Err())
-		}
-		return fmt.Errorf("%w: %w", ErrNoAnswer, ctx.Err())
+		return c.lateness(ctx)
 	}
+}
+
+// lateness says what was still missing when the time was up.
+func (c *call) lateness(ctx context.Context) error {
+	if c.unstored.Load() > 0 {
+		return fmt.Errorf("%w: %w", ErrUnavailable, ctx.Err())
+	}
+	return fmt.Errorf("%w: %w", ErrNoAnswer, ctx.Err())
 }
 
 // messageBytes is how much one message holds. Larger ones would only make others wait.

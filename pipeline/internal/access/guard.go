@@ -161,16 +161,30 @@ func (g *Guard) Listen(address string) (net.Listener, error) {
 // and it is within its rate.
 func (g *Guard) authorize(ctx context.Context, authorization string, roles []Role) (context.Context, *Refusal) {
 	principal, refusal := g.authenticate(authorization)
-	switch {
-	case refusal != nil:
+	if refusal != nil {
 		return ctx, refusal
-	case !g.limiter(principal.Tenant + "/" + principal.Name).Allow():
-		return ctx, refuse(http.StatusTooManyRequests, "more than %d requests a second; try again", g.config.RateLimit)
+	}
+	limiter := g.limiter(principal.Tenant + "/" + principal.Name)
+	switch {
+	case !limiter.Allow():
+		return ctx, tooFrequent(limiter)
 	case principal.Role != Operator && !slices.Contains(roles, principal.Role):
 		return ctx, refuse(http.StatusForbidden, "this needs a token with one of the roles %v, not %s", roles, principal.Role)
 	}
 	principal.Confined = g.config.OwnSessions && principal.Role == Agent
-	return context.WithValue(ctx, principalKey{}, principal), nil
+	return context.WithValue(ctx, principalKey{}, &admitted{principal, limiter}), nil
+}
+
+func tooFrequent(limiter *rate.Limiter) *Refusal {
+	return refuse(http.StatusTooManyRequests, "more than %d requests a second; try again", limiter.Burst())
+}
+
+// Charge counts more requests against the caller's rate, for one that stands for several.
+func Charge(ctx context.Context, more int) error {
+	if caller, _ := ctx.Value(principalKey{}).(*admitted); caller != nil && !caller.limiter.AllowN(time.Now(), min(more, caller.limiter.Burst()-1)) {
+		return tooFrequent(caller.limiter)
+	}
+	return nil
 }
 
 func (g *Guard) authenticate(authorization string) (Principal, *Refusal) {

@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"net/http"
 
+	"golang.org/x/time/rate"
+
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -51,10 +53,17 @@ var local = Principal{Name: "local", Role: Operator}
 
 type principalKey struct{}
 
+type admitted struct {
+	Principal
+	limiter *rate.Limiter
+}
+
 // From returns the principal of a request that a [Guard] let in.
 func From(ctx context.Context) Principal {
-	principal, _ := ctx.Value(principalKey{}).(Principal)
-	return principal
+	if caller, _ := ctx.Value(principalKey{}).(*admitted); caller != nil {
+		return caller.Principal
+	}
+	return Principal{}
 }
 
 // Refusal says why a request was turned away. It marshals as the reply's body.

@@ -104,6 +104,7 @@ func TestMetricsHoldWhatTheAlertsAsk(t *testing.T) {
 	r.gate("", schemas.Event{Session: "private-session", Kind: schemas.End})
 	want := []string{`proviso_refusals_total{action="block",contract="no-drop"}`, `proviso_violations_total{contract="report"}`, `proviso_decisions_total{action="pass"}`}
 	want = append(want, regexp.MustCompile(`proviso_\w+`).FindAllString(string(must(os.ReadFile("../../../deploy/alerts.yaml"))), -1)...)
+	want = slices.DeleteFunc(want, func(series string) bool { return series == "proviso_partition_standbys" }) // Only a fleet has it.
 	var scrape string
 	r.eventually(func() bool {
 		_, scrape = r.get("", "/metrics")

@@ -54,6 +54,10 @@ func TestFleetLosesNothingUnderFaults(t *testing.T) {
 	f.connect()
 	f.awaitOwners(2)
 	f.api("supervisor-1:8080").awaitReady(t)
+	eventually(t, "the standbys are in the metrics", func() bool {
+		_, scrape := f.api("supervisor-1:8080").do("GET", "/metrics", "")
+		return strings.Contains(scrape, "\nproviso_partition_standbys{")
+	})
 	f.load = startLoad(f.stack, *faultSeed, 4)
 
 	type fault struct {

@@ -15,7 +15,11 @@ import (
 )
 
 func (a *API) gate(w http.ResponseWriter, r *http.Request) {
-	record, err := gateRecord(r)
+	var record journal.Record
+	body, err := readBody(r)
+	if err == nil {
+		record, err = gateRecord(r.Context(), body)
+	}
 	if err == nil {
 		err = a.checkBond(r.Context())
 	}
@@ -37,22 +41,18 @@ func (a *API) gate(w http.ResponseWriter, r *http.Request) {
 }
 
 // gateRecord checks a request's event, so that a malformed one never reaches the log.
-func gateRecord(r *http.Request) (record journal.Record, err error) {
-	body, err := readBody(r)
-	if err != nil {
-		return record, err
-	}
+func gateRecord(ctx context.Context, body []byte) (record journal.Record, err error) {
 	var event schemas.Event
 	if err := event.UnmarshalJSON(body); err != nil {
 		return record, err
 	}
-	if err := access.From(r.Context()).Admit(event.Kind); err != nil {
+	if err := access.From(ctx).Admit(event.Kind); err != nil {
 		return record, err
 	}
 	if event.ID == "" {
 		body, err = withID(body, &event, "ev-"+rand.Text()[:20])
 	}
-	return journal.Record{Kind: journal.Gate, By: caller(r.Context()), Key: event.Session, Body: body}, err
+	return journal.Record{Kind: journal.Gate, By: caller(ctx), Key: event.Session, Body: body}, err
 }
 
 // withID writes the id into the event's text, unless the key is there already, empty or null.

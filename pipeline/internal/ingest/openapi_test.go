@@ -167,6 +167,7 @@ func TestOpenAPIDescribesTheReplies(t *testing.T) {
 	for _, request := range [][3]string{
 		{"GET /healthz"},
 		{"GET /readyz"},
+		{"POST /v1/events/batch", "", `{"session":"b","kind":"call","tool":"read"}`},
 		{"POST /v1/traces", "", `{"resourceSpans":[]}`},
 		{"POST /v1/logs", "", `{"resourceLogs":[]}`},
 		{"POST /v1/metrics", "", `{"resourceMetrics":[]}`},

@@ -92,6 +92,7 @@ func (a *API) Routes() []Route {
 		{get, "/healthz", nil, a.replying(a.health)},
 		{get, "/readyz", nil, a.replying(a.ready)},
 		{post, "/v1/events", senders, http.HandlerFunc(a.gate)},
+		{post, "/v1/events/batch", senders, http.HandlerFunc(a.gateBatch)},
 		{post, "/v1/traces", agents, access.SelfLimited{HandlerFunc: a.otlp.Traces}},
 		{post, "/v1/logs", agents, access.SelfLimited{HandlerFunc: a.otlp.Logs}},
 		{post, "/v1/metrics", agents, access.SelfLimited{HandlerFunc: a.otlp.Metrics}},

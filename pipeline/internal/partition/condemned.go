@@ -3,6 +3,7 @@ package partition
 import (
 	"cmp"
 	"errors"
+	"net/http"
 	"slices"
 
 	"github.com/proviso-agents/proviso/internal/journal"
@@ -20,6 +21,10 @@ func (m *Machine) skipsStep() bool {
 
 func (m *Machine) condemnRecord(record *journal.Record) ([]byte, error) {
 	ofSession := record.Kind == journal.Gate || record.Kind == journal.Spans || record.Kind == journal.Moved
+	if record.Kind == journal.Tick {
+		aside, _ := m.parkedAside(record) // If it cannot be read, its timer comes later.
+		ofSession = aside != nil
+	}
 	if !ofSession {
 		return nil, errCondemned
 	}
@@ -27,7 +32,7 @@ func (m *Machine) condemnRecord(record *journal.Record) ([]byte, error) {
 	return nil, cmp.Or(err, errCondemned)
 }
 
-// condemnTimer drops the spans that were due, since those are all that a timer reads of an agent's.
+// condemnTimer drops the spans and the large event that were due, since those are all that a timer reads of an agent's.
 func (m *Machine) condemnTimer(target []byte) error {
 	if target[0] != sessionKey {
 		return errCondemned
@@ -48,6 +53,12 @@ func (m *Machine) holdForCrash(tenant, id string) (*session, error) {
 	}
 	if !slices.Contains(s.heldBy, heldForCrash) {
 		s.heldBy = append(s.heldBy, heldForCrash)
+	}
+	if s.isAside() {
+		delete(m.readings, s.key)
+		return s, m.resumeParked(s, func(*request) ([]byte, error) {
+			return nil, journal.Reject(http.StatusInternalServerError, "", "the supervisor set the record aside: %v", errCondemned)
+		})
 	}
 	if s.started() {
 		return s, nil

@@ -7,6 +7,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/monitor/shared"
+	"github.com/proviso-agents/proviso/pipeline/internal/outputs"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -117,6 +118,9 @@ func (m *Machine) decide(s *session, r *request) ([]byte, error) {
 		}
 		return nil, m.park(s, proposal, &kept)
 	}
+	if m.isHeavy(r) {
+		return nil, m.parkAside(s, *r)
+	}
 	decision := s.monitor.GateApproved(r.event, waived)
 	m.followUp(s, r, approval, &decision)
 	return m.answer(s, r, decision, ""), nil
@@ -130,6 +134,9 @@ func (m *Machine) answer(s *session, r *request, decision schemas.Decision, reas
 	outcome := schemas.Outcome{
 		Type: schemas.OutcomeDecision, Library: decision.Library, Action: decision.Action, Contracts: decision.Contracts, Findings: decision.Findings,
 		Message: decision.Message, Redirect: decision.Redirect, Reason: reason, Event: r.event,
+	}
+	if len(r.record.Body) > outputs.MaxContentBytes {
+		outcome.Event = outputs.WithoutContent(r.event)
 	}
 	if decision.Redacted != nil {
 		outcome.Reason, outcome.Message = "redacted", redactedMessage

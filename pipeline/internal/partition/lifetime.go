@@ -33,7 +33,9 @@ func (m *Machine) sessionDue(key []byte) error {
 	if err != nil {
 		return err
 	}
-	if s.timer = 0; s.isParked() {
+	if s.timer = 0; s.isAside() {
+		return m.concludeAside(s)
+	} else if s.isParked() {
 		return m.proposeAgain(s)
 	}
 	waiting, err := m.releaseSpans(s)

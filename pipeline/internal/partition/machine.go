@@ -33,6 +33,8 @@ type Config struct {
 	// Skip, if set, is asked before each record and each timer of a message, which are numbered from 0.
 	// It must give every supervisor the same answer. A step that it names is set aside, and its session held.
 	Skip func(at state.Position, step int) bool
+	// Beside, if set, may run slow work in another goroutine, and reports whether it will. It then writes the tick to the log.
+	Beside func(work func(), tick journal.Record) bool
 	// Rehearsal is for a machine that decides a log by another library than its own. It ignores what
 	// other partitions said in the log, and its caller passes on [Effects.Sent] instead.
 	Rehearsal bool
@@ -51,6 +53,8 @@ type Machine struct {
 	cache  cache
 	// shared holds the shared traces that have changed since they were last saved.
 	shared map[string]*sharedTrace
+	// readings holds the work that is under way beside the loop, by session.
+	readings map[string]*reading
 	// local holds the messages that this partition has sent to itself, and has yet to take.
 	local []journal.Record
 	// asker waits for the answer to the record that is being applied.
@@ -120,7 +124,7 @@ func (f fatal) Unwrap() error { return f.error }
 // New resumes from the store's checkpoint.
 func New(store *state.Store, config Config) (*Machine, error) {
 	m := &Machine{config: config, store: store, position: store.Position(), cache: newCache(), movedUpTo: []byte{movingKey}}
-	m.shared = map[string]*sharedTrace{}
+	m.shared, m.readings = map[string]*sharedTrace{}, map[string]*reading{}
 	m.standing.Moved = map[uint64]outputs.Mark{}
 	if saved := store.Get([]byte{standingKey}); saved != nil {
 		if err := json.Unmarshal(saved, &m.standing); err != nil {
@@ -258,7 +262,7 @@ func (m *Machine) applyRecord(record *journal.Record) ([]byte, error) {
 	case journal.Moved:
 		return nil, m.takeMoved(record)
 	case journal.Tick:
-		return nil, m.fireTimers(timersPerTick)
+		return nil, m.tick(record)
 	case journal.Activate:
 		return m.activate(record)
 	case journal.Resolve:

@@ -22,6 +22,8 @@ type parked struct {
 	library string
 	// needs, if set, is the revision of the library under which it is to be proposed again.
 	needs uint64
+	// aside says that it waits for no trace, but to be read: see heavyBytes.
+	aside bool
 	// request is nil if the event is the first of the session's released ones.
 	request *request
 }
@@ -59,11 +61,7 @@ func (m *Machine) unpark(tenant string, msg message) error {
 
 	digest := s.parked.library
 	return m.resumeParked(s, func(r *request) ([]byte, error) {
-		library, err := m.libraryOf(digest)
-		if err == nil {
-			err = m.adopt(s, library)
-		}
-		if err != nil {
+		if err := m.adoptByDigest(s, digest); err != nil {
 			return nil, err
 		}
 		if r == nil {
@@ -71,6 +69,14 @@ func (m *Machine) unpark(tenant string, msg message) error {
 		}
 		return m.concludeGated(s, r, msg)
 	})
+}
+
+func (m *Machine) adoptByDigest(s *session, digest string) error {
+	library, err := m.libraryOf(digest)
+	if err != nil {
+		return err
+	}
+	return m.adopt(s, library)
 }
 
 // proposeAgain waits until the partition has the library that a trace has gone on to.
@@ -150,6 +156,7 @@ func (m *Machine) concludeObserved(s *session, msg message) error {
 
 func (p *parked) append(b []byte) []byte {
 	b = binary.AppendUvarint(wire.AppendBytes(appendMark(b, p.ticket), p.library), p.needs)
+	b = wire.AppendFlag(b, p.aside)
 	r := p.request
 	if b = wire.AppendFlag(b, r != nil); r == nil {
 		return b
@@ -159,7 +166,7 @@ func (p *parked) append(b []byte) []byte {
 }
 
 func readParked(r *wire.Reader) (p *parked, err error) {
-	if p = (&parked{ticket: readMark(r), library: r.Text(), needs: r.Uint()}); r.Flag() {
+	if p = (&parked{ticket: readMark(r), library: r.Text(), needs: r.Uint(), aside: r.Flag()}); r.Flag() {
 		p.request = &request{asker: readAsker(r), time: r.Int(), approval: r.Text()}
 		p.request.record, err = journal.DecodeRecord(r.Bytes())
 	}

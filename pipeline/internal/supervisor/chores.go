@@ -122,3 +122,22 @@ func (o *owner) sendWebhooks(ctx context.Context) {
 		}
 	}
 }
+
+// beside does a machine's slow work on another core. Not during a replay, where a crash must show whose step it was.
+func (o *owner) beside(work func(), tick journal.Record) bool {
+	if o.applied.Load() < o.backlogEnd {
+		return false
+	}
+	go func() {
+		_ = o.readers.Acquire(context.Background(), 1) // It fails only when its context ends.
+		work()
+		o.readers.Release(1)
+
+		ctx, cancel := context.WithTimeout(context.Background(), storage.RequestTimeout)
+		defer cancel()
+		if o.acting.Load() {
+			_, _ = o.writer.AskPartition(ctx, o.index, tick) // Failing that, a timer does the same.
+		}
+	}()
+	return true
+}

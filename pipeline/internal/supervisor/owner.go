@@ -65,7 +65,7 @@ func newOwner(ctx context.Context, s *Supervisor, t *tenure, index int, store *s
 	o.skew.Store(int64(time.Until(info.TimeStamp)))
 	o.machine, err = partition.New(store, partition.Config{
 		Partition: index, Partitions: s.config.Storage.Partitions, First: s.history.Load().First, Semantics: s.config.Storage.FirstSemantics,
-		CacheBytes: s.config.CacheMiB << 20 / s.config.Storage.Partitions, Skip: lookout.skips,
+		CacheBytes: s.config.CacheMiB << 20 / s.config.Storage.Partitions, Skip: lookout.skips, Beside: o.beside,
 		Library: func(digest string) (*monitor.Library, error) {
 			return s.catalog.Library(context.WithoutCancel(ctx), digest)
 		},

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -87,6 +88,8 @@ type Supervisor struct {
 	warnings rate.Sometimes
 	// restores admits a few snapshot fetches at a time, since NATS sends each as fast as it can.
 	restores *semaphore.Weighted
+	// readers keeps a core free of the work that is done beside the partitions' loops.
+	readers *semaphore.Weighted
 
 	mu      sync.Mutex
 	tenures map[int]*tenure
@@ -100,7 +103,7 @@ func New(ctx context.Context, conn *nats.Conn, config Config) (*Supervisor, erro
 		return nil, errors.New("--lease must be at least 1s, and --cache-mib positive")
 	}
 	s := &Supervisor{config: config, tenures: map[int]*tenure{}, refusals: make(chan error, 1), restores: semaphore.NewWeighted(3)}
-	s.warnings.Interval = time.Minute
+	s.warnings.Interval, s.readers = time.Minute, semaphore.NewWeighted(int64(max(1, runtime.GOMAXPROCS(0)-1)))
 	var err error
 	if s.webhook, err = webhook.New(config.Webhook); err != nil {
 		return nil, err
