@@ -5,6 +5,7 @@
 //
 //	go run ./bench/gate             latency and throughput
 //	go run ./bench/gate sessions    memory and restart time
+//	go run ./bench/gate neighbour   latency beside large results
 package main
 
 import (
@@ -27,6 +28,7 @@ func main() {
 		speed   speedOptions
 		profile string
 		count   int
+		users   bool
 	)
 	root := &cobra.Command{
 		Use: "gate", Short: "Measure the gate's latency and throughput", Args: cobra.NoArgs,
@@ -41,14 +43,19 @@ func main() {
 	sessions := &cobra.Command{
 		Use: "sessions", Short: "Measure a supervisor's memory and restart time", Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return inFolder(cmd.Context(), func(ctx context.Context, folder string) error { return measureSessions(ctx, folder, count) })
+			return inFolder(cmd.Context(), func(ctx context.Context, folder string) error { return measureSessions(ctx, folder, count, users) })
 		},
 	}
 	sessions.Flags().IntVar(&count, "count", 1_000_000, "open sessions")
+	sessions.Flags().BoolVar(&users, "users", false, "give each session a user of its own, who spends of a daily budget")
+	neighbour := &cobra.Command{
+		Use: "neighbour", Short: "Measure the gate beside a session that sends large results", Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return inFolder(cmd.Context(), measureNeighbour) },
+	}
 	// The supervisor is measured as a process of its own.
 	child := pipeline.Command("supervisor")
 	child.Hidden = true
-	root.AddCommand(sessions, child)
+	root.AddCommand(sessions, neighbour, child)
 	os.Exit(cli.Run(root))
 }
 

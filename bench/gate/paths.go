@@ -9,14 +9,18 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"net/http"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/proviso-agents/proviso/client"
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/schemas"
 )
 
 // bare appends 300 bytes to one stream, consumes them and replies, with no other work.
@@ -96,19 +100,45 @@ func (t *traffic) overNATS(log *journal.Writer) request {
 	}
 }
 
-func (t *traffic) overHTTP(url string) request {
+// overClient is one busy program with the Go client, whose events share requests.
+func (t *traffic) overClient(url, token string) (request, error) {
+	gate, err := client.New(client.Options{Server: url, Token: token, Timeout: time.Minute, Logger: slog.New(slog.DiscardHandler)})
+	return func(ctx context.Context) error {
+		event := workloadValue(int(t.sent.Add(1)-1), t.sessions)
+		decision, err := gate.Session(event.Session).Gate(ctx, event)
+		if decision.Action != schemas.Pass {
+			t.refused.Add(1)
+		}
+		return err
+	}, err
+}
+
+// post returns the body of a 200.
+func post(ctx context.Context, transport http.RoundTripper, url, token string, body []byte) ([]byte, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, url, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	request.Header.Set("Authorization", "Bearer "+token)
+	response, err := transport.RoundTrip(request)
+	if err != nil {
+		return nil, err
+	}
+	answer, err := io.ReadAll(response.Body)
+	if response.StatusCode != http.StatusOK {
+		err = fmt.Errorf("the gate answered %d %s", response.StatusCode, answer)
+	}
+	return answer, errors.Join(err, response.Body.Close())
+}
+
+func (t *traffic) overHTTP(url, token string) request {
 	transport := &http.Transport{MaxIdleConnsPerHost: 256, MaxConnsPerHost: 256, DisableCompression: true}
 	return func(ctx context.Context) error {
 		_, body := t.next()
-		post, err := http.NewRequestWithContext(ctx, http.MethodPost, url+"/v1/events", bytes.NewReader(body))
+		answer, err := post(ctx, transport, url+"/v1/events", token, body)
 		if err != nil {
 			return err
 		}
-		response, err := transport.RoundTrip(post)
-		if err != nil {
-			return err
-		}
-		answer, err := io.ReadAll(response.Body)
-		return errors.Join(err, response.Body.Close(), t.note(response.StatusCode, answer))
+		return t.note(http.StatusOK, answer)
 	}
 }

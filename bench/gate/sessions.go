@@ -3,6 +3,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -27,12 +28,14 @@ type crowd struct {
 	api     string
 	process *exec.Cmd
 	opened  int
+	// users gives each session a user, and a call that spends of that user's budget.
+	users bool
 }
 
-func measureSessions(ctx context.Context, folder string, count int) (err error) {
-	c := &crowd{rig: &rig{folder: folder, replicas: 1}}
+func measureSessions(ctx context.Context, folder string, count int, users bool) (err error) {
+	c := &crowd{rig: &rig{folder: folder, replicas: 1}, users: users}
 	defer c.close()
-	if err := errors.Join(c.startNATS(false), os.WriteFile(folder+"/library.yaml", librarySource(), 0o600)); err != nil {
+	if err := errors.Join(c.startNATS(false), os.WriteFile(folder+"/library.yaml", append(librarySource(), extraContracts...), 0o600)); err != nil {
 		return err
 	}
 	if c.log, err = c.writer(); err != nil {
@@ -59,6 +62,10 @@ func measureSessions(ctx context.Context, folder string, count int) (err error) 
 func (c *crowd) step(ctx context.Context, who, step int) error {
 	const everyone = 1 << 30
 	session, body := workloadEvent(step*everyone+who, everyone)
+	if c.users && step == 1 {
+		_, body = sharedCall("refund", who, everyone)
+		body = bytes.Replace(bytes.Replace(body, []byte("refund-"), []byte("session-"), 1), []byte(`"id":"e`), []byte(`"id":"r`), 1)
+	}
 	answer, err := c.log.Ask(ctx, journal.Record{Kind: journal.Gate, Key: session, Body: body})
 	if err != nil {
 		return err

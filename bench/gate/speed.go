@@ -3,14 +3,18 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"os"
+	"path/filepath"
 	"runtime"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/pipeline"
 )
@@ -44,7 +48,7 @@ type figures struct {
 }
 
 func (o *speedOptions) run(ctx context.Context, folder string) (err error) {
-	if o.library, err = monitor.Parse("bench", librarySource()); err != nil {
+	if o.library, err = monitor.Parse("bench", append(librarySource(), extraContracts...)); err != nil {
 		return err
 	}
 	fmt.Printf("%d contracts, %d sessions, %d partitions, %d CPUs. Latency in µs from the scheduled start.\n\n",
@@ -69,10 +73,11 @@ func (o *speedOptions) measureSetup(ctx context.Context, r *rig, s setup) error 
 		start func(context.Context, *rig, *traffic) (request, error)
 	}{
 		{"bare round trip", func(ctx context.Context, r *rig, _ *traffic) (request, error) { return r.bare(ctx) }},
-		{"gate over NATS", o.gateOverNATS}, {"gate over HTTP", o.gateOverHTTP}, {"`proviso up`, HTTP", o.up},
+		{"gate over NATS", o.gateOverNATS}, {"gate over HTTP", o.gateOverHTTP}, {"Go client over HTTP", o.goClient},
+		{"a user's budget, NATS", o.sharing("refund")}, {"one hot key, NATS", o.sharing("purge")}, {"`proviso up`, HTTP", o.up},
 	}
 	if !s.syncAlways {
-		paths = paths[:3]
+		paths = paths[:len(paths)-1]
 	}
 	var bare figures
 	t := &traffic{sessions: liveSessions}
@@ -147,12 +152,55 @@ func (o *speedOptions) gateOverNATS(_ context.Context, r *rig, t *traffic) (requ
 	return t.overNATS(log), err
 }
 
-func (o *speedOptions) gateOverHTTP(ctx context.Context, r *rig, t *traffic) (request, error) {
+// behindIngest starts a supervisor, and an ingest that asks for a token.
+func (o *speedOptions) behindIngest(ctx context.Context, r *rig, t *traffic) (url, token string, err error) {
 	if _, err := o.gateOverNATS(ctx, r, t); err != nil {
+		return "", "", err
+	}
+	var printed strings.Builder
+	tokens, create := filepath.Join(r.folder, fmt.Sprint("tokens-", t.sent.Load())), pipeline.Command("token")
+	create.SetOut(&printed)
+	create.SetArgs([]string{"create", "bench", "--role", "agent", "--tokens", tokens})
+	if err := create.ExecuteContext(ctx); err != nil {
+		return "", "", err
+	}
+	url, err = r.ingest("--tokens", tokens, "--rate-limit", "1000000")
+	return url, strings.TrimSpace(printed.String()), err
+}
+
+func (o *speedOptions) gateOverHTTP(ctx context.Context, r *rig, t *traffic) (request, error) {
+	url, token, err := o.behindIngest(ctx, r, t)
+	return t.overHTTP(url, token), err
+}
+
+func (o *speedOptions) goClient(ctx context.Context, r *rig, t *traffic) (request, error) {
+	url, token, err := o.behindIngest(ctx, r, t)
+	if err != nil {
 		return nil, err
 	}
-	url, err := r.ingest()
-	return t.overHTTP(url), err
+	return t.overClient(url, token)
+}
+
+// sharing calls a tool that a contract across sessions counts.
+func (o *speedOptions) sharing(tool string) func(context.Context, *rig, *traffic) (request, error) {
+	return func(ctx context.Context, r *rig, t *traffic) (request, error) {
+		if _, err := o.gateOverNATS(ctx, r, t); err != nil {
+			return nil, err
+		}
+		log, err := r.writer()
+		var sent atomic.Int64
+		return func(ctx context.Context) error {
+			session, body := sharedCall(tool, int(sent.Add(1)), liveSessions)
+			return mustPass(log.Ask(ctx, journal.Record{Kind: journal.Gate, Key: session, Body: body}))
+		}, err
+	}
+}
+
+func mustPass(answer journal.Answer, err error) error {
+	if err == nil && !bytes.Contains(answer.Body, []byte(`"action":"pass"`)) {
+		return fmt.Errorf("the gate answered %d %.300s", answer.Status, answer.Body)
+	}
+	return err
 }
 
 func (o *speedOptions) up(ctx context.Context, r *rig, _ *traffic) (request, error) {
@@ -163,5 +211,5 @@ func (o *speedOptions) up(ctx context.Context, r *rig, _ *traffic) (request, err
 		return nil, err
 	}
 	r.background(running.Wait)
-	return (&traffic{sessions: liveSessions}).overHTTP(running.URL), nil
+	return (&traffic{sessions: liveSessions}).overHTTP(running.URL, ""), nil
 }
