@@ -126,7 +126,7 @@ func keyRule(audience *predicate.Audience, kind predicate.Kinds, tool string) (r
 // mentionsUnlisted reports that the contract mentions an event which its for_each does not list, and which every key must see.
 func (c *contract) mentionsUnlisted() bool {
 	mentions := c.Mentions
-	return mentions(predicate.AtInput, "") || mentions(predicate.AtOutput, "") || slices.ContainsFunc(c.Alphabet.Tools, func(tool string) bool {
+	return mentions(predicate.AtInput, "") || mentions(predicate.AtOutput, "") || slices.ContainsFunc(c.Tools, func(tool string) bool {
 		return c.Audience.Rule(tool) == nil && (mentions(predicate.AtCall, tool) || mentions(predicate.AtOk, tool) || mentions(predicate.AtFailed, tool))
 	})
 }

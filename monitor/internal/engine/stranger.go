@@ -54,7 +54,7 @@ func (t *trial) blur(in *instance) {
 			continue
 		}
 		before := d.state
-		for _, tool := range c.Alphabet.Tools {
+		for _, tool := range c.Tools {
 			b := before.On(c.ClassOf(t.Kind, tool))
 			for b.Atom != 0 {
 				b = b.When(logic.Unknown)

@@ -28,6 +28,7 @@ var celEnvironment = sync.OnceValues(func() (*cel.Env, error) {
 	object := cel.MapType(cel.StringType, cel.DynType)
 	return cel.NewEnv(
 		cel.Variable("kind", cel.StringType), cel.Variable("tool", cel.StringType), cel.Variable("text", cel.StringType),
+		cel.Variable("user", cel.StringType),
 		cel.Variable("args", object), cel.Variable("call", object), cel.Variable("ctx", object), cel.Variable("result", cel.DynType),
 		cel.CrossTypeNumericComparisons(true), mixedArithmetic, cel.OptionalTypes(),
 		ext.Strings(), ext.Lists(), ext.Math(), ext.Sets(), ext.Bindings(), ext.TwoVarComprehensions(), ext.Regex(),
@@ -60,7 +61,7 @@ func (s *Scope) expr(args []*formula.Term) *Atom {
 		if first.Location.Line() == 1 {
 			offset = min(max(first.Location.Column(), 0), len(source))
 		}
-		fail(args[0].Offset+1+offset, "the expression is not valid CEL: %s; it may use kind, tool, args, call, result, text and ctx", first.Message)
+		fail(args[0].Offset+1+offset, "the expression is not valid CEL: %s; it may use kind, tool, args, call, result, text, user and ctx", first.Message)
 	}
 	if t := ast.OutputType(); t != cel.BoolType && t != cel.DynType {
 		fail(args[0].Offset, "the expression gives a %s; make it true or false", t)
@@ -73,6 +74,12 @@ func (s *Scope) expr(args []*formula.Term) *Atom {
 	for _, reference := range ast.NativeRep().ReferenceMap() {
 		uses[reference.Name] = true
 	}
+	// A comprehension of release 1 may call its own variable user.
+	if uses["user"] = readsFree(ast, "user"); uses["user"] {
+		if err := s.Needs2("user in an expression"); err != nil {
+			fail(args[0].Offset, "%v", err)
+		}
+	}
 	literals := map[string]string{}
 	celast.PreOrderVisit(ast.NativeRep().Expr(), celast.NewExprVisitor(func(e celast.Expr) {
 		if literal, ok := e.AsLiteral().(types.String); ok {
@@ -82,7 +89,7 @@ func (s *Scope) expr(args []*formula.Term) *Atom {
 	s.ReadsCall = s.ReadsCall || uses["call"]
 	atom := &Atom{
 		Environment: !uses["args"] && !uses["call"] && (!uses["tool"] || uses["result"]) && (!uses["text"] || uses["kind"]),
-		Lasting:     uses["ctx"] && !uses["args"] && !uses["call"] && !uses["tool"] && !uses["result"] && !uses["text"] && !uses["kind"],
+		Lasting:     uses["ctx"] && !uses["args"] && !uses["call"] && !uses["tool"] && !uses["result"] && !uses["text"] && !uses["kind"] && !uses["user"],
 	}
 	atom.test = func(f *Frame) logic.Truth {
 		scope := activation{frame: f, literals: literals}
@@ -99,6 +106,31 @@ func (s *Scope) expr(args []*formula.Term) *Atom {
 		return f.unknown("the expression gave neither true nor false")
 	}
 	return atom.phrased("`%s` {holds|does not hold}", strings.Join(strings.Fields(source), " "))
+}
+
+// readsFree reports whether an expression reads a variable that it has not itself bound.
+func readsFree(ast *cel.Ast, name string) bool {
+	for _, ident := range celast.MatchDescendants(celast.NavigateAST(ast.NativeRep()), celast.KindMatcher(celast.IdentKind)) {
+		if ident.AsIdent() == name && !isBound(ident, name) {
+			return true
+		}
+	}
+	return false
+}
+
+func isBound(e celast.NavigableExpr, name string) bool {
+	parent, ok := e.Parent()
+	if !ok {
+		return false
+	}
+	if parent.Kind() == celast.ComprehensionKind {
+		loop := parent.AsComprehension()
+		inScope := e.ID() != loop.IterRange().ID() && e.ID() != loop.AccuInit().ID()
+		if inScope && (loop.IterVar() == name || loop.IterVar2() == name || loop.AccuVar() == name) {
+			return true
+		}
+	}
+	return isBound(parent, name)
 }
 
 // failure words a CEL error without the event's values, which its text may quote.
@@ -154,6 +186,8 @@ func (a *activation) ResolveName(name string) (any, bool) {
 		value, known = f.Event.Result, f.Kind&AtReturn == 0 || f.absent() == logic.False
 	case "text":
 		value, known = f.Event.Text+f.Event.Error, f.Kind&(AtCall|AtOk) != 0 || f.absent() == logic.False
+	case "user":
+		value, known = f.User()
 	case "ctx":
 		value, known = f.Memory.Context, f.unset() == logic.False
 	default:

@@ -71,6 +71,21 @@ contracts:
           - {call: deploy, args: {env: null}, expect: block}
           - {call: deploy, args: {env: []}, expect: block}
 
+  - id: user-in-an-expression
+    guarantee: G(Call(read) -> Expr("args.path.startsWith('/home/' + user + '/')"))
+    tests:
+      - trace:
+          - {call: read, args: {path: /home/ann/a}, expect: block, says: has no user}
+          - {call: read, user: ann, args: {path: /home/ann/a}}
+          - {call: read, args: {path: /home/bob/a}, expect: block}
+
+  - id: a-loop-variable-called-user
+    guarantee: G(Call(invite) -> Expr("args.users.all(user, user != 'root')"))
+    tests:
+      - trace:
+          - {call: invite, args: {users: [ann]}}
+          - {call: invite, args: {users: [ann, root]}, expect: block}
+
   - id: own-account
     guarantee: G(Call(read) -> IsUser(read, owner))
     tests:
