@@ -41,15 +41,15 @@ type asking struct {
 
 func dial(server Server, log *slog.Logger, unasked func(*peer, *message)) (*peer, error) {
 	p := &peer{Server: server, log: log, unasked: unasked, gone: make(chan struct{}), open: map[any]*asking{}}
-	p.Upstream = server.Upstream.another()
-	lost, err := p.Upstream.start(func(data []byte) { p.receive(data, nil) })
+	p.Upstream = server.another()
+	lost, err := p.start(func(data []byte) { p.receive(data, nil) })
 	if err != nil {
 		return nil, err
 	}
 
 	p.end = sync.OnceFunc(func() {
 		close(p.gone)
-		p.Upstream.stop()
+		p.stop()
 	})
 	go func() {
 		select {
@@ -77,7 +77,7 @@ func (p *peer) exchange(ctx context.Context, a asking) *message {
 	r := &exchange{ctx: ctx, settled: a.settled, receive: func(data []byte) { p.receive(data, &a) }, fail: fail, mirrored: a.mirrored}
 	if err := ctx.Err(); err != nil {
 		fail(err)
-	} else if err := p.Upstream.send(a.with("id", id), r); err != nil {
+	} else if err := p.send(a.with("id", id), r); err != nil {
 		fail(err)
 	}
 
@@ -94,7 +94,7 @@ func (p *peer) exchange(ctx context.Context, a asking) *message {
 }
 
 func (p *peer) notify(m *message) {
-	if err := p.Upstream.send(m, nil); err != nil {
+	if err := p.send(m, nil); err != nil {
 		p.log.Debug("the MCP server did not take a message", "server", p.Name, "method", m.method, "error", err)
 	}
 }

@@ -193,7 +193,10 @@ func (a *agent) payloads() (payloads []fields) {
 		add(a.response.Body.Bytes())
 		return payloads
 	}
-	for event := range gateway.ReadEvents(strings.NewReader(a.response.Body.String())) {
+	for event, err := range gateway.ReadEvents(strings.NewReader(a.response.Body.String())) {
+		if err != nil {
+			panic(err)
+		}
 		add(event.Data)
 	}
 	return payloads

@@ -236,9 +236,10 @@ func (d responses) transcript(r *reply) (said, answers []*node) {
 			remarks = append(remarks, remark(c))
 		default:
 			answer := object("type", kind, "call_id", c.id, "output", output)
-			if kind == "apply_patch_call_output" {
+			switch kind {
+			case "apply_patch_call_output":
 				answer.set("status", "failed")
-			} else if kind == "computer_call_output" {
+			case "computer_call_output":
 				remarks = append(remarks, remark(c))
 			}
 			answers = append(answers, answer)

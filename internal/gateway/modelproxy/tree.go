@@ -12,7 +12,6 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/proviso-agents/proviso/internal/gateway"
-	"github.com/proviso-agents/proviso/schemas"
 )
 
 // node is a JSON value that can be edited in place. What is not edited keeps
@@ -218,9 +217,6 @@ func (n *node) list(path ...string) []*node {
 	}
 	return n.children
 }
-
-// value decodes the node as the gate would.
-func (n *node) value() (any, error) { return schemas.DecodeValue(n.bytes()) }
 
 // set gives an object's key a value: a node, a list of nodes, or anything that encodes as JSON.
 func (n *node) set(key string, value any) *node {
