@@ -39,7 +39,7 @@ func main() {
 	root.Flags().DurationVar(&speed.each, "each", 3*time.Second, "length of each measurement")
 	root.Flags().StringVar(&speed.only, "only", "", "measure only the rows that contain this text")
 	root.Flags().IntVar(&speed.partitions, "partitions", 2, "partitions of the log")
-	root.Flags().StringVar(&profile, "cpuprofile", "", "write a CPU profile to `FILE`")
+	root.PersistentFlags().StringVar(&profile, "cpuprofile", "", "write a CPU profile to `FILE`")
 	sessions := &cobra.Command{
 		Use: "sessions", Short: "Measure a supervisor's memory and restart time", Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -50,7 +50,9 @@ func main() {
 	sessions.Flags().BoolVar(&users, "users", false, "give each session a user of its own, who spends of a daily budget")
 	neighbour := &cobra.Command{
 		Use: "neighbour", Short: "Measure the gate beside a session that sends large results", Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return inFolder(cmd.Context(), measureNeighbour) },
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return profiled(profile, func() error { return inFolder(cmd.Context(), measureNeighbour) })
+		},
 	}
 	// The supervisor is measured as a process of its own.
 	child := pipeline.Command("supervisor")

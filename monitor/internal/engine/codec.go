@@ -87,6 +87,20 @@ func (c *codec) word(word *uint64) {
 	}
 }
 
+// words carries a list that may be megabytes long. A partition waits while it is written, so the buffer grows once.
+func (c *codec) words(words *[]uint64) {
+	if c.reading {
+		list(c, words, c.word)
+		return
+	}
+	c.count(len(*words))
+	data := slices.Grow(c.data, 9*len(*words))
+	for _, word := range *words {
+		data = binary.LittleEndian.AppendUint64(data, word)
+	}
+	c.data = data
+}
+
 // small carries any whole number in as few bytes as it needs.
 func small[T ~int | ~uint8 | ~uint64](c *codec, n *T) {
 	wide := int64(*n)

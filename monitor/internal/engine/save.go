@@ -104,7 +104,7 @@ func (s *Session) carryFlows(c *codec) {
 			index = &s.memory.Flows[i]
 		}
 		c.flags(&index.Incomplete)
-		list(c, &index.Hashes, c.word)
+		c.words(&index.Hashes)
 	}
 }
 

@@ -34,11 +34,16 @@ func (s *session) append(b []byte) ([]byte, error) {
 	}
 
 	var assembler []byte
-	saved, err := s.monitorState()
-	if err == nil && s.assembler != nil {
-		assembler, err = s.assembler.AppendBinary(nil)
+	if s.assembler != nil {
+		var err error
+		if assembler, err = s.assembler.AppendBinary(nil); err != nil {
+			return b, err
+		}
 	}
-	return append(wire.AppendBytes(b, assembler), saved...), err
+	if b = wire.AppendBytes(b, assembler); s.monitor == nil {
+		return append(b, s.saved...), nil
+	}
+	return s.monitor.AppendBinary(b)
 }
 
 func decodeSession(key, data []byte) (*session, error) {
