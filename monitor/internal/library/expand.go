@@ -32,6 +32,7 @@ func (l *Library) expand(c *Contract, name, with node) node {
 	}
 	name.check(err)
 
+	c.wording = template.Wording(t.Name, c.With, l.Named)
 	if !with.absent() {
 		c.WithText = strings.TrimSuffix(strings.TrimPrefix(flowText(with.Node), "{"), "}")
 	}

@@ -2,6 +2,7 @@
 package library
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"fmt"
 	"strings"
@@ -54,6 +55,9 @@ type Side struct {
 
 // Contract is one compiled rule.
 type Contract struct {
+	// wording, if set, is the guarantee as its template says it.
+	wording string
+
 	ID, Description, Severity string
 	// Origin is the sentence of a policy that the contract stands for.
 	Origin   string
@@ -92,7 +96,7 @@ func (c *Contract) Fingerprint() [8]byte {
 
 // InEnglish puts the whole contract in words.
 func (c *Contract) InEnglish() string {
-	text := c.Sentence(c.Sides[Guarantee].Formula)
+	text := cmp.Or(c.wording, c.Sentence(c.Sides[Guarantee].Formula))
 	if c.Redaction != nil {
 		var places []string
 		for _, atom := range c.Atoms[1:] {

@@ -86,6 +86,17 @@ contracts:
           - {call: invite, args: {users: [ann]}}
           - {call: invite, args: {users: [ann, root]}, expect: block}
 
+  - id: a-template-speaks-plainly
+    template: only_after
+    with: {tool: irrigate, after: read_sensor, result: {soil: [dry, dusty]}, within: 30m, once: true}
+    tests:
+      - trace:
+          - call: irrigate
+            expect: block
+            says: >-
+              Whenever irrigate is called, the latest answer of read_sensor is a success in which soil is dry or dusty,
+              at most 30m old; each such answer pays for one call.
+
   - id: own-account
     guarantee: G(Call(read) -> IsUser(read, owner))
     tests:
