@@ -96,3 +96,26 @@ func TestUpRecoversFromAFullDisk(t *testing.T) {
 		t.Fatal("the budget did not outlast the full disk")
 	}
 }
+
+// NATS syncs before an event is answered, and Pebble does not. So a power cut leaves the log whole and the checkpoints older.
+func TestUpOutlastsTheLossOfWhatWasNotSynced(t *testing.T) {
+	t.Parallel()
+	folder, listen := t.TempDir(), freeAddress()
+	up := newProcess(t, "proviso", "up", "--listen", listen, "--data", folder+"/data", "--library", writeFile(t, folder+"/l.yaml", fiveMails)).start()
+	a := api{url: "http://" + listen}
+	a.awaitReady(t)
+	a.passes(t, "s", 1)
+	up.stop(syscall.SIGTERM)
+	must(t, os.CopyFS(folder+"/synced", os.DirFS(folder+"/data/supervisor")))
+
+	up.start()
+	a.awaitReady(t)
+	a.passes(t, "s", 2)
+	up.stop(syscall.SIGKILL)
+	must(t, errors.Join(os.RemoveAll(folder+"/data/supervisor"), os.Rename(folder+"/synced", folder+"/data/supervisor")))
+
+	up.start()
+	if a.awaitReady(t); a.passes(t, "s", 9) != 2 {
+		t.Fatal("the budget did not outlast the power cut")
+	}
+}
