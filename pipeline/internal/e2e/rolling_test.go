@@ -70,7 +70,7 @@ func TestRollingUpgrade(t *testing.T) {
 }
 
 func startReleasedFleet(t *testing.T) *upgrade {
-	u := &upgrade{trial: &trial{stack: newStack(t,
+	u := &upgrade{trial: &trial{stack: newStack(t, "",
 		"PROVISO_PARTITIONS=4", "PROVISO_SNAPSHOT_RECORDS=50", "PROVISO_REORDER_WINDOW=300ms", "PROVISO_SESSION_WAIT=5m",
 		"PROVISO_GATE_TIMEOUT=2s", "PROVISO_UPGRADE_AFTER="+upgradeAfter.String())}}
 	must(t, buildPrograms())
