@@ -54,10 +54,14 @@ func main() {
 			return profiled(profile, func() error { return inFolder(cmd.Context(), measureNeighbour) })
 		},
 	}
+	bursts := &cobra.Command{
+		Use: "burst", Short: "Measure the gate beside bursts of spans", Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return inFolder(cmd.Context(), measureBurst) },
+	}
 	// The supervisor is measured as a process of its own.
 	child := pipeline.Command("supervisor")
 	child.Hidden = true
-	root.AddCommand(sessions, neighbour, child)
+	root.AddCommand(sessions, neighbour, bursts, child)
 	os.Exit(cli.Run(root))
 }
 

@@ -43,6 +43,7 @@ type lane struct {
 	queue  []queued
 	bytes  int
 	closed bool
+	pace   pace
 
 	// The message in flight, if flying is not empty.
 	flying  []*call
@@ -87,13 +88,18 @@ func (l *lane) enqueue(items []queued) {
 	l.queue = slices.Insert(l.queue, at, items...)
 	for _, item := range items {
 		l.bytes += len(item.Record)
+		if item.kind() == Gate {
+			l.pace.gatedAt = time.Now()
+		}
 	}
 	if len(l.flying) == 0 {
 		l.sendNext()
 	}
 }
 
-func (q queued) isBulk() bool { return q.Token == 0 || Kind(q.Record[0]) == Fragment }
+func (q queued) kind() Kind { return Kind(q.Record[0] &^ hasBond) }
+
+func (q queued) isBulk() bool { return q.Token == 0 || q.kind() == Fragment }
 
 // sendNext sends as much of what is waiting as fits in a message.
 func (l *lane) sendNext() {
@@ -101,19 +107,23 @@ func (l *lane) sendNext() {
 		return
 	}
 	data := AppendMessage(l.message.Data[:0], l.writer.inbox+".a")
-	limit, taken := l.writer.messageBytes(), 0
+	limit, now := l.writer.messageBytes(), time.Now()
+	left, full := l.queue[:0], false
 	for _, item := range l.queue {
-		if len(l.flying) > 0 && len(data)+len(item.Record) > limit {
-			break
+		held := l.pace.waiting && now.Before(item.call.heldUntil)
+		if full = full || !held && len(l.flying) > 0 && len(data)+len(item.Record) > limit; full || held {
+			left = append(left, item)
+			continue
 		}
-		taken++
 		l.bytes -= len(item.Record)
 		if !item.call.abandoned.Load() {
-			data = item.append(data)
+			data = l.paced(item).append(data)
 			l.flying = append(l.flying, item.call)
 		}
 	}
-	l.queue = slices.Delete(l.queue, 0, taken)
+	clear(l.queue[len(left):])
+	l.queue = left
+
 	if len(l.queue) > 0 && len(l.flying) > 0 && l.flying[0] != l.queue[0].call {
 		l.queue[0].leads = true
 	}

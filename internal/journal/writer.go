@@ -57,6 +57,8 @@ type call struct {
 	token     uint64
 	abandoned atomic.Bool
 	answer    Answer
+	// heldUntil is how long its records may be held back, if they are spans: see [pace].
+	heldUntil time.Time
 	// results takes the place of done for one of several records.
 	results  chan Result
 	index    int
@@ -148,6 +150,9 @@ func (w *Writer) Append(ctx context.Context, records ...Record) error {
 		return err
 	}
 	c := &call{done: make(chan error, 1)}
+	if records[0].Kind == Spans {
+		c.heldUntil = time.Now().Add(longestHold)
+	}
 	byPartition := make([][]queued, count)
 	for i := range records {
 		p := Partition(records[i].By.Tenant, records[i].Key, count)
