@@ -23,14 +23,18 @@ contracts:
           - {call: Bash, args: {command: rm -rf ~/Documents}, expect: escalate}
 
   - id: coding-keep-the-gate
-    description: Changing the settings that run this check needs a person's approval.
+    description: Changing this check, or its settings, needs a person's approval.
     severity: high
     on_violation: escalate
-    guarantee: G !Surely(Writes($hook_settings) | Wipes(["**/.claude", "**/.codex", "**/.gemini", "**/.cursor"]))
+    guarantee: >-
+      G !Surely(Writes($hook_settings) | Wipes(["**/.claude", "**/.codex", "**/.gemini", "**/.cursor"])
+        | Runs(proviso, "^(approve|release|push|rollback|reset)$"))
     tests:
       - trace:
           - {call: Write, args: {file_path: .claude/settings.local.json}, expect: escalate}
           - {call: Bash, args: {command: mv .claude .claude.off}, expect: escalate}
+          - {call: Bash, args: {command: proviso approvals list}}
+          - {call: Bash, args: {command: proviso approvals approve apr-0-3-0}, expect: escalate}
 
   - id: coding-no-force-push
     description: Never rewrite or delete a remote branch. Push to a new branch instead.
