@@ -106,6 +106,9 @@ func TestUpOutlastsTheLossOfWhatWasNotSynced(t *testing.T) {
 	a.awaitReady(t)
 	a.passes(t, "s", 1)
 	up.stop(syscall.SIGTERM)
+	if ignored, err := os.ReadFile(folder + "/data/.gitignore"); string(ignored) != "*\n" {
+		t.Error("git would take the data folder:", err)
+	}
 	must(t, os.CopyFS(folder+"/synced", os.DirFS(folder+"/data/supervisor")))
 
 	up.start()

@@ -7,6 +7,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
+	"os"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -148,11 +150,19 @@ func (p *Pipeline) startLog(config Config) error {
 	if config.SyncEvery < 0 {
 		return errors.New("--sync-every must be positive")
 	}
+	_, unseen := os.Stat(config.Data)
 	lock, err := supervisor.Lock(config.Data)
 	if err != nil {
 		return err
 	}
 	p.closers = append(p.closers, lock.Close)
+	if errors.Is(unseen, fs.ErrNotExist) {
+		// The folder often lies in a project, and its log holds results before redaction.
+		if err := os.WriteFile(filepath.Join(config.Data, ".gitignore"), []byte("*\n"), 0o600); err != nil {
+			return fmt.Errorf("--data: %w", err)
+		}
+	}
+
 	embedded := &bus{folder: filepath.Join(config.Data, "nats"), listen: config.NATSListen, syncEvery: config.SyncEvery}
 	if err := embedded.start(); err != nil {
 		return err
