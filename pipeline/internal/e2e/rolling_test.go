@@ -75,6 +75,9 @@ func startReleasedFleet(t *testing.T) *upgrade {
 		"PROVISO_GATE_TIMEOUT=2s", "PROVISO_UPGRADE_AFTER="+upgradeAfter.String())}}
 	must(t, buildPrograms())
 	for name, p := range u.services {
+		if name == "collector" { // The released processor takes no logs.
+			p.args = []string{"--config", releasedProgram("collector.yaml")}
+		}
 		if p.program != "nats-server" && name != "ingest-2" {
 			p.program = releasedProgram(p.program)
 		}
