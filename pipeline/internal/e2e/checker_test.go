@@ -76,6 +76,9 @@ func (f *trial) check() {
 func (f *trial) compareVerdicts(verdicts []schemas.Verdict) {
 	for _, want := range verdicts {
 		got := f.api("ingest:4318").awaitCalls(f.t, want.Session, want.Calls)
+		if f.services["ingest"].program != "ingest" { // The released programs do not count what was not read.
+			got.Unread, want.Unread = nil, nil
+		}
 		// Eval closes every session, and knows nothing of holds.
 		if got.Held, got.Ended = false, want.Ended; !reflect.DeepEqual(got, want) {
 			f.t.Errorf("the fleet has\n%+v\nand eval says\n%+v", got, want)
