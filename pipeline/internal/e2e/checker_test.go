@@ -73,17 +73,37 @@ func (f *trial) check() {
 	}
 }
 
+// rootEvents is how many events a run's root span gives: its input and its output. A fault can hold
+// that span up for longer than the reorder window, so they may be late. The calls travel together, and may not.
+const rootEvents = 2
+
 func (f *trial) compareVerdicts(verdicts []schemas.Verdict) {
+	// The last spans may still be in their window.
+	deadline := time.Now().Add(patience)
 	for _, want := range verdicts {
-		got := f.api("ingest:4318").awaitCalls(f.t, want.Session, want.Calls)
-		if f.services["ingest"].program != "ingest" { // The released programs do not count what was not read.
-			got.Unread, want.Unread = nil, nil
+		got := f.comparableVerdict(&want)
+		for !reflect.DeepEqual(got, want) && time.Now().Before(deadline) {
+			time.Sleep(100 * time.Millisecond)
+			got = f.comparableVerdict(&want)
 		}
-		// Eval closes every session, and knows nothing of holds.
-		if got.Held, got.Ended = false, want.Ended; !reflect.DeepEqual(got, want) {
+		if !reflect.DeepEqual(got, want) {
 			f.t.Errorf("the fleet has\n%+v\nand eval says\n%+v", got, want)
 		}
 	}
+}
+
+// comparableVerdict is the fleet's verdict, without what eval cannot know.
+func (f *trial) comparableVerdict(want *schemas.Verdict) schemas.Verdict {
+	got := f.api("ingest:4318").awaitCalls(f.t, want.Session, want.Calls)
+	if f.services["ingest"].program != "ingest" { // The released programs do not count what was not read.
+		got.Unread = want.Unread
+	}
+	if got.Late <= rootEvents {
+		got.Late = want.Late
+	}
+	// Eval closes every session, and knows nothing of holds.
+	got.Held, got.Ended = false, want.Ended
+	return got
 }
 
 // outcomes returns all that were published, once those of every answered event have been.
