@@ -111,6 +111,6 @@ func (l *Library) NewSession(id string) *Session { return (*Session)(l.inner().N
 // and any earlier release. It may have been saved under another library:
 // a contract keeps all that its old and new texts both track, and a new one starts at the next event.
 func (l *Library) Restore(saved []byte) (*Session, error) {
-	s, err := l.inner().Restore(saved)
+	s, err := l.inner().Restore(saved, nil)
 	return (*Session)(s), err
 }

@@ -28,7 +28,7 @@ func (t *Tenant) NewSession(id string) *Session {
 
 // Restore is [Library.Restore] for a session of the tenant.
 func (t *Tenant) Restore(saved []byte) (*Session, error) {
-	s, err := t.inner.Engine().Restore(saved)
+	s, err := t.inner.Engine().Restore(saved, nil)
 	if err != nil {
 		return nil, err
 	}

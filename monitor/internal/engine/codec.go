@@ -21,6 +21,8 @@ type codec struct {
 	version byte
 	// donor is set while the state of a changed contract is read.
 	donor *donor
+	// shelf, if set, holds the full pages of flow indexes.
+	shelf Shelf
 	err   error
 	// Repeated strings, such as states and tool names, are written once.
 	written map[string]int64
@@ -87,18 +89,21 @@ func (c *codec) word(word *uint64) {
 	}
 }
 
-// words carries a list that may be megabytes long. A partition waits while it is written, so the buffer grows once.
 func (c *codec) words(words *[]uint64) {
 	if c.reading {
 		list(c, words, c.word)
 		return
 	}
 	c.count(len(*words))
-	data := slices.Grow(c.data, 9*len(*words))
-	for _, word := range *words {
-		data = binary.LittleEndian.AppendUint64(data, word)
+	c.data = appendWords(c.data, *words)
+}
+
+func appendWords(b []byte, words []uint64) []byte {
+	b = slices.Grow(b, 8*len(words))
+	for _, word := range words {
+		b = binary.LittleEndian.AppendUint64(b, word)
 	}
-	c.data = data
+	return b
 }
 
 // small carries any whole number in as few bytes as it needs.

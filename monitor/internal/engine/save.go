@@ -47,9 +47,10 @@ func unseal(saved []byte, carry func(*codec)) error {
 func (s *Session) Save(b []byte) []byte { return seal(b, s.engine.Library.Semantics, s.carry) }
 
 // Restore returns a saved session. Contracts that it did not have start at its next event.
-func (e *Engine) Restore(saved []byte) (*Session, error) {
+// The shelf may be nil, unless [Session.SavePaged] saved it.
+func (e *Engine) Restore(saved []byte, shelf Shelf) (*Session, error) {
 	s := e.blankSession("")
-	if err := unseal(saved, s.carry); err != nil {
+	if err := unseal(saved, s.carrierWith(shelf)); err != nil {
 		return nil, err
 	}
 	s.origin = originOf(s.id)
@@ -103,8 +104,7 @@ func (s *Session) carryFlows(c *codec) {
 		if i := slices.IndexFunc(stores, func(store *predicate.Store) bool { return store.Key == key }); i >= 0 {
 			index = &s.memory.Flows[i]
 		}
-		c.flags(&index.Incomplete)
-		c.words(&index.Hashes)
+		c.index(key, index)
 	}
 }
 

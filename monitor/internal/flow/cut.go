@@ -28,6 +28,11 @@ func Parts(text string, each func(joiner rune, token uint64)) {
 	}
 	for _, r := range text {
 		switch {
+		case 'a' <= r && r <= 'z' || '0' <= r && r <= '9':
+			token, open = (token^uint64(r))*fnvPrime, true
+		case r == ' ':
+			flush()
+			joiner = 0
 		case unicode.IsLetter(r) || unicode.IsNumber(r) || r > unicode.MaxASCII && unicode.IsMark(r):
 			alone := unspaced(r)
 			if alone {

@@ -6,7 +6,11 @@
 // session, and no text is stored. The hashes are part of the stored format.
 package flow
 
-import "github.com/proviso-agents/proviso/monitor/internal/logic"
+import (
+	"slices"
+
+	"github.com/proviso-agents/proviso/monitor/internal/logic"
+)
 
 // MaxHashes bounds an index at 8 MB stored: about 400,000 words that never repeat.
 const MaxHashes = 1_000_000
@@ -18,19 +22,23 @@ type Index struct {
 	// Incomplete says that some text is not in the index, so that a value
 	// which is not found may still have appeared.
 	Incomplete bool
+	// Shelved counts the pages of Hashes that have been stored apart from the session.
+	Shelved int
 
-	has    map[uint64]struct{} // built from Hashes on first use
-	values *values             // the same, in an index of whole values
+	set    set     // built from Hashes on first use
+	values *values // the same, in an index of whole values
 }
 
-func (x *Index) set() map[uint64]struct{} {
-	if x.has == nil {
-		x.has = make(map[uint64]struct{}, len(x.Hashes))
-		for _, hash := range x.Hashes {
-			x.has[hash] = struct{}{}
-		}
+// reserve makes room for so many more hashes.
+func (x *Index) reserve(more int) {
+	if more = min(more, MaxHashes-len(x.Hashes)); !x.set.hasRoomFor(len(x.Hashes) + more) {
+		x.set, x.Hashes = newSet(x.Hashes, more+1), slices.Grow(x.Hashes, more)
 	}
-	return x.has
+}
+
+func (x *Index) holds(hash uint64) bool {
+	slot, _ := x.set.find(x.Hashes, hash)
+	return *slot != 0
 }
 
 // runs calls each, after every token, with the hashes of the runs that end at it, shortest first.
@@ -53,29 +61,32 @@ func mix(a, b uint64) uint64 {
 
 // Add records text. A salt other than 0 hides it from lookups with another salt.
 func (x *Index) Add(text string, cut Cutter, salt uint64) {
-	has := x.set()
+	// Prose gives about one new hash for three bytes. A long text may only repeat itself.
+	const bytesPerHash, mostAhead = 3, 4096
+	x.reserve(min(len(text)/bytesPerHash, mostAhead))
 	runs(text, cut, func(runs []uint64) {
+		x.reserve(len(runs))
 		for _, hash := range runs {
-			if _, known := has[hash^salt]; known {
-				continue
-			}
-			if len(x.Hashes) == MaxHashes {
+			switch slot, tag := x.set.find(x.Hashes, hash^salt); {
+			case *slot != 0:
+			case len(x.Hashes) == MaxHashes:
 				x.Incomplete = true
-				return
+			default:
+				x.Hashes = append(x.Hashes, hash^salt)
+				*slot = tag | uint32(len(x.Hashes))
 			}
-			has[hash^salt], x.Hashes = struct{}{}, append(x.Hashes, hash^salt)
 		}
 	})
 }
 
 // Has reports whether the value appeared in text added with this salt or none.
 func (x *Index) Has(value string, cut Cutter, salt uint64) logic.Truth {
-	has, tokens, found := x.set(), 0, true
+	x.reserve(0)
+	tokens, found := 0, true
 	runs(value, cut, func(runs []uint64) {
 		tokens++
-		_, open := has[runs[len(runs)-1]]
-		_, salted := has[runs[len(runs)-1]^salt]
-		found = found && (open || salted)
+		longest := runs[len(runs)-1]
+		found = found && (x.holds(longest) || x.holds(longest^salt))
 	})
 	if !found && x.Incomplete {
 		return logic.Unknown

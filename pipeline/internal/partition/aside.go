@@ -35,10 +35,6 @@ func (m *Machine) isHeavy(r *request) bool {
 
 // parkAside leaves the session with its state as it was before the event, for checkpoints and questions.
 func (m *Machine) parkAside(s *session, r request) error {
-	saved, err := s.monitorState()
-	if err != nil {
-		return err
-	}
 	s.parked = &parked{ticket: m.nextMark(), library: s.library.Digest(), request: &r, aside: true}
 	m.standing.Parked++
 	m.moveTimer(&s.timer, m.standing.Now+asideFor, s.key)
@@ -46,6 +42,7 @@ func (m *Machine) parkAside(s *session, r request) error {
 		return errWaits
 	}
 
+	saved := m.appendMonitor(nil, s)
 	work := &reading{done: make(chan struct{}), monitor: s.monitor, library: s.library}
 	read := func() {
 		defer close(work.done)

@@ -70,6 +70,8 @@ func (m *Machine) open(tenant, id string) (*session, error) {
 func (m *Machine) weigh(s *session, stored int) {
 	const base, perContract, expansion = 1024, 176, 3
 	weight := base + perContract*m.contracts + expansion*stored + s.history.weight()
+	// One session's pages may outweigh the whole share. It would then be read again after each event of another.
+	weight += min(s.pages*pageWeight, m.config.CacheBytes/2)
 	m.cache.weight += weight - s.weight
 	s.weight = weight
 }
@@ -96,7 +98,8 @@ func (m *Machine) save(s *session) {
 	s.dirty = false
 	s.history.save(m.store, s)
 	var err error
-	if m.scratch, err = s.append(m.scratch[:0]); err != nil {
+	m.savedMonitor = m.appendMonitor(m.savedMonitor[:0], s)
+	if m.scratch, err = s.append(m.scratch[:0], m.savedMonitor); err != nil {
 		m.store.Fail(fmt.Errorf("encode session %q: %w", s.id, err))
 	}
 	m.store.Set([]byte(s.key), m.scratch)

@@ -15,6 +15,7 @@ import (
 
 var withSharedBudget = library(rules + `  - {id: daily, across: user, template: budget, with: {tool: spend, field: amount, limit: 100, per: 1d}}
   - {id: once-each, across: tenant, template: at_most, with: {tool: spend, calls: 1, same: order}}
+  - {id: flow, guarantee: 'G(!Flow(result(fetch), arg(post, to)))'}
 `)
 
 func spend(user, order string, amount int) string {
@@ -25,6 +26,7 @@ func writeFormat2(t *testing.T) {
 	r := newRig(t)
 	r.switchTo(2, withSharedBudget)
 	r.post("first", `"id":"retried",`+spend("ann", "A", 80))
+	r.post("reader", fetched(0, 2800))
 	hold, _ := json.Marshal(HoldChange{Hold: Hold{Scope: HoldUser, Name: "eve"}})
 	r.send(journal.Hold, "", hold)
 	r.by = journal.Principal{Name: "token", Role: "agent", User: "bob"}
@@ -34,7 +36,7 @@ func writeFormat2(t *testing.T) {
 	}
 }
 
-// The fixture holds shared traces, sessions with users, and a hold, as format 2 wrote them.
+// The fixture holds shared traces, sessions with users, a page of a flow index, and a hold, as format 2 wrote them.
 func TestFormat2StillOpens(t *testing.T) {
 	if *writeFixtures {
 		writeFormat2(t)
@@ -55,6 +57,8 @@ func TestFormat2StillOpens(t *testing.T) {
 		{"second", spend("ann", "C", 21), schemas.Block},
 		{"second", spend("ann", "B", 1), schemas.Block},
 		{"second", spend("ann", "C", 20), schemas.Pass},
+		{"reader", call("post", `{"to":"word7"}`), schemas.Block},
+		{"reader", call("post", `{"to":"other"}`), schemas.Pass},
 		{"third", spend("eve", "D", 1), schemas.Block},
 	} {
 		if got := decoded[schemas.Decision](t, r.post(step.session, step.fields)); got.Action != step.want {

@@ -9,6 +9,7 @@ const (
 	backlogKey  = 'b'
 	sharedKey   = 'c' // text(tenant) the trace's name
 	fragmentKey = 'f' // text(group) index(4)
+	pageKey     = 'g' // text(tenant) text(session) the page's name
 	historyKey  = 'h' // text(tenant) session slot(1)
 	longKey     = 'l' // text(tenant) session hash of the event's id(8)
 	movingKey   = 'm' // log time(8) index(8)

@@ -82,6 +82,7 @@ func (m *Machine) forget(s *session) {
 	for slot := range min(s.notices+1, keptNotices) {
 		m.store.Delete(s.slotKey(noticeKey, slot))
 	}
+	shelf{m.store, s}.Clear()
 	m.store.Delete([]byte(s.key))
 	m.standing.Sessions--
 	m.uncache(s)

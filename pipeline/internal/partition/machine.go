@@ -71,7 +71,8 @@ type Machine struct {
 	steps   int
 	effects Effects
 	entries []journal.Entry
-	scratch []byte
+	// scratch and savedMonitor are buffers.
+	scratch, savedMonitor []byte
 	// passes is the stored form of a plain pass, which most answers share.
 	passes string
 }

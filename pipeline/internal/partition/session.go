@@ -6,6 +6,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/traces/spans"
 	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/monitor/paged"
 )
 
 // Facts about a session. The values are stored.
@@ -21,6 +22,8 @@ const (
 	carriesOver
 	// hasMore is only in the stored form, which then goes on with what semantics 2 added.
 	hasMore
+	// hasPages is only in the stored form too, where the number of pages then comes before the monitor.
+	hasPages
 )
 
 // session is everything that a partition knows of one session.
@@ -55,6 +58,8 @@ type session struct {
 	saved   []byte
 	monitor *monitor.Session
 	library *monitor.Library
+	// pages counts those of the monitor that are on the session's shelf.
+	pages int
 
 	key    string
 	place  *list.Element
@@ -72,14 +77,17 @@ func (m *Machine) under(s *session, library *monitor.Library) (*monitor.Session,
 	case !s.started():
 		return library.NewSession(s.id), nil
 	}
-	saved, err := s.monitorState()
+	saved, err := s.saved, error(nil)
+	if s.monitor != nil {
+		saved, err = s.monitor.AppendBinary(nil)
+	}
 	if err == nil && s.flags&carriesOver == 0 && m.standing.RaisedUnder != "" {
 		saved, err = m.restate(saved)
 	}
 	if err != nil {
 		return nil, err
 	}
-	return library.Restore(saved)
+	return paged.Restore(library, saved, shelf{m.store, s})
 }
 
 // restate brings a state of semantics 1 up to date. That names only its contracts, and
@@ -108,11 +116,12 @@ func (m *Machine) adopt(s *session, library *monitor.Library) error {
 	return nil
 }
 
-func (s *session) monitorState() ([]byte, error) {
+// appendMonitor appends the stored form of a session's monitor, and brings its shelf up to date.
+func (m *Machine) appendMonitor(b []byte, s *session) []byte {
 	if s.monitor == nil {
-		return s.saved, nil
+		return append(b, s.saved...)
 	}
-	return s.monitor.AppendBinary(nil)
+	return paged.Append(b, s.monitor, shelf{m.store, s})
 }
 
 func (s *session) slotKey(kind byte, slot uint64) []byte {

@@ -14,8 +14,12 @@ func (s *session) numbers() [9]*int64 {
 	return [...]*int64{&s.first, &s.last, &s.gatedSince, &s.lastSpans, &s.timer, &s.events, &s.refusals, &s.violations, &s.late}
 }
 
-func (s *session) append(b []byte) ([]byte, error) {
+// append takes the monitor's stored form, which comes last.
+func (s *session) append(b, monitor []byte) ([]byte, error) {
 	flags := s.flags
+	if s.pages > 0 {
+		flags |= hasPages
+	}
 	if s.user != "" || s.opener != "" || s.isParked() || s.spanSender.Bound() || len(s.denials) > 0 {
 		flags |= hasMore
 	}
@@ -40,10 +44,10 @@ func (s *session) append(b []byte) ([]byte, error) {
 			return b, err
 		}
 	}
-	if b = wire.AppendBytes(b, assembler); s.monitor == nil {
-		return append(b, s.saved...), nil
+	if b = wire.AppendBytes(b, assembler); s.pages > 0 {
+		b = binary.AppendUvarint(b, uint64(s.pages))
 	}
-	return s.monitor.AppendBinary(b)
+	return append(b, monitor...), nil
 }
 
 func decodeSession(key, data []byte) (*session, error) {
@@ -68,6 +72,9 @@ func decodeSession(key, data []byte) (*session, error) {
 	}
 
 	assembler := r.Bytes()
+	if s.flags&hasPages != 0 {
+		s.flags, s.pages = s.flags&^hasPages, int(r.Uint())
+	}
 	s.saved = r.Rest()
 	if err = cmp.Or(r.Err(), err); err == nil && len(assembler) > 0 {
 		s.assembler = new(spans.Assembler)
