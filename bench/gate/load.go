@@ -18,7 +18,7 @@ import (
 // request makes one round trip.
 type request func(ctx context.Context) error
 
-type latencies struct{ p50, p99 time.Duration }
+type latencies struct{ p50, p99, longest time.Duration }
 
 // String gives two cells of a table, empty for a rate that the path cannot keep up.
 func (l latencies) String() string {
@@ -59,7 +59,7 @@ func openLoop(ctx context.Context, do request, rate int, length time.Duration) (
 	launch(0)
 	all.Wait()
 	slices.Sort(took)
-	return latencies{took[len(took)/2], took[len(took)*99/100]}, context.Cause(ctx)
+	return latencies{took[len(took)/2], took[len(took)*99/100], took[len(took)-1]}, context.Cause(ctx)
 }
 
 // waitUntil spins out the end of a long wait, since a sleep can overshoot by a

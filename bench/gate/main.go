@@ -4,8 +4,8 @@
 // supervisor that holds many sessions. Everything runs on loopback.
 //
 //	go run ./bench/gate             latency and throughput
-//	go run ./bench/gate sessions    memory and restart time
-//	go run ./bench/gate neighbour   latency beside large results
+//	go run ./bench/gate sessions    memory, restart and failover time
+//	go run ./bench/gate neighbour   latency beside large results and bursts of spans
 package main
 
 import (
@@ -49,20 +49,23 @@ func main() {
 	sessions.Flags().IntVar(&count, "count", 1_000_000, "open sessions")
 	sessions.Flags().BoolVar(&users, "users", false, "give each session a user of its own, who spends of a daily budget")
 	neighbour := &cobra.Command{
-		Use: "neighbour", Short: "Measure the gate beside a session that sends large results", Args: cobra.NoArgs,
+		Use: "neighbour", Short: "Measure the gate beside large results, and beside bursts of spans", Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return profiled(profile, func() error { return inFolder(cmd.Context(), measureNeighbour) })
+			return inFolder(cmd.Context(), func(ctx context.Context, folder string) error { return measureNeighbours(ctx, folder, profile) })
 		},
 	}
-	bursts := &cobra.Command{
-		Use: "burst", Short: "Measure the gate beside bursts of spans", Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return inFolder(cmd.Context(), measureBurst) },
-	}
-	// The supervisor is measured as a process of its own.
-	child := pipeline.Command("supervisor")
-	child.Hidden = true
-	root.AddCommand(sessions, neighbour, bursts, child)
+	root.AddCommand(sessions, neighbour, hidden("supervisor", &profile), hidden("up", &profile))
 	os.Exit(cli.Run(root))
+}
+
+// hidden is one of Proviso's own commands, for [startSelf].
+func hidden(name string, profile *string) *cobra.Command {
+	command := pipeline.Command(name)
+	run := command.RunE
+	command.Hidden, command.RunE = true, func(cmd *cobra.Command, args []string) error {
+		return profiled(*profile, func() error { return run(cmd, args) })
+	}
+	return command
 }
 
 func inFolder(ctx context.Context, run func(ctx context.Context, folder string) error) error {

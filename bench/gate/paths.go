@@ -114,12 +114,12 @@ func (t *traffic) overClient(url, token string) (request, error) {
 }
 
 // post returns the body of a 200.
-func post(ctx context.Context, transport http.RoundTripper, url, token string, body []byte) ([]byte, error) {
+func post(ctx context.Context, transport http.RoundTripper, url string, header http.Header, body []byte) ([]byte, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, url, bytes.NewReader(body))
 	if err != nil {
 		return nil, err
 	}
-	request.Header.Set("Authorization", "Bearer "+token)
+	request.Header = header
 	response, err := transport.RoundTrip(request)
 	if err != nil {
 		return nil, err
@@ -135,7 +135,7 @@ func (t *traffic) overHTTP(url, token string) request {
 	transport := &http.Transport{MaxIdleConnsPerHost: 256, MaxConnsPerHost: 256, DisableCompression: true}
 	return func(ctx context.Context) error {
 		_, body := t.next()
-		answer, err := post(ctx, transport, url+"/v1/events", token, body)
+		answer, err := post(ctx, transport, url+"/v1/events", http.Header{"Authorization": {"Bearer " + token}}, body)
 		if err != nil {
 			return err
 		}

@@ -9,6 +9,7 @@ import (
 	"math"
 	"net"
 	"os"
+	"os/exec"
 	"slices"
 	"strings"
 	"sync"
@@ -133,4 +134,18 @@ func patiently(ctx context.Context, step request) (err error) {
 		}
 	}
 	return errors.Join(err, ctx.Err())
+}
+
+// startSelf runs one of this program's hidden commands, which are measured as processes of their own.
+func startSelf(args ...string) (*exec.Cmd, error) {
+	process := exec.Command(os.Args[0], args...)
+	process.Env, process.Stderr = append([]string{"PROVISO_LOG_LEVEL=warn"}, os.Environ()...), os.Stderr
+	return process, process.Start()
+}
+
+func stop(process *exec.Cmd, signal os.Signal) {
+	if process != nil && process.Process != nil {
+		_ = process.Process.Signal(signal) // It may have gone already.
+		_ = process.Wait()
+	}
 }

@@ -5,6 +5,7 @@ package main
 import (
 	"bytes"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -15,8 +16,6 @@ import (
 	"strconv"
 	"sync/atomic"
 	"time"
-
-	"encoding/json"
 
 	"github.com/proviso-agents/proviso/internal/journal"
 )
@@ -48,8 +47,8 @@ func measureSessions(ctx context.Context, folder string, count int, users bool) 
 	if _, err := c.restart(ctx); err != nil {
 		return err
 	}
-	fmt.Println("| Open sessions | Opened a second | Peak memory, MiB | Cold decision p50, µs | Restart after kill -9 under load, s | With no tail, s | Takeover with an empty disk, s |")
-	fmt.Println("|--:|--:|--:|--:|--:|--:|--:|")
+	fmt.Println("| Open sessions | Opened a second | Peak memory, MiB | Cold decision p50, µs | Restart after kill -9 under load, s | With no tail, s | Takeover with an empty disk, s | Longest wait with a standby, s |")
+	fmt.Println("|--:|--:|--:|--:|--:|--:|--:|--:|")
 	for _, size := range []int{count / 100, count / 10, count} {
 		if err := c.grow(ctx, size); err != nil {
 			return err
@@ -97,7 +96,8 @@ func (c *crowd) grow(ctx context.Context, size int) error {
 		return err
 	}
 	const stride = 7919 // A prime, so that the sessions are spread and none comes twice.
-	cold, err := openLoop(ctx, func(ctx context.Context) error { return c.step(ctx, int(next.Add(1))*stride%size, 2) }, lowRate, 2*time.Second)
+	coldCall := func(ctx context.Context) error { return c.step(ctx, int(next.Add(1))*stride%size, 2) }
+	cold, err := openLoop(ctx, coldCall, lowRate, 2*time.Second)
 	if err != nil {
 		return err
 	}
@@ -108,8 +108,13 @@ func (c *crowd) grow(ctx context.Context, size int) error {
 		return err
 	}
 	takeover, err := c.takeOver(ctx)
+	if err != nil {
+		return err
+	}
+	pause, err := c.failOver(ctx, coldCall)
 	if err == nil {
-		fmt.Printf("| %d | %.0f | %d | %d | %.2f | %.2f | %.2f |\n", size, rate, peak, cold.p50.Microseconds(), restart.Seconds(), rested.Seconds(), takeover.Seconds())
+		fmt.Printf("| %d | %.0f | %d | %d | %.2f | %.2f | %.2f | %.2f |\n", size, rate, peak, cold.p50.Microseconds(),
+			restart.Seconds(), rested.Seconds(), takeover.Seconds(), pause.Seconds())
 	}
 	return err
 }
@@ -127,28 +132,41 @@ func (c *crowd) takeOver(ctx context.Context) (time.Duration, error) {
 	return c.restart(ctx)
 }
 
-func (c *crowd) kill() {
-	if c.process != nil {
-		_ = c.process.Process.Kill() // It may have gone already.
-		_ = c.process.Wait()
+func (c *crowd) kill() { stop(c.process, os.Kill) }
+
+func (c *crowd) startSupervisor(data string) (*exec.Cmd, error) {
+	return startSelf("supervisor", "--nats", c.url, "--library", c.folder+"/library.yaml", "--data", filepath.Join(c.folder, data))
+}
+
+// failOver has a second supervisor take its share, kills it under load, and returns the longest that an event waited.
+func (c *crowd) failOver(ctx context.Context, load request) (time.Duration, error) {
+	second, err := c.startSupervisor(fmt.Sprint("second-", c.opened))
+	if err != nil {
+		return 0, err
 	}
+	defer stop(second, os.Kill)
+	if err := patiently(ctx, func(ctx context.Context) error { return c.ready(ctx, 2) }); err != nil {
+		return 0, err
+	}
+
+	const length = 8 * time.Second // The lease ends within it.
+	time.AfterFunc(length/4, func() { _ = second.Process.Kill() })
+	took, err := openLoop(ctx, load, lowRate, length)
+	return took.longest, err
 }
 
 // restart returns how long it takes until every partition has caught up.
-func (c *crowd) restart(ctx context.Context) (time.Duration, error) {
-	process := exec.Command(os.Args[0], "supervisor", "--nats", c.url, "--library", c.folder+"/library.yaml", "--data", c.folder+"/data")
-	process.Env, process.Stderr = append([]string{"PROVISO_LOG_LEVEL=warn"}, os.Environ()...), os.Stderr
+func (c *crowd) restart(ctx context.Context) (_ time.Duration, err error) {
 	start := time.Now()
-	if err := process.Start(); err != nil {
+	if c.process, err = c.startSupervisor("data"); err != nil {
 		return 0, err
 	}
-	c.process = process
-	err := patiently(ctx, c.ready)
+	err = patiently(ctx, func(ctx context.Context) error { return c.ready(ctx, 1) })
 	return time.Since(start), err
 }
 
-// ready fails until every partition has an owner that has caught up.
-func (c *crowd) ready(ctx context.Context) error {
+// ready fails until every partition has an owner that has caught up, and a standby if so many supervisors can give it one.
+func (c *crowd) ready(ctx context.Context, supervisors int) error {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, c.api+"/v1/status", nil)
 	if err != nil {
 		return err
@@ -160,19 +178,20 @@ func (c *crowd) ready(ctx context.Context) error {
 	defer response.Body.Close()
 	var status struct {
 		Partitions []struct {
-			Owner         string
-			Lag, Sessions int
+			Owner, Standby string
+			Lag, Sessions  int
 		}
 	}
 	if err := json.NewDecoder(response.Body).Decode(&status); err != nil {
 		return err
 	}
 
-	sessions, caughtUp := 0, len(status.Partitions) > 0
+	sessions, caughtUp, owners := 0, true, map[string]bool{}
 	for _, p := range status.Partitions {
 		sessions, caughtUp = sessions+p.Sessions, caughtUp && p.Owner != "" && p.Lag == 0
+		caughtUp, owners[p.Owner] = caughtUp && (supervisors == 1 || p.Standby != ""), true
 	}
-	if !caughtUp || sessions != c.opened {
+	if !caughtUp || len(owners) != supervisors || sessions != c.opened {
 		return fmt.Errorf("the supervisor has %d of %d sessions, and is not ready", sessions, c.opened)
 	}
 	return nil

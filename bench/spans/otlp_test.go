@@ -19,7 +19,9 @@ import (
 const (
 	benchSessions      = 30_000
 	sessionsPerRequest = 50
-	senders            = 4
+	// bareRounds makes the baseline last seconds, as the pipeline does.
+	bareRounds = 10
+	senders    = 4
 )
 
 // otlpRequests gives each session one trace: ten tool spans and their root.
@@ -99,8 +101,10 @@ func BenchmarkOTLPToVerdict(b *testing.B) {
 			for b.Loop() {
 				receiver := httptest.NewServer(http.HandlerFunc(decodeAndDrop))
 				began := time.Now()
-				send(b, receiver.URL, requests)
-				bare += time.Since(began)
+				for range bareRounds {
+					send(b, receiver.URL, requests)
+				}
+				bare += time.Since(began) / bareRounds
 				receiver.Close()
 
 				p := start(b, fifty(b), 200*time.Millisecond)

@@ -1,17 +1,13 @@
 package journal
 
 import (
-	"bytes"
 	"context"
 	"crypto/rand"
 	"log/slog"
 	"slices"
 	"sync/atomic"
-	"time"
 
 	"github.com/cespare/xxhash/v2"
-	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 )
 
 // Trouble returns why no partition of the log can be written, or nil if one can.
@@ -49,32 +45,3 @@ func (e *echoes) hear(token, status uint64, body []byte) {
 
 // Disagreements counts the records that got two different answers.
 func (w *Writer) Disagreements() int64 { return w.echoes.differ.Load() }
-
-const (
-	probeEvery = 500 * time.Millisecond
-	// strandedAfter is the number of failed probes after which another server is tried.
-	strandedAfter = 4
-)
-
-// leaveWhenStranded moves a connection off a server that answers pings and cannot reach
-// JetStream, as one does that is cut from its peers. It returns when the connection is closed.
-func leaveWhenStranded(conn *nats.Conn) {
-	// Until a probe has worked, the connection may simply lack the right to make one.
-	worked, failures := false, 0
-	for ; !conn.IsClosed(); time.Sleep(probeEvery) {
-		if !conn.IsConnected() || len(conn.Servers()) < 2 {
-			continue
-		}
-		reply, err := conn.Request(jetstream.DefaultAPIPrefix+"INFO", nil, probeEvery)
-		switch {
-		case err == nil && !bytes.Contains(reply.Data, []byte(`"error":{`)):
-			worked, failures = true, 0
-		case !worked:
-		case failures+1 < strandedAfter:
-			failures++
-		default:
-			slog.Warn("JetStream does not answer on this NATS server; trying another", "server", conn.ConnectedServerName())
-			failures, _ = 0, conn.ForceReconnect() // It fails only when the connection is closed.
-		}
-	}
-}

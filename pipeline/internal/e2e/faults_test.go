@@ -3,11 +3,13 @@
 package e2e
 
 import (
+	"encoding/json"
 	"flag"
 	"fmt"
 	"maps"
 	"math/rand/v2"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -155,8 +157,7 @@ func (f *trial) killIngest() {
 	p.start()
 }
 
-func (f *trial) leaderOfSomePartition() (leader string) {
-	stream := journal.Stream(f.random.IntN(partitions))
+func (f *trial) leaderOf(stream string) (leader string) {
 	eventually(f.t, stream+" has a leader and all its replicas", func() bool {
 		_, info, err := journal.Inspect(f.t.Context(), f.fleet.JS, stream)
 		if err == nil {
@@ -168,20 +169,57 @@ func (f *trial) leaderOfSomePartition() (leader string) {
 }
 
 func (f *trial) killLeader() {
-	leader, began := f.leaderOfSomePartition(), time.Now()
+	leader, began := f.leaderOf(journal.Stream(f.random.IntN(partitions))), time.Now()
 	f.services[leader].stop(syscall.SIGKILL)
-	f.load.awaitProgress()
-	f.t.Logf("gating resumed %.2f s after the leader died", time.Since(began).Seconds())
+	f.timeRecovery(began, leader, "died")
 	f.services[leader].start()
+}
+
+// elected finds, in a NATS node's log, when it became the leader of a partition's log or of the cluster.
+var elected = regexp.MustCompile(`(\d{4}/\d\d/\d\d [\d:.]+) \[INF\] (?:Self is new JetStream cluster metadata leader|JetStream cluster new stream leader for '.* > PROVISO_LOG_)`)
+
+// timeRecovery waits for gating to resume without a NATS node, and tells how much of that was NATS's elections.
+func (f *trial) timeRecovery(began time.Time, node, fate string) {
+	f.load.awaitProgress()
+	took, elections := time.Since(began), time.Duration(0)
+	for _, name := range []string{"nats-1", "nats-2", "nats-3"} {
+		for _, match := range elected.FindAllStringSubmatch(f.services[name].output(), -1) {
+			at, err := time.ParseInLocation("2006/01/02 15:04:05", match[1], time.Local)
+			must(f.t, err)
+			elections = max(elections, at.Sub(began))
+		}
+	}
+	f.t.Logf("gating resumed %.2f s after %s %s; the last election ended after %.2f s", took.Seconds(), node, fate, elections.Seconds())
+}
+
+// doubleLeader has the cluster's leader lead a partition too. Cut off, that node is the slowest to notice.
+func (f *trial) doubleLeader() (node string) {
+	stream := journal.Stream(f.random.IntN(partitions))
+	eventually(f.t, "the cluster's leader leads "+stream, func() bool {
+		var state struct {
+			Cluster struct{ Leader string } `json:"meta_cluster"`
+		}
+		_, reply := f.api("nats-1:8222").do("GET", "/jsz", "")
+		if json.Unmarshal([]byte(reply), &state) != nil || state.Cluster.Leader == "" {
+			return false
+		}
+		if node = state.Cluster.Leader; f.leaderOf(stream) == node {
+			return true
+		}
+		wish := fmt.Appendf(nil, `{"placement":{"preferred":%q}}`, node)
+		_, _ = f.fleet.JS.Conn().Request("$JS.API.STREAM.LEADER.STEPDOWN."+stream, wish, time.Second) // The next round tells.
+		return false
+	})
+	f.load.awaitProgress()
+	return node
 }
 
 // cutNode also reads a verdict from each ingest, which must hold every call that has been answered.
 func (f *trial) cutNode() {
-	node, began := f.leaderOfSomePartition(), time.Now()
+	node, began := f.doubleLeader(), time.Now()
 	f.links.cut.Store(&node)
 	defer f.links.cut.Store(nil)
-	f.load.awaitProgress()
-	f.t.Logf("gating resumed %.2f s after %s was cut off", time.Since(began).Seconds(), node)
+	f.timeRecovery(began, node, "was cut off")
 
 	for p := range partitions {
 		session := sessionIn(p, fmt.Sprint("read-", began.UnixNano()))
