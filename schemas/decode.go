@@ -6,11 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
-	"strconv"
-	"strings"
+	"slices"
 	"sync"
-	"time"
+	"unicode/utf8"
 
 	"github.com/go-json-experiment/json/jsontext"
 )
@@ -45,20 +43,29 @@ var errTooDeep = fmt.Errorf("is nested more than %d deep", MaxNesting)
 type reader struct {
 	source  bytes.Buffer
 	decoder jsontext.Decoder
+	// data is the input. A short one is copied once, and its strings are cut from the copy.
+	data   []byte
+	copied string
 }
+
+// maxCopied bounds the memory that a string holds on to beyond its own.
+const maxCopied = 512
 
 var readers = sync.Pool{New: func() any { return new(reader) }}
 
 func openReader(data []byte) *reader {
 	r := readers.Get().(*reader)
-	r.source = *bytes.NewBuffer(data)
+	if r.source, r.data = *bytes.NewBuffer(data), data; len(data) <= maxCopied {
+		r.copied = string(data)
+	}
 	// JavaScript cuts strings inside surrogate pairs; such text is still checked.
-	r.decoder.Reset(&r.source, jsontext.AllowInvalidUTF8(true))
+	// Duplicate keys are refused here, where that costs less than in the decoder.
+	r.decoder.Reset(&r.source, jsontext.AllowInvalidUTF8(true), jsontext.AllowDuplicateNames(true))
 	return r
 }
 
 func (r *reader) close() {
-	r.source = bytes.Buffer{}
+	r.source, r.data, r.copied = bytes.Buffer{}, nil, ""
 	r.decoder.Reset(&r.source)
 	readers.Put(r)
 }
@@ -70,45 +77,70 @@ func (r *reader) finish() error {
 	return nil
 }
 
-func (r *reader) token() (jsontext.Token, error) {
-	token, err := r.decoder.ReadToken()
-	if err == nil {
-		return token, nil
-	}
-	var syntax *jsontext.SyntacticError
-	switch {
-	case errors.As(err, &syntax) && errors.Is(err, jsontext.ErrDuplicateName):
-		return token, fmt.Errorf("has the duplicate key %.100q", syntax.JSONPointer.LastToken())
-	case errors.As(err, &syntax):
-		return token, fmt.Errorf("is not valid JSON at byte %d: %w", syntax.ByteOffset, syntax.Err)
-	}
-	return token, errors.New("is not valid JSON: it is empty or ends early")
+// lexeme is a kind of token, and the text of a string or a number.
+type lexeme struct {
+	kind jsontext.Kind
+	text string
 }
 
+func (r *reader) next() (lexeme, error) {
+	from := int(r.decoder.InputOffset())
+	read, err := r.decoder.ReadToken()
+	if err != nil {
+		return lexeme{}, invalid(err)
+	}
+	kind, to := read.Kind(), int(r.decoder.InputOffset())
+	if kind != '"' {
+		if kind == '0' {
+			return lexeme{kind, read.String()}, nil
+		}
+		return lexeme{kind: kind}, nil
+	}
+
+	// Only spaces and a separator come before the opening quote.
+	from, to = from+bytes.IndexByte(r.data[from:to], '"')+1, to-1
+	switch written := r.data[from:to]; {
+	case bytes.IndexByte(written, '\\') >= 0 || !utf8.Valid(written):
+		return lexeme{kind, read.String()}, nil
+	case r.copied == "":
+		return lexeme{kind, string(written)}, nil
+	}
+	return lexeme{kind, r.copied[from:to]}, nil
+}
+
+func invalid(err error) error {
+	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
+		return fmt.Errorf("is not valid JSON at byte %d: %w", syntax.ByteOffset, syntax.Err)
+	}
+	return errors.New("is not valid JSON: it is empty or ends early")
+}
+
+func duplicate(key string) error { return fmt.Errorf("has the duplicate key %.100q", key) }
+
 func (r *reader) event(e *Event) error {
-	token, err := r.token()
-	if err == nil && token.Kind() != '{' {
+	t, err := r.next()
+	if err == nil && t.kind != '{' {
 		err = errors.New("must be a JSON object")
 	}
 	var hasText, hasError bool
-	for err == nil {
-		if token, err = r.token(); err != nil {
+	for names := make([]string, 0, 16); err == nil; {
+		if t, err = r.next(); err != nil {
 			break
 		}
-		if token.Kind() == '}' {
+		if t.kind == '}' {
 			err = r.finish()
 			break
 		}
-		name := token.String()
-		value, fieldErr := r.value(0)
-		if fieldErr == nil {
-			fieldErr = e.assign(name, value)
+		name := t.text
+		if slices.Contains(names, name) {
+			err = duplicate(name)
+			break
 		}
+		null, fieldErr := r.field(e, name)
 		if fieldErr != nil {
 			return &FieldError{Field: name, Problem: fieldErr.Error(), TooDeep: errors.Is(fieldErr, errTooDeep)}
 		}
-		hasText = hasText || name == "text" && value != nil
-		hasError = hasError || name == "error" && value != nil
+		names, hasText, hasError = append(names, name), hasText || name == "text" && !null, hasError || name == "error" && !null
 	}
 	if err != nil {
 		return &FieldError{Problem: err.Error()}
@@ -126,158 +158,82 @@ func (r *reader) event(e *Event) error {
 	return nil
 }
 
+// field reads the value of one of the event's keys, and reports whether it was null.
+func (r *reader) field(e *Event, name string) (null bool, err error) {
+	first, err := r.next()
+	if err != nil {
+		return false, err
+	}
+	text := e.textField(name)
+	if text != nil && first.kind == '"' {
+		*text = first.text
+		return false, nil
+	}
+
+	value, err := r.valueFrom(first, 0)
+	switch {
+	case err != nil:
+		return false, err
+	case text != nil:
+		return value == nil, assignAs(text, value, "a string")
+	}
+	return value == nil, e.assign(name, value)
+}
+
 func (r *reader) value(depth int) (any, error) {
-	token, err := r.token()
+	first, err := r.next()
 	if err != nil {
 		return nil, err
 	}
-	switch token.Kind() {
+	return r.valueFrom(first, depth)
+}
+
+func (r *reader) valueFrom(first lexeme, depth int) (any, error) {
+	switch first.kind {
 	case '"':
-		return token.String(), nil
+		return first.text, nil
 	case '0':
-		return json.Number(token.String()), nil
+		return json.Number(first.text), nil
 	case 't', 'f':
-		return token.Bool(), nil
+		return first.kind == 't', nil
 	case 'n':
 		return nil, nil
 	}
 	if depth >= MaxNesting {
 		return nil, errTooDeep
 	}
-	if token.Kind() == '[' {
+	if first.kind == '[' {
 		return r.list(depth + 1)
 	}
 	return r.object(depth + 1)
 }
 
 func (r *reader) list(depth int) (any, error) {
-	list := []any{}
-	for r.decoder.PeekKind() != ']' {
-		item, err := r.value(depth)
+	for list := []any{}; ; {
+		first, err := r.next()
+		if err != nil || first.kind == ']' {
+			return list, err
+		}
+		item, err := r.valueFrom(first, depth)
 		if err != nil {
 			return nil, err
 		}
 		list = append(list, item)
 	}
-	_, err := r.token()
-	return list, err
 }
 
 func (r *reader) object(depth int) (any, error) {
 	object := map[string]any{}
-	for {
-		token, err := r.token()
-		if err != nil || token.Kind() == '}' {
+	for count := 1; ; count++ {
+		key, err := r.next()
+		if err != nil || key.kind == '}' {
 			return object, err
 		}
-		key := token.String()
-		if object[key], err = r.value(depth); err != nil {
+		if object[key.text], err = r.value(depth); err != nil {
 			return nil, err
 		}
-	}
-}
-
-func (e *Event) assign(name string, value any) error {
-	const text, object = "a string", "an object"
-	switch name {
-	case "session":
-		return assignAs(&e.Session, value, text)
-	case "kind":
-		return assignAs((*string)(&e.Kind), value, text)
-	case "id":
-		return assignAs(&e.ID, value, text)
-	case "agent":
-		return assignAs(&e.Agent, value, text)
-	case "user":
-		return assignAs(&e.User, value, text)
-	case "tokens_unknown":
-		return assignAs(&e.TokensUnknown, value, "true or false")
-	case "tool":
-		return assignAs(&e.Tool, value, text)
-	case "call_id":
-		return assignAs(&e.CallID, value, text)
-	case "error":
-		return assignAs(&e.Error, value, text)
-	case "text":
-		return assignAs(&e.Text, value, text)
-	case "trace_id":
-		return assignAs(&e.TraceID, value, text)
-	case "span_id":
-		return assignAs(&e.SpanID, value, text)
-	case "args":
-		return assignAs(&e.Args, value, object)
-	case "set":
-		return assignAs(&e.Set, value, object)
-	case "partial":
-		return assignAs(&e.Partial, value, "true or false")
-	case "depth":
-		return assignCount(&e.Depth, value)
-	case "tokens":
-		return assignCount(&e.Tokens, value)
-	case "grant":
-		return assignNames(&e.Grant, value)
-	case "revoke":
-		return assignNames(&e.Revoke, value)
-	case "time":
-		return assignTime(&e.Time, value)
-	case "result":
-		if e.Result = value; value == nil {
-			e.Result = Null{}
+		if len(object) < count {
+			return nil, duplicate(key.text)
 		}
-		return nil
 	}
-	return errors.New("is not a field of an event; the fields are session, kind, id, agent, user, depth, time, tool, " +
-		"call_id, args, result, error, text, tokens, tokens_unknown, partial, set, grant, revoke, trace_id and span_id")
-}
-
-// assignAs takes null as absence, as serialisers write optional fields.
-func assignAs[T any](field *T, value any, want string) error {
-	typed, ok := value.(T)
-	if !ok && value != nil {
-		return errors.New("must be " + want)
-	}
-	*field = typed
-	return nil
-}
-
-func assignCount[T int | int64](field *T, value any) error {
-	if value == nil {
-		return nil
-	}
-	number, _ := value.(json.Number)
-	count, err := strconv.ParseFloat(string(number), 64)
-	if err != nil || count < 0 || count > maxCount || count != math.Trunc(count) {
-		return errors.New("must be a whole number from 0 to 2^40")
-	}
-	*field = T(count)
-	return nil
-}
-
-func assignNames(field *[]string, value any) error {
-	const want = "a list of strings"
-	var list []any
-	if err := assignAs(&list, value, want); err != nil {
-		return err
-	}
-	for _, item := range list {
-		name, ok := item.(string)
-		if !ok {
-			return errors.New("must be " + want)
-		}
-		*field = append(*field, name)
-	}
-	return nil
-}
-
-func assignTime(field *time.Time, value any) error {
-	if value == nil {
-		return nil
-	}
-	text, _ := value.(string)
-	// RFC 3339 allows a lower-case T and Z, and a space for the T.
-	err := field.UnmarshalText([]byte(strings.Replace(strings.ToUpper(text), " ", "T", 1)))
-	if _, offset := field.Zone(); err != nil || max(offset, -offset) >= 24*60*60 {
-		return errors.New("must be an RFC 3339 time, such as 2026-01-31T12:00:00Z")
-	}
-	return nil
 }

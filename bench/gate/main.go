@@ -24,6 +24,7 @@ import (
 
 func main() {
 	slog.SetLogLoggerLevel(slog.LevelWarn)
+	cli.KeepHeadroom() // The baseline gets it too.
 	var (
 		speed   speedOptions
 		profile string

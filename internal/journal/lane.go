@@ -88,7 +88,7 @@ func (l *lane) enqueue(items []queued) {
 	l.queue = slices.Insert(l.queue, at, items...)
 	for _, item := range items {
 		l.bytes += len(item.Record)
-		if item.kind() == Gate {
+		if item.Kind() == Gate {
 			l.pace.gatedAt = time.Now()
 		}
 	}
@@ -97,9 +97,7 @@ func (l *lane) enqueue(items []queued) {
 	}
 }
 
-func (q queued) kind() Kind { return Kind(q.Record[0] &^ hasBond) }
-
-func (q queued) isBulk() bool { return q.Token == 0 || q.kind() == Fragment }
+func (q queued) isBulk() bool { return q.Token == 0 || q.Kind() == Fragment }
 
 // sendNext sends as much of what is waiting as fits in a message.
 func (l *lane) sendNext() {

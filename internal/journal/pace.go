@@ -10,7 +10,7 @@ import (
 // spans a slice at a time, and asks the supervisor to say when it has got through each. The rest
 // wait in the queue, where gated events overtake them.
 const (
-	spanSlice = 16 << 10
+	spanSlice = 8 << 10
 	// pacedFor is how long pacing lasts after a gated event, and how long it rests after a slice went unanswered.
 	pacedFor = time.Second
 	// longestHold leaves a large export the time to be stored, however slow the disk.
@@ -29,7 +29,7 @@ type pace struct {
 // paced returns an item's entry, which asks for an answer if it ends a slice.
 func (l *lane) paced(item queued) Entry {
 	p := &l.pace
-	if item.kind() != Spans || p.waiting {
+	if item.Kind() != Spans || p.waiting {
 		return item.Entry
 	}
 	if p.bytes += len(item.Record); p.bytes < spanSlice {

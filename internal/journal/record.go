@@ -170,3 +170,11 @@ func (f laterFormat) Error() string {
 }
 
 func (laterFormat) Unwrap() error { return ErrLater }
+
+// Kind is that of the entry's record, or 0 if it is empty.
+func (e Entry) Kind() Kind {
+	if len(e.Record) == 0 {
+		return 0
+	}
+	return Kind(e.Record[0] &^ hasBond)
+}

@@ -8,6 +8,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/spf13/cobra"
 
+	"github.com/proviso-agents/proviso/internal/cli"
 	"github.com/proviso-agents/proviso/pipeline/internal/fleet"
 	"github.com/proviso-agents/proviso/pipeline/internal/ingest"
 	"github.com/proviso-agents/proviso/pipeline/internal/metrics"
@@ -41,6 +42,7 @@ func ingestCommand() *cobra.Command {
 }
 
 func runIngest(ctx context.Context, bus *natsFlags, config ingest.Config) error {
+	cli.KeepHeadroom()
 	server, err := ingest.Listen(config)
 	if err != nil {
 		return err

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/proviso-agents/proviso/internal/cli"
 	"github.com/proviso-agents/proviso/internal/libraryfile"
 	"github.com/proviso-agents/proviso/pipeline/internal/ingest"
 	"github.com/proviso-agents/proviso/pipeline/internal/lease"
@@ -56,6 +57,7 @@ func supervisorCommand() *cobra.Command {
 }
 
 func (p *supervisorProgram) run(ctx context.Context) error {
+	cli.KeepHeadroom()
 	err := p.logging.Install()
 	if err == nil && p.library != "" {
 		p.config.Library, err = libraryfile.LoadChecked(p.library)

@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/proviso-agents/proviso/internal/cli"
 	"github.com/proviso-agents/proviso/pipeline/internal/metrics"
 	"github.com/proviso-agents/proviso/pipeline/internal/standalone"
 )
@@ -25,6 +26,7 @@ func upCommand() *cobra.Command {
 			if err := errors.Join(logging.Install(), port.Open(cmd.Context())); err != nil {
 				return err
 			}
+			cli.KeepHeadroom()
 			pipeline, err := standalone.Start(cmd.Context(), config)
 			if err != nil {
 				return err

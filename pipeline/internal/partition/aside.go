@@ -63,7 +63,7 @@ func (m *Machine) tick(record *journal.Record) error {
 	if s != nil {
 		err = m.concludeAside(s)
 	}
-	return cmp.Or(err, m.fireTimers(timersPerTick))
+	return cmp.Or(err, m.fireTimersAtTick())
 }
 
 func (m *Machine) parkedAside(tick *journal.Record) (*session, error) {

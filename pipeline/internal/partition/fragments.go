@@ -1,16 +1,23 @@
 package partition
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/value/wire"
 )
 
-// fragmentLife is how long the pieces of a record are kept when its writer never sends the last.
-const fragmentLife = 10 * time.Minute
+const (
+	// fragmentLife is how long the pieces of a record are kept when its writer never sends the last.
+	fragmentLife = 10 * time.Minute
+	// maxLoose bounds the pieces that are only in memory.
+	maxLoose = 64
+)
 
 // gather keeps a piece of a large record, and returns the whole with the last.
 func (m *Machine) gather(record *journal.Record) ([]byte, error) {
@@ -22,23 +29,47 @@ func (m *Machine) gather(record *journal.Record) ([]byte, error) {
 	group := wire.AppendBytes([]byte{fragmentKey}, record.Key)
 	if index+1 < count {
 		m.setTimer(m.standing.Now+int64(fragmentLife), string(group))
-		m.store.Set(binary.BigEndian.AppendUint32(group, uint32(index)), piece)
+		m.keepFragment(string(binary.BigEndian.AppendUint32(group, uint32(index))), piece)
 		return nil, nil
 	}
-	whole, pieces := m.takeFragments(group)
-	if pieces != index {
+	pieces := m.takeFragments(group)
+	if uint64(len(pieces)) != index {
 		return nil, errors.New("a large record lacks some of its fragments")
 	}
-	return append(whole, piece...), nil
+	return bytes.Join(append(pieces, piece), nil), nil
 }
 
-// takeFragments removes a record's stored pieces and returns them joined.
-func (m *Machine) takeFragments(group []byte) (joined []byte, pieces uint64) {
+// keepFragment leaves a piece in memory until the next checkpoint. Most records are whole by then, and never reach the disk.
+func (m *Machine) keepFragment(key string, piece []byte) {
+	if m.loose[key] = piece; len(m.loose) > maxLoose {
+		m.storeFragments()
+	}
+}
+
+func (m *Machine) storeFragments() {
+	for key, piece := range m.loose {
+		m.store.Set([]byte(key), piece)
+	}
+	clear(m.loose)
+}
+
+// takeFragments removes a record's pieces, and returns them in order.
+func (m *Machine) takeFragments(group []byte) (pieces [][]byte) {
+	found := map[string][]byte{}
 	m.store.Scan(group, pastPrefix(group), func(key, piece []byte) bool {
-		joined = append(joined, piece...)
-		pieces++
+		found[string(key)] = slices.Clone(piece)
 		m.store.Delete(key)
 		return true
 	})
-	return joined, pieces
+	for key, piece := range m.loose {
+		if string(group) <= key && key < string(pastPrefix(group)) {
+			found[key] = piece
+			delete(m.loose, key)
+		}
+	}
+
+	for _, key := range slices.Sorted(maps.Keys(found)) {
+		pieces = append(pieces, found[key])
+	}
+	return pieces
 }

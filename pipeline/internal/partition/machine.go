@@ -55,6 +55,8 @@ type Machine struct {
 	shared map[string]*sharedTrace
 	// readings holds the work that is under way beside the loop, by session.
 	readings map[string]*reading
+	// loose holds pieces of large records, under the keys that they would have in the store.
+	loose map[string][]byte
 	// local holds the messages that this partition has sent to itself, and has yet to take.
 	local []journal.Record
 	// asker waits for the answer to the record that is being applied.
@@ -90,6 +92,8 @@ type standing struct {
 	Semantics int `json:"semantics,omitempty"`
 	// RaisedUnder is the library that was in force when the log left semantics 1.
 	RaisedUnder string `json:"raised_under,omitempty"`
+	// Gated is the time of the latest gated event.
+	Gated int64 `json:"gated,omitempty"`
 	// Parked counts the sessions that wait for a shared trace.
 	Parked int64           `json:"parked,omitempty"`
 	Holds  map[string]Hold `json:"holds,omitempty"`
@@ -125,7 +129,7 @@ func (f fatal) Unwrap() error { return f.error }
 // New resumes from the store's checkpoint.
 func New(store *state.Store, config Config) (*Machine, error) {
 	m := &Machine{config: config, store: store, position: store.Position(), cache: newCache(), movedUpTo: []byte{movingKey}}
-	m.shared, m.readings = map[string]*sharedTrace{}, map[string]*reading{}
+	m.shared, m.readings, m.loose = map[string]*sharedTrace{}, map[string]*reading{}, map[string][]byte{}
 	m.standing.Moved = map[uint64]outputs.Mark{}
 	if saved := store.Get([]byte{standingKey}); saved != nil {
 		if err := json.Unmarshal(saved, &m.standing); err != nil {
@@ -140,14 +144,14 @@ func New(store *state.Store, config Config) (*Machine, error) {
 		return nil, err
 	}
 	m.began = m.standing.Now
-	m.dueTimers(0)
+	m.dueTimers(0, m.standing.Now)
 	return m, store.Err()
 }
 
 // Position is the last message applied.
 func (m *Machine) Position() state.Position { return m.position }
 
-// Apply takes the next message of the log. After an error the machine must be
+// Apply takes the next message of the log, and may keep its data. After an error the machine must be
 // dropped, and none of the message's effects may be acted on.
 func (m *Machine) Apply(msg journal.Message) (*Effects, error) {
 	m.position = state.Position{Sequence: msg.Sequence, Time: msg.Time}
@@ -161,7 +165,7 @@ func (m *Machine) Apply(msg journal.Message) (*Effects, error) {
 	}
 	m.entries, m.effects.Records = entries, len(entries)
 
-	if err := m.fireTimers(timersPerRecord * len(entries)); err != nil {
+	if err := m.fireTimersBefore(entries); err != nil {
 		return nil, err
 	}
 	for _, entry := range entries {
@@ -305,6 +309,7 @@ func (m *Machine) Now() time.Time { return time.Unix(0, m.standing.Now).UTC() }
 // JetStream has yet to acknowledge, so that no crash loses them.
 func (m *Machine) Checkpoint(backlog []byte) error {
 	m.Spill(m.Changed())
+	m.storeFragments()
 	saved, err := json.Marshal(&m.standing)
 	if err != nil {
 		return err

@@ -4,15 +4,20 @@ import (
 	"encoding/binary"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
 )
 
-// A crowd of timers must not hold up a decision, so each record fires only a
-// few. Ticks follow one another until the rest have fired.
+// A crowd of timers must not hold up a decision, so each record fires only a few, and ticks follow one another
+// until the rest have fired. Releasing spans is most of their work. While agents are waiting on the partition
+// that is done in short ticks, between which gated events get their turn, unless it has fallen behind.
 const (
 	timersPerRecord = 2
 	timersPerTick   = 64
+	timersPerGap    = 4
+	// gatingFor is how long after a gated event the gaps stay short, and behindAfter how late a timer may then be.
+	gatingFor, behindAfter = int64(time.Second), int64(time.Second)
 )
 
 const timerPrefix = 1 + 8
@@ -43,12 +48,12 @@ func (m *Machine) moveTimer(set *int64, due int64, target string) {
 // NextDue returns a log time before which no timer needs a tick.
 func (m *Machine) NextDue() int64 { return m.nextDue }
 
-// dueTimers returns up to limit timers that are due, and notes when the one after them is.
-func (m *Machine) dueTimers(limit int) (keys [][]byte) {
+// dueTimers returns up to limit timers that are due by a time, and notes when the one after them is.
+func (m *Machine) dueTimers(limit int, by int64) (keys [][]byte) {
 	from := timerKeyOf(m.nextDue, "")
 	m.nextDue = math.MaxInt64
 	m.store.Scan(from, []byte{timerKey + 1}, func(key, _ []byte) bool {
-		if due := int64(binary.BigEndian.Uint64(key[1:])); due > m.standing.Now || len(keys) == limit {
+		if due := int64(binary.BigEndian.Uint64(key[1:])); due > by || len(keys) == limit {
 			m.nextDue = due
 			return false
 		}
@@ -58,12 +63,45 @@ func (m *Machine) dueTimers(limit int) (keys [][]byte) {
 	return keys
 }
 
+func (m *Machine) isGating() bool { return m.standing.Gated > m.standing.Now-gatingFor }
+
+// fireTimersBefore fires those that a message's records make room for.
+func (m *Machine) fireTimersBefore(entries []journal.Entry) error {
+	spans := 0
+	for _, entry := range entries {
+		switch kind := entry.Kind(); {
+		case kind == journal.Gate && m.semantics() > 1:
+			m.standing.Gated = m.standing.Now
+		case kind == journal.Spans, kind == journal.Moved:
+			spans++
+		}
+	}
+	if !m.isGating() {
+		return m.fireTimers(timersPerRecord*len(entries), m.standing.Now)
+	}
+	return m.fireTimersInGap(timersPerRecord*spans, timersPerRecord*(len(entries)-spans))
+}
+
+func (m *Machine) fireTimersAtTick() error {
+	if !m.isGating() {
+		return m.fireTimers(timersPerTick, m.standing.Now)
+	}
+	return m.fireTimersInGap(timersPerTick, timersPerGap)
+}
+
+func (m *Machine) fireTimersInGap(behind, due int) error {
+	if err := m.fireTimers(behind, m.standing.Now-behindAfter); err != nil {
+		return err
+	}
+	return m.fireTimers(due, m.standing.Now)
+}
+
 // fireTimers returns only an error that must stop the machine.
-func (m *Machine) fireTimers(limit int) error {
-	if m.nextDue > m.standing.Now {
+func (m *Machine) fireTimers(limit int, by int64) error {
+	if m.nextDue > by {
 		return nil
 	}
-	for _, key := range m.dueTimers(limit) {
+	for _, key := range m.dueTimers(limit, by) {
 		m.store.Delete(key)
 		fire := m.fire
 		if m.skipsStep() {
