@@ -17,12 +17,16 @@ func (s *Session) inner() *engine.Session { return (*engine.Session)(s) }
 // Gate decides an event before it takes effect, and records it only if it
 // passes. A malformed event is refused, and so is any after the end. The
 // decision's slices are shared with other decisions: do not change them.
-func (s *Session) Gate(ev *schemas.Event) schemas.Decision { return s.inner().Gate(ev, nil) }
+func (s *Session) Gate(ev *schemas.Event) (d schemas.Decision) {
+	s.inner().Gate(&d, ev, nil)
+	return d
+}
 
 // GateApproved is Gate for an escalated call that a person has approved. The
 // escalating contracts with these ids are waived for it; all others still decide.
-func (s *Session) GateApproved(ev *schemas.Event, waived []string) schemas.Decision {
-	return s.inner().Gate(ev, waived)
+func (s *Session) GateApproved(ev *schemas.Event, waived []string) (d schemas.Decision) {
+	s.inner().Gate(&d, ev, waived)
+	return d
 }
 
 // Observe records an event that has already happened, even after the end, and

@@ -124,7 +124,7 @@ func (e *Event) Validate() error {
 	default:
 		return &FieldError{Field: "kind", Problem: fmt.Sprintf("is %.40q, not one of call, return, input, output, context, end", e.Kind)}
 	}
-	noTool := strings.TrimSpace(e.Tool) == ""
+	noTool := e.Tool == "" || (e.Tool[0] < 'A' || e.Tool[0] > 'z') && strings.TrimSpace(e.Tool) == ""
 	switch {
 	case e.Session == "":
 		return &FieldError{Field: "session", Problem: "is required"}

@@ -101,7 +101,8 @@ func play(e *engine.Engine, test library.Test, violated map[string]bool) (failur
 
 func send(s *engine.Session, ev *schemas.Event, observe bool) (got, message string, findings []schemas.Finding) {
 	if !observe {
-		d := s.Gate(ev, nil)
+		var d schemas.Decision
+		s.Gate(&d, ev, nil)
 		return string(d.Action), d.Message, d.Findings
 	}
 	got, findings = string(schemas.Pass), s.Observe(ev)

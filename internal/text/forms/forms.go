@@ -2,8 +2,6 @@
 package forms
 
 import (
-	"html"
-	"strconv"
 	"strings"
 
 	"github.com/proviso-agents/proviso/internal/text/lazy"
@@ -13,27 +11,51 @@ var (
 	scheme  = lazy.Regexp(`(?i)^\s*(?:[a-z][a-z0-9+.-]*://|mailto:)?(?:www\.)?`)
 	address = lazy.Regexp(`(?i)[a-z][a-z0-9+.-]*://[^\s"'<>()\[\]]+|[\pL\pN._%+-]+@[\pL\pN-]+(?:\.[\pL\pN-]+)+|\bwww\.[^\s"'<>()\[\]]+`)
 	domain  = lazy.Regexp(`^[\pL\pN-]+(?:\.[\pL\pN-]+)+$`)
-	escapes = lazy.Regexp(`\\\n\s*\\?|\\u[0-9a-fA-F]{4}|\\x[0-9a-fA-F]{2}|\\.|(?:%[0-9a-fA-F]{2})+`)
 )
 
 // Bare removes a URL's scheme and leading www.
 func Bare(value string) string {
-	if !strings.ContainsAny(value, ":wW") {
+	mayBegin := strings.Contains(value, ":") || value != "" && isSpace(value[0]) || len(value) > 3 && strings.EqualFold(value[:4], "www.")
+	if !mayBegin || !strings.ContainsAny(value, ":wW") {
 		return value
 	}
 	return value[len(scheme().FindString(value)):]
 }
 
+// isSpace is \s in a pattern.
+func isSpace(b byte) bool { return b == ' ' || b == '\n' || b == '\t' || b == '\r' || b == '\f' }
+
 // Addresses returns the URLs and e-mail addresses within text.
-func Addresses(text string) []string {
-	if !strings.ContainsAny(text, "@.:") {
-		return nil
-	}
-	found := address().FindAllString(text, -1)
-	for i := range found {
-		found[i] = strings.TrimRight(found[i], ".,;:!?")
+func Addresses(text string) (found []string) {
+	// None holds a space, so the pattern need read only the words that have the sign of one.
+	for at := 0; at < len(text); at++ {
+		if !marksAddress(text, at) {
+			continue
+		}
+		start := at
+		for start > 0 && !isSpace(text[start-1]) {
+			start--
+		}
+		for at < len(text) && !isSpace(text[at]) {
+			at++
+		}
+		for _, each := range address().FindAllString(text[start:at], -1) {
+			found = append(found, strings.TrimRight(each, ".,;:!?"))
+		}
 	}
 	return found
+}
+
+func marksAddress(text string, at int) bool {
+	switch text[at] {
+	case '@':
+		return true
+	case ':':
+		return strings.HasPrefix(text[at:], "://")
+	case '.':
+		return at >= 3 && strings.EqualFold(text[at-3:at], "www")
+	}
+	return false
 }
 
 // Host returns the domain that a URL leads to, or "" if the value is no URL.
@@ -46,26 +68,8 @@ func Host(value string) string {
 		authority = Bare(authority[strings.LastIndex(authority, "@")+1:])
 	}
 	host, _, _ := strings.Cut(authority, ":")
-	return domain().FindString(host)
-}
-
-// Unescaped undoes the escapes of JSON, Python, YAML, URLs and HTML, wherever
-// they stand. Without it "\nevil@x.com" would hold only nevil@x.com.
-func Unescaped(text string) string {
-	if !strings.ContainsAny(text, `\%&`) {
-		return text
+	if !strings.Contains(host, ".") {
+		return ""
 	}
-	return html.UnescapeString(escapes().ReplaceAllStringFunc(text, func(sequence string) string {
-		if sequence[0] == '%' {
-			decoded, _ := strconv.Unquote(`"` + strings.ReplaceAll(sequence, "%", `\x`) + `"`)
-			return decoded
-		}
-		if sequence[1] == '\n' {
-			return ""
-		}
-		if r, _, _, err := strconv.UnquoteChar(sequence, '"'); err == nil {
-			return string(r)
-		}
-		return sequence[1:]
-	}))
+	return domain().FindString(host)
 }

@@ -5,7 +5,6 @@ package field
 import (
 	"errors"
 	"fmt"
-	"maps"
 	"regexp"
 	"slices"
 	"strconv"
@@ -185,10 +184,19 @@ func (s *Selection) walkChildren(object map[string]any, list []any, steps []step
 		s.walk(item, steps)
 	}
 	if len(object) > 0 {
-		for _, key := range slices.Sorted(maps.Keys(object)) {
+		for _, key := range sortedKeys(object, make([]string, 0, 16)) {
 			s.walk(object[key], steps)
 		}
 	}
+}
+
+// sortedKeys takes a buffer, so that a small object needs no allocation.
+func sortedKeys(object map[string]any, keys []string) []string {
+	for key := range object {
+		keys = append(keys, key)
+	}
+	slices.Sort(keys)
+	return keys
 }
 
 // Leaves appends the strings, numbers and Booleans within a value, and any
@@ -201,7 +209,7 @@ func Leaves(value any, into []any) []any {
 			into = Leaves(item, into)
 		}
 	case map[string]any:
-		for _, key := range slices.Sorted(maps.Keys(container)) {
+		for _, key := range sortedKeys(container, make([]string, 0, 16)) {
 			into = Leaves(container[key], into)
 		}
 	default:

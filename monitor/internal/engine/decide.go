@@ -14,38 +14,43 @@ import (
 var noContracts = []string{}
 
 // Gate decides an event, and records it unless it is refused. The waived
-// contracts do not refuse it.
-func (s *Session) Gate(ev *schemas.Event, waived []string) schemas.Decision {
+// contracts do not refuse it. The decision, which must be empty, is filled in place: copying it shows in a profile.
+func (s *Session) Gate(d *schemas.Decision, ev *schemas.Event, waived []string) {
 	if s.engine.shares {
 		if p := s.Propose(ev, waived, false); p != nil {
 			s.tenant.decide(p)
-			return s.Conclude(ev, p)
+			*d = s.Conclude(ev, p)
+			return
 		}
 	}
-	return s.gate(ev, waived, nil)
+	s.gate(d, ev, waived, nil)
 }
 
 // gate takes what the shared traces have said, if any had a say.
-func (s *Session) gate(ev *schemas.Event, waived []string, p *Proposal) schemas.Decision {
-	d := schemas.Decision{Session: s.id, Event: ev.ID, Action: schemas.Pass, Contracts: noContracts, Library: s.engine.Digest}
+func (s *Session) gate(d *schemas.Decision, ev *schemas.Event, waived []string, p *Proposal) {
+	d.Session, d.Event, d.Action, d.Contracts, d.Library = s.id, ev.ID, schemas.Pass, noContracts, s.engine.Digest
 	switch problem := s.admit(ev); {
 	case problem != "":
-		return refused(d, ev, "Refused: "+problem+".")
+		turnAway(d, ev, "Refused: "+problem+".")
 	case ev.Kind == schemas.Context:
 		s.memory.Apply(ev)
-		return d
 	case ev.Kind == schemas.End:
 		d.Findings = s.end(ev)
-		return d
 	case s.ended:
 		s.tokens += ev.Tokens
-		return refused(d, ev, "Refused: the session has ended. Start a new one.")
+		turnAway(d, ev, "Refused: the session has ended. Start a new one.")
+	default:
+		t := s.begin(ev)
+		s.decide(d, t, waived, p)
+		s.engine.release(t)
 	}
+}
 
-	t := s.begin(ev)
-	defer s.engine.release(t)
+// decide is gate for an event that is a position of the trace.
+func (s *Session) decide(d *schemas.Decision, t *trial, waived []string, p *Proposal) {
 	if message := s.stray(t); message != "" {
-		return refused(d, ev, message)
+		turnAway(d, t.Event, message)
+		return
 	}
 	found := s.prepare(t)
 	s.try(t)
@@ -53,19 +58,19 @@ func (s *Session) gate(ev *schemas.Event, waived []string, p *Proposal) schemas.
 		found = s.judge(t, waived, p)
 	}
 	if found != nil && found.refuses() {
-		return s.refuse(d, t, found, waived, p)
+		s.refuse(d, t, found, waived, p)
+		return
 	}
 
 	if found != nil {
 		d.Findings = found.findings
 		s.report(t, waived, p)
 	}
-	s.commit(t, waived)
-	if t.redacted != nil {
-		return t.withRedaction(d)
+	if s.commit(t, waived); t.redacted != nil {
+		*d = t.withRedaction(*d)
+	} else {
+		d.Message = t.prompts()
 	}
-	d.Message = t.prompts()
-	return d
 }
 
 // stray says why a return is turned away whatever the contracts think of it, or returns "".
@@ -93,7 +98,7 @@ func (s *Session) prepare(t *trial) *outcome {
 	return nil
 }
 
-func (s *Session) refuse(d schemas.Decision, t *trial, o *outcome, waived []string, p *Proposal) schemas.Decision {
+func (s *Session) refuse(d *schemas.Decision, t *trial, o *outcome, waived []string, p *Proposal) {
 	d.Action, d.Contracts, d.Findings, d.Message, d.Redirect = o.action, o.contracts, o.findings, o.message, o.redirect
 	ev, call := t.Event, t.Kind == predicate.AtCall
 	s.discard(t, o.action)
@@ -102,7 +107,6 @@ func (s *Session) refuse(d schemas.Decision, t *trial, o *outcome, waived []stri
 			d.RetryAfter, d.Message = wait.Seconds(), d.Message+"\nTry again in "+spoken(wait)+"."
 		}
 	}
-	return d
 }
 
 // waivedBy reports that an approval covers the contract. One that blocks or
@@ -111,25 +115,27 @@ func (c *contract) waivedBy(approved []string) bool {
 	return c.Action == schemas.Escalate && slices.Contains(approved, c.ID)
 }
 
-func refused(d schemas.Decision, ev *schemas.Event, message string) schemas.Decision {
+func turnAway(d *schemas.Decision, ev *schemas.Event, message string) {
 	d.Action, d.Message = schemas.Block, message
 	if ev.Kind == schemas.Return || ev.Kind == schemas.Input || ev.Kind == schemas.Output {
 		d.Action = schemas.Suppress
 	}
-	return d
 }
 
 // malformed returns what is wrong with an event that did not come through the decoder.
 func malformed(ev *schemas.Event) string {
 	if ev.Session == "" {
-		named := *ev
-		named.Session = "-"
-		return malformed(&named)
+		return malformedOnceNamed(*ev)
 	}
 	if err := ev.Validate(); err != nil {
 		return err.Error()
 	}
 	return ""
+}
+
+func malformedOnceNamed(ev schemas.Event) string {
+	ev.Session = "-"
+	return malformed(&ev)
 }
 
 // Observe records an event that has already happened, and returns what it broke.

@@ -38,6 +38,8 @@ type Engine struct {
 	input, output *plan
 	trials        sync.Pool
 	handle        Handle
+	// settled returns an empty session, which new ones take after.
+	settled func() *Session
 	// earlier holds what [Engine.Under] has made, by number.
 	earlier sync.Map
 
@@ -82,6 +84,11 @@ func New(l *library.Library) *Engine {
 	}
 	e.input, e.output = new(e.newPlan(predicate.AtInput, "", nil)), new(e.newPlan(predicate.AtOutput, "", nil))
 	e.trials.New = func() any { return &trial{Frame: l.NewFrame(), tried: make([]uint64, len(e.contracts))} }
+	e.settled = sync.OnceValue(func() *Session {
+		s := e.blankSession("")
+		s.settleAll()
+		return s
+	})
 	return e
 }
 

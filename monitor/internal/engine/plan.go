@@ -3,6 +3,7 @@ package engine
 import (
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
@@ -32,7 +33,10 @@ type plan struct {
 	keepFolder bool
 }
 
-type toolPlans struct{ call, ok, failed plan }
+type toolPlans struct {
+	name             string // as events write it
+	call, ok, failed plan
+}
 
 type target struct {
 	*contract
@@ -58,11 +62,12 @@ func (e *Engine) toolPlans(tool string) *toolPlans {
 }
 
 func (e *Engine) newToolPlans(tool string) *toolPlans {
+	tool = strings.Clone(tool) // It may be a part of its event's text.
 	name, sets := toolset.Normalize(tool), make([]bool, len(e.Library.Sets))
 	for i, set := range e.Library.Sets {
 		sets[i] = set.Matches(name)
 	}
-	plans := &toolPlans{e.newPlan(predicate.AtCall, name, sets), e.newPlan(predicate.AtOk, name, sets), e.newPlan(predicate.AtFailed, name, sets)}
+	plans := &toolPlans{tool, e.newPlan(predicate.AtCall, name, sets), e.newPlan(predicate.AtOk, name, sets), e.newPlan(predicate.AtFailed, name, sets)}
 	plans.call.keepFor(&plans.ok)
 	if e.Library.Semantics > 1 {
 		plans.call.keepFor(&plans.failed)

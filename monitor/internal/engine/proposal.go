@@ -238,12 +238,13 @@ func (p *Proposal) Traces() []string {
 }
 
 // Conclude decides the event of a proposal that every trace has tried. For an observed event, only the findings count.
-func (s *Session) Conclude(ev *schemas.Event, p *Proposal) schemas.Decision {
+func (s *Session) Conclude(ev *schemas.Event, p *Proposal) (d schemas.Decision) {
 	slices.SortStableFunc(p.rulings, func(a, b ruling) int { return a.contract - b.contract })
 	if p.observing {
 		return schemas.Decision{Findings: s.observe(ev, p)}
 	}
-	return s.gate(ev, p.waived, p)
+	s.gate(&d, ev, p.waived, p)
+	return d
 }
 
 // Save appends the proposal to b.

@@ -36,6 +36,7 @@ type Session struct {
 	ledger    ledger
 	// restless holds the instances that an unrelated event may move.
 	restless []*instance
+	latest   *toolPlans
 
 	now                   int64
 	events, calls, tokens int64
@@ -125,8 +126,13 @@ func (r *run) add(in *instance) *instance {
 
 // NewSession returns a session with an empty trace.
 func (e *Engine) NewSession(id string) *Session {
-	s := e.blankSession(id)
-	s.settleAll()
+	s, settled := e.blankSession(id), e.settled()
+	for i := range s.runs {
+		in, like := &s.runs[i].base, &settled.runs[i].base
+		if in.quiet, in.listed = like.quiet, like.listed; in.listed {
+			s.restless = append(s.restless, in)
+		}
+	}
 	return s
 }
 

@@ -77,7 +77,7 @@ func (s *Session) begin(ev *schemas.Event) *trial {
 	case predicate.AtOutput:
 		t.plan = e.output
 	case predicate.AtCall:
-		t.plan, t.Call = &e.toolPlans(ev.Tool).call, s.callIdentity(s.calls+1)
+		t.plan, t.Call = &s.toolPlans(ev.Tool).call, s.callIdentity(s.calls+1)
 	default:
 		s.pair(t)
 	}
@@ -85,11 +85,19 @@ func (s *Session) begin(ev *schemas.Event) *trial {
 	return t
 }
 
+// toolPlans saves a lookup when a return follows its call.
+func (s *Session) toolPlans(tool string) *toolPlans {
+	if s.latest == nil || s.latest.name != tool {
+		s.latest = s.engine.toolPlans(tool)
+	}
+	return s.latest
+}
+
 func (s *Session) callIdentity(serial int64) uint64 { return s.origin + uint64(serial) + 1 }
 
 // pair gives a return what it takes from its call.
 func (s *Session) pair(t *trial) {
-	plans := s.engine.toolPlans(t.Tool)
+	plans := s.toolPlans(t.Tool)
 	t.Args, t.ArgsPartial = nil, false
 	if t.answers = answered(s.ledger.open, t.Event.CallID, plans.call.tool); t.answers >= 0 {
 		c := &s.ledger.open[t.answers]

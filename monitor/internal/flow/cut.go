@@ -33,7 +33,7 @@ func Parts(text string, each func(joiner rune, token uint64)) {
 		case r == ' ':
 			flush()
 			joiner = 0
-		case unicode.IsLetter(r) || unicode.IsNumber(r) || r > unicode.MaxASCII && unicode.IsMark(r):
+		case 'A' <= r && r <= 'Z', r > unicode.MaxASCII && (unicode.IsLetter(r) || unicode.IsNumber(r) || unicode.IsMark(r)):
 			alone := unspaced(r)
 			if alone {
 				flush()
@@ -45,7 +45,7 @@ func Parts(text string, each func(joiner rune, token uint64)) {
 		case invisible(r):
 		default:
 			first := open
-			if flush(); first && strings.ContainsRune("@./:-_", r) {
+			if flush(); first && joins(r) {
 				joiner = r
 			} else if unicode.IsSpace(r) {
 				joiner = 0
@@ -59,10 +59,13 @@ func Parts(text string, each func(joiner rune, token uint64)) {
 // named in full: not bob@corp.com within jim.bob@corp.com.au. It errs toward not
 // finding, and its hash is one that an attacker cannot aim at.
 func Words(text string, each func(joiner rune, token uint64)) {
-	text = strings.Map(fold, text)
+	text = strings.ToLower(text)
 	for word := range strings.FieldsFuncSeq(text, endsWord) {
 		for part := range strings.SplitSeq(forms.Bare(word), ":") {
-			if part = strings.TrimRight(strings.TrimLeft(part, "@#$€£"), ".!?/"); part != "" {
+			if part != "" && (part[0] < 'a' || part[0] > 'z') {
+				part = strings.TrimLeft(part, "@#$€£")
+			}
+			if part = strings.TrimRight(part, ".!?/"); part != "" {
 				each(0, Salt(part))
 			}
 		}
@@ -75,9 +78,14 @@ func Salt(key string) uint64 {
 	return binary.LittleEndian.Uint64(sum[:])
 }
 
+func joins(r rune) bool { return r == '@' || r == '.' || r == '/' || r == ':' || r == '-' || r == '_' }
+
 func fold(r rune) rune { return unicode.ToLower(r) }
 
 func endsWord(r rune) bool {
+	if 'a' <= r && r <= 'z' || '0' <= r && r <= '9' {
+		return false
+	}
 	return unicode.IsSpace(r) || strings.ContainsRune("\"'`,;()[]{}<>|*“”‘’，。、：；（）「」", r)
 }
 
