@@ -8,6 +8,7 @@ package flow
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 )
@@ -82,14 +83,27 @@ func (x *Index) Add(text string, cut Cutter, salt uint64) {
 // Has reports whether the value appeared in text added with this salt or none.
 func (x *Index) Has(value string, cut Cutter, salt uint64) logic.Truth {
 	x.reserve(0)
-	tokens, found := 0, true
-	runs(value, cut, func(runs []uint64) {
-		tokens++
-		longest := runs[len(runs)-1]
-		found = found && (x.holds(longest) || x.holds(longest^salt))
-	})
+	// No token spans a space, and a long value that was never seen mostly shows so in its first words.
+	const opening = 16
+	found, tokens := true, 0
+	if space := strings.IndexByte(value[min(opening, len(value)):], ' '); space >= 0 {
+		found, _ = x.holdsRuns(value[:opening+space], cut, salt)
+	}
+	if found {
+		found, tokens = x.holdsRuns(value, cut, salt)
+	}
 	if !found && x.Incomplete {
 		return logic.Unknown
 	}
 	return logic.Of(found && tokens > 0)
+}
+
+func (x *Index) holdsRuns(text string, cut Cutter, salt uint64) (all bool, tokens int) {
+	all = true
+	runs(text, cut, func(runs []uint64) {
+		tokens++
+		longest := runs[len(runs)-1]
+		all = all && (x.holds(longest) || x.holds(longest^salt))
+	})
+	return all, tokens
 }
