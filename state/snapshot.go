@@ -32,6 +32,7 @@ type Snapshot struct {
 
 // Snapshot freezes the last checkpoint. Close the snapshot before the store.
 func (s *Store) Snapshot() *Snapshot {
+	s.awaitCommit()
 	return &Snapshot{Position: s.position, version: s.version, view: s.db.NewSnapshot()}
 }
 
@@ -64,6 +65,7 @@ func (s *Snapshot) Export(to io.Writer) (size int, err error) {
 // Import fills an empty store from a snapshot. The keys are in order, so they
 // become one table, which Pebble takes whole or not at all.
 func (s *Store) Import(from io.Reader) error {
+	s.awaitCommit()
 	header := make([]byte, len(snapshotMagic)+1)
 	if _, err := io.ReadFull(from, header); err != nil {
 		return snapshotFault(err)

@@ -79,6 +79,15 @@ type Store struct {
 	// version is that of the last checkpoint, and next that of the one to come.
 	version, next byte
 	failure       atomic.Pointer[error]
+	// pending is the checkpoint under way. Until it ends the database lacks writes that no batch has.
+	pending *commit
+}
+
+type commit struct {
+	position Position
+	version  byte
+	done     chan struct{}
+	err      error
 }
 
 // Open opens or creates the store in dir.
@@ -155,10 +164,14 @@ func (s *Store) Err() error {
 }
 
 // Position returns that of the last checkpoint.
-func (s *Store) Position() Position { return s.position }
+func (s *Store) Position() Position {
+	s.awaitCommit()
+	return s.position
+}
 
 // Get returns a copy of a key's value, or nil.
 func (s *Store) Get(key []byte) []byte {
+	s.awaitCommit()
 	value, closer, err := s.batch.Get(key)
 	if err != nil {
 		if !errors.Is(err, pebble.ErrNotFound) {
@@ -180,6 +193,7 @@ func (s *Store) Delete(key []byte) { s.Fail(s.batch.Delete(key, nil)) }
 // Scan visits the keys from lower up to, but without, upper, until visit
 // returns false. The slices are valid only during the call.
 func (s *Store) Scan(lower, upper []byte, visit func(key, value []byte) bool) {
+	s.awaitCommit()
 	iter, err := s.batch.NewIter(&pebble.IterOptions{LowerBound: lower, UpperBound: upper})
 	if err == nil {
 		for ok := iter.First(); ok && visit(iter.Key(), iter.Value()); ok = iter.Next() {
@@ -202,20 +216,47 @@ func (s *Store) Unsaved() int {
 func (s *Store) UseVersion(version byte) { s.next = version }
 
 // Checkpoint commits every write so far, with the position that they reflect.
-func (s *Store) Checkpoint(position Position) error {
+func (s *Store) Checkpoint(position Position) error { return s.StartCheckpoint(position)() }
+
+// StartCheckpoint is [Store.Checkpoint] in the background. Meanwhile writes go on, and
+// reads wait. Any goroutine may call the result, which waits too and returns [Store.Err].
+func (s *Store) StartCheckpoint(position Position) (wait func() error) {
 	head := binary.LittleEndian.AppendUint64([]byte{s.next}, position.Sequence)
 	s.Set(headKey, binary.LittleEndian.AppendUint64(head, uint64(position.Time)))
-	if s.Err() == nil {
-		// The next batch will be of a like size, and growing it costs more than filling it.
-		size := min(s.batch.Len()*5/4, 4<<20)
-		s.Fail(errors.Join(s.batch.Commit(pebble.NoSync), s.batch.Close()))
-		s.batch, s.position, s.version = s.db.NewIndexedBatchWithSize(size), position, s.next
+	if s.awaitCommit(); s.Err() != nil {
+		return s.Err
 	}
-	return s.Err()
+
+	full, c := s.batch, &commit{position: position, version: s.next, done: make(chan struct{})}
+	// The next batch will be of a like size, and growing it costs more than filling it.
+	s.batch, s.pending = s.db.NewIndexedBatchWithSize(min(full.Len()*5/4, 4<<20)), c
+	go func() {
+		defer close(c.done)
+		c.err = errors.Join(full.Commit(pebble.NoSync), full.Close())
+		s.Fail(c.err)
+	}()
+	return func() error {
+		<-c.done
+		return s.Err()
+	}
+}
+
+func (s *Store) awaitCommit() {
+	c := s.pending
+	if c == nil {
+		return
+	}
+	if <-c.done; c.err == nil {
+		s.position, s.version = c.position, c.version
+	}
+	s.pending = nil
 }
 
 // Close drops whatever was written since the last checkpoint.
-func (s *Store) Close() error { return errors.Join(s.batch.Close(), s.db.Close()) }
+func (s *Store) Close() error {
+	s.awaitCommit()
+	return errors.Join(s.batch.Close(), s.db.Close())
+}
 
 type pebbleLog struct{}
 

@@ -108,3 +108,31 @@ func TestSnapshotHoldsItsCheckpointAndDamageIsNoticed(t *testing.T) {
 		}
 	}
 }
+
+func TestACheckpointInTheBackgroundIsReadAsIfItHadEnded(t *testing.T) {
+	s := open(t, vfs.NewMem())
+	for n := range byte(50) {
+		s.Set([]byte("early"), bytes.Repeat([]byte{n}, 1<<20))
+		wait := s.StartCheckpoint(Position{Sequence: uint64(n)})
+		s.Set([]byte("late"), []byte{n})
+
+		var early byte
+		switch n % 3 {
+		case 0:
+			early = s.Get([]byte("early"))[0]
+		case 1:
+			s.Scan([]byte("early"), []byte("f"), func(_, value []byte) bool {
+				early = value[0]
+				return false
+			})
+		default:
+			snapshot := s.Snapshot()
+			if early = byte(snapshot.Position.Sequence); snapshot.Close() != nil {
+				t.Fatal("cannot close a snapshot")
+			}
+		}
+		if err := wait(); err != nil || early != n || s.Get([]byte("late"))[0] != n {
+			t.Fatalf("checkpoint %d reads as %d: %v", n, early, err)
+		}
+	}
+}

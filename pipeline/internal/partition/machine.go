@@ -307,16 +307,17 @@ func (m *Machine) Now() time.Time { return time.Unix(0, m.standing.Now).UTC() }
 
 // Checkpoint saves the state at the present position, with the outcomes that
 // JetStream has yet to acknowledge, so that no crash loses them.
-func (m *Machine) Checkpoint(backlog []byte) error {
+func (m *Machine) Checkpoint(backlog []byte) error { return m.StartCheckpoint(backlog)() }
+
+// StartCheckpoint is [Machine.Checkpoint], with the writing left to the background, so that decisions go on.
+func (m *Machine) StartCheckpoint(backlog []byte) (wait func() error) {
 	m.Spill(m.Changed())
 	m.storeFragments()
 	saved, err := json.Marshal(&m.standing)
-	if err != nil {
-		return err
-	}
+	m.store.Fail(err)
 	m.store.Set([]byte{standingKey}, saved)
 	m.store.Set([]byte{backlogKey}, backlog)
-	return m.store.Checkpoint(m.position)
+	return m.store.StartCheckpoint(m.position)
 }
 
 // Backlog returns the unacknowledged outcomes of the last checkpoint.

@@ -46,7 +46,7 @@ func (o *owner) keepCheckpoints(ctx context.Context) error {
 }
 
 // checkpoint encodes sessions a few at a time, letting decisions in between.
-func (o *owner) checkpoint() (err error) {
+func (o *owner) checkpoint() error {
 	const step, rounds = 16, checkpointSessions / 16
 	for round, left := 0, step+1; left > step && round < rounds; round++ {
 		left = 0
@@ -56,12 +56,13 @@ func (o *owner) checkpoint() (err error) {
 		})
 		runtime.Gosched()
 	}
+	wait := o.store.Err
 	failure := o.with(func(m *partition.Machine) {
-		if err = o.store.Err(); m.Position() != o.store.Position() || o.store.Unsaved() > 0 {
-			err = m.Checkpoint(o.publisher.Backlog())
+		if m.Position() != o.store.Position() || o.store.Unsaved() > 0 {
+			wait = m.StartCheckpoint(o.publisher.Backlog())
 		}
 	})
-	return errors.Join(failure, err)
+	return errors.Join(failure, wait())
 }
 
 // keepSnapshots ships snapshots, so that the log's tail stays short and the rest can be trimmed.
