@@ -12,7 +12,6 @@ package state
 
 import (
 	"cmp"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -75,6 +74,7 @@ type Store struct {
 	options  *pebble.Options
 	db       *pebble.DB
 	batch    *pebble.Batch
+	keys     *keyFilter // of batch
 	position Position
 	// version is that of the last checkpoint, and next that of the one to come.
 	version, next byte
@@ -83,16 +83,9 @@ type Store struct {
 	pending *commit
 }
 
-type commit struct {
-	position Position
-	version  byte
-	done     chan struct{}
-	err      error
-}
-
 // Open opens or creates the store in dir.
 func Open(dir string, options Options) (*Store, error) {
-	s := &Store{dir: dir, version: Version, next: Version}
+	s := &Store{dir: dir, keys: new(keyFilter), version: Version, next: Version}
 	settings := &pebble.Options{
 		FS: patientFS{cmp.Or(options.files, vfs.Default)}, MemTableSize: options.MemTableBytes, Logger: pebbleLog{},
 		// Pinned, so that a new Pebble does not make the files unreadable to the release before.
@@ -171,7 +164,9 @@ func (s *Store) Position() Position {
 
 // Get returns a copy of a key's value, or nil.
 func (s *Store) Get(key []byte) []byte {
-	s.awaitCommit()
+	if s.pending != nil && s.pending.keys.mayHold(key) {
+		s.awaitCommit()
+	}
 	value, closer, err := s.batch.Get(key)
 	if err != nil {
 		if !errors.Is(err, pebble.ErrNotFound) {
@@ -185,10 +180,16 @@ func (s *Store) Get(key []byte) []byte {
 }
 
 // Set copies key and value into the next checkpoint.
-func (s *Store) Set(key, value []byte) { s.Fail(s.batch.Set(key, value, nil)) }
+func (s *Store) Set(key, value []byte) {
+	s.keys.add(key)
+	s.Fail(s.batch.Set(key, value, nil))
+}
 
 // Delete removes a key.
-func (s *Store) Delete(key []byte) { s.Fail(s.batch.Delete(key, nil)) }
+func (s *Store) Delete(key []byte) {
+	s.keys.add(key)
+	s.Fail(s.batch.Delete(key, nil))
+}
 
 // Scan visits the keys from lower up to, but without, upper, until visit
 // returns false. The slices are valid only during the call.
@@ -214,43 +215,6 @@ func (s *Store) Unsaved() int {
 // UseVersion marks later checkpoints and their snapshots as of a version. While
 // that is an earlier release's, that release can still open them.
 func (s *Store) UseVersion(version byte) { s.next = version }
-
-// Checkpoint commits every write so far, with the position that they reflect.
-func (s *Store) Checkpoint(position Position) error { return s.StartCheckpoint(position)() }
-
-// StartCheckpoint is [Store.Checkpoint] in the background. Meanwhile writes go on, and
-// reads wait. Any goroutine may call the result, which waits too and returns [Store.Err].
-func (s *Store) StartCheckpoint(position Position) (wait func() error) {
-	head := binary.LittleEndian.AppendUint64([]byte{s.next}, position.Sequence)
-	s.Set(headKey, binary.LittleEndian.AppendUint64(head, uint64(position.Time)))
-	if s.awaitCommit(); s.Err() != nil {
-		return s.Err
-	}
-
-	full, c := s.batch, &commit{position: position, version: s.next, done: make(chan struct{})}
-	// The next batch will be of a like size, and growing it costs more than filling it.
-	s.batch, s.pending = s.db.NewIndexedBatchWithSize(min(full.Len()*5/4, 4<<20)), c
-	go func() {
-		defer close(c.done)
-		c.err = errors.Join(full.Commit(pebble.NoSync), full.Close())
-		s.Fail(c.err)
-	}()
-	return func() error {
-		<-c.done
-		return s.Err()
-	}
-}
-
-func (s *Store) awaitCommit() {
-	c := s.pending
-	if c == nil {
-		return
-	}
-	if <-c.done; c.err == nil {
-		s.position, s.version = c.position, c.version
-	}
-	s.pending = nil
-}
 
 // Close drops whatever was written since the last checkpoint.
 func (s *Store) Close() error {

@@ -113,11 +113,13 @@ func TestACheckpointInTheBackgroundIsReadAsIfItHadEnded(t *testing.T) {
 	s := open(t, vfs.NewMem())
 	for n := range byte(50) {
 		s.Set([]byte("early"), bytes.Repeat([]byte{n}, 1<<20))
+		s.Delete([]byte{'d', n - 1})
+		s.Set([]byte{'d', n}, []byte{n})
 		wait := s.StartCheckpoint(Position{Sequence: uint64(n)})
-		s.Set([]byte("late"), []byte{n})
+		s.Set([]byte{'l', n}, []byte{n})
 
 		var early byte
-		switch n % 3 {
+		switch n % 4 {
 		case 0:
 			early = s.Get([]byte("early"))[0]
 		case 1:
@@ -125,13 +127,17 @@ func TestACheckpointInTheBackgroundIsReadAsIfItHadEnded(t *testing.T) {
 				early = value[0]
 				return false
 			})
+		case 2:
+			if s.Get([]byte{'d', n - 1}) == nil {
+				early = n
+			}
 		default:
 			snapshot := s.Snapshot()
 			if early = byte(snapshot.Position.Sequence); snapshot.Close() != nil {
 				t.Fatal("cannot close a snapshot")
 			}
 		}
-		if err := wait(); err != nil || early != n || s.Get([]byte("late"))[0] != n {
+		if err := wait(); err != nil || early != n || s.Get([]byte{'l', n})[0] != n {
 			t.Fatalf("checkpoint %d reads as %d: %v", n, early, err)
 		}
 	}
