@@ -18,7 +18,7 @@ var nodeName = regexp.MustCompile(`"(?:server_)?name":"(nats-\d)"`)
 // newLinks moves each node's cluster port, and listens where its peers look for it.
 func newLinks(s *stack) *links {
 	l := &links{}
-	for _, node := range []string{"nats-1", "nats-2", "nats-3"} {
+	for _, node := range natsNodes {
 		public, private, p := s.addresses[node+":6222"], freeAddress(), s.services[node]
 		p.env, p.args = append(p.env, "NATS_CLUSTER_LISTEN="+private), append(p.args, "--cluster_advertise", public)
 		listener, err := net.Listen("tcp", public)
