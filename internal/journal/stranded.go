@@ -3,7 +3,6 @@ package journal
 import (
 	"encoding/json"
 	"log/slog"
-	"slices"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -80,7 +79,5 @@ func showsInTouch(info *jetstream.StreamInfo, server string) bool {
 	case cluster.Leader != server:
 		return true
 	}
-	return slices.ContainsFunc(info.Cluster.Replicas, func(peer *jetstream.PeerInfo) bool {
-		return peer.Active > 0 && peer.Active < lately // Zero is never.
-	})
+	return hasQuorum(info.Cluster, lately)
 }

@@ -193,17 +193,3 @@ func (t *tail) control(msg *nats.Msg) {
 		t.stop()
 	}
 }
-
-// Inspect returns a stream's state as its leader has it. A replica that has no
-// leader may answer too, and may be behind; that is an error.
-func Inspect(ctx context.Context, js jetstream.JetStream, name string) (jetstream.Stream, *jetstream.StreamInfo, error) {
-	stream, err := js.Stream(ctx, name)
-	if err != nil {
-		return nil, nil, fmt.Errorf("stream %s: %w", name, err)
-	}
-	info := stream.CachedInfo()
-	if info.Config.Replicas > 1 && (info.Cluster == nil || info.Cluster.Leader == "") {
-		return nil, nil, fmt.Errorf("stream %s has no leader", name)
-	}
-	return stream, info, nil
-}

@@ -40,7 +40,7 @@ func (f *trial) check() {
 			continue
 		}
 		if seen[outcome.Event.ID] {
-			t.Errorf("event %s is in session %s twice", outcome.Event.ID, outcome.Session)
+			t.Errorf("event %s is in session %s twice, again as outcome %s", outcome.Event.ID, outcome.Session, outcome.ID)
 		}
 		if seen[outcome.Event.ID] = true; outcome.Type != schemas.OutcomeDecision || outcome.Event.Tool == "pay" {
 			continue

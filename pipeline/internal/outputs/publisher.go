@@ -251,7 +251,7 @@ func (p *Publisher) findEnd(ctx context.Context) error {
 	p.sequence = info.State.LastSeq
 	// A message that is not ours says nothing of what was published.
 	for sequence := p.sequence; sequence >= max(1, info.State.FirstSeq); sequence-- {
-		msg, err := stream.GetMsg(ctx, sequence)
+		msg, err := journal.Get(ctx, stream, &info.State, sequence)
 		if errors.Is(err, jetstream.ErrMsgNotFound) {
 			continue
 		}

@@ -86,7 +86,7 @@ func (s Shelf) Check(ctx context.Context, at state.Position) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, RequestTimeout)
 	defer cancel()
-	msg, err := stream.GetMsg(ctx, at.Sequence)
+	msg, err := journal.Get(ctx, stream, &info.State, at.Sequence)
 	if errors.Is(err, jetstream.ErrMsgNotFound) || err == nil && msg.Time.UnixNano() != at.Time {
 		return fmt.Errorf("%w: message %d is not the one that it was made from", ErrUnusable, at.Sequence)
 	}
