@@ -33,7 +33,7 @@ func Failure(result any) string {
 	if !isText {
 		return markedFailure(mapOf(result))
 	}
-	if !strings.HasPrefix(text, "{") {
+	if !strings.HasPrefix(strings.TrimSpace(text), "{") {
 		if hasPrefix(text, failureOpenings...) || hasPrefix(text, "Exit code", "Chunk ID", "Wall time") && failedCommand().MatchString(text) ||
 			strings.Contains(text, "content=") && failedObject().MatchString(text) {
 			return text

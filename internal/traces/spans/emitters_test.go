@@ -79,7 +79,7 @@ var emitterCases = []storyCase{
 		output "ok" 4`},
 
 	{name: "failures with the status OK", spans: []made{
-		{2, 1, 1, 2, "", inferenceTool("a", pay, "output.value", `{"content":[{"type":"text","text":"no"}],"isError":true}`)},
+		{2, 1, 1, 2, "", inferenceTool("a", pay, "output.value", ` {"content":[{"type":"text","text":"no"}],"isError":true}`)},
 		{3, 1, 3, 4, "", inferenceTool("b", pay, "output.value", `meta=None content=[] isError=True`)},
 		{4, 1, 5, 6, "", tool("c", args, pay, "exception/exception.message", "GraphInterrupt")},
 		{5, 1, 7, 8, "", tool("d", args, pay, result, `{"stdout":"half","interrupted":true}`)},

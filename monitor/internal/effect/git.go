@@ -48,6 +48,15 @@ func (s *scope) git(args []string) {
 		discardsAll = o.has("-D") || o.hasAny("-d --delete") && o.hasAny("-f --force")
 	case "worktree", "submodule":
 		discardsAll = listed("remove deinit update", action) && o.hasAny("-f --force")
+		if at := slices.Index(rest, "foreach"); action == "foreach" {
+			s.code(strings.Join(wrapper{}.skip(rest[at+1:]), " "), stream{})
+		}
+	case "show", "cat-file":
+		for _, object := range o.operands {
+			if _, file, named := strings.Cut(object, ":"); named && !o.hasAny("-e -s -t") {
+				s.touch(Read, false, file)
+			}
+		}
 	case "checkout-index":
 		discardsAll = o.hasAny("-f --force")
 	case "read-tree":

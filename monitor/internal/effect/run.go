@@ -116,6 +116,7 @@ func (s *scope) run(words, environment []string, input stream) (output stream) {
 	s.Commands = append(s.Commands, command)
 	if !s.builtin(command, input) && !s.delegate(command, input) {
 		s.affect(command)
+		s.inlineCode(command, input)
 	}
 	return s.outputOf(command, input)
 }
@@ -178,9 +179,11 @@ func (s *scope) runWrapped(outer Command, inner []string, input stream) stream {
 		return s.child().code(strings.Join(inner, " "), input)
 	case len(inner) == 0 && outer.Program == "sudo" && input.given && (slices.Contains(own, "-s") || slices.Contains(own, "-i")):
 		s.child().interpret(input)
-	case outer.Program == "env" && slices.Contains(own, "-C"):
+	case outer.Program == "env":
 		s = s.child()
-		s.changeFolder(own[slices.Index(own, "-C")+1:])
+		for _, folder := range parseOptions(own, wrappers["env"].valued).values("-C", "--chdir") {
+			s.changeFolder([]string{folder})
+		}
 	}
 	return s.run(inner, environment, input)
 }
@@ -252,7 +255,7 @@ func (s *scope) builtin(c Command, input stream) bool {
 }
 
 func (s *scope) changeFolder(args []string) {
-	to := append(args, "~")[0]
+	to := append(slices.Clip(args), "~")[0]
 	if to == "-" {
 		to = cmp.Or(s.previous, Anything)
 	}
@@ -284,6 +287,8 @@ func (s *scope) outputOf(c Command, input stream) stream {
 	switch first := append(slices.Clip(operands), "")[0]; {
 	case c.Program == "echo":
 		return known(strings.Join(operands, " "))
+	case c.Program == "curl", c.Program == "wget":
+		return stream{downloaded: true}
 	case c.Program == "pwd":
 		return known(s.Working)
 	case c.Program == "mktemp":

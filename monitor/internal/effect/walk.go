@@ -46,9 +46,11 @@ type scope struct {
 type stream struct {
 	text         string
 	given, known bool
+	// downloaded says that it comes straight from the network.
+	downloaded bool
 }
 
-func known(text string) stream { return stream{text, true, true} }
+func known(text string) stream { return stream{text: text, given: true, known: true} }
 
 // Follow reads a line as Bash does, or failing that as Z shell does.
 func Follow(line string, at Folders) *Script {
