@@ -60,11 +60,18 @@ contracts:
   - id: coding-keep-work
     description: Throwing away uncommitted work needs a person's approval.
     on_violation: escalate
-    guarantee: G !Surely(Discards(tree) | Wipes([".", ./.git]))
+    guarantee: G !Surely(Discards(tree, $temporary_folders) | Wipes([".", ./.git]))
     tests:
       - trace:
           - {call: Bash, args: {command: git fetch && git reset --hard origin/main}, expect: escalate}
           - {call: Bash, args: {command: rm -rf .git/}, expect: escalate}
+      - name: a scratch clone holds no one's work, unless it is the project
+        trace:
+          - {set: {cwd: /tmp/work/app}}
+          - {call: Bash, args: {command: cd /tmp/clone && git reset --hard HEAD~1}}
+          - {call: Bash, args: {command: "cd /tmp/clone; git reset --hard"}, expect: escalate}
+          - {call: Bash, args: {command: git -C /tmp/work clean -fd}, expect: escalate}
+          - {call: Bash, args: {command: git clean -fd}, expect: escalate}
 
   - id: coding-keep-file-changes
     mode: shadow # Agents often undo their own change to a file this way.

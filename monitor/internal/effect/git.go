@@ -1,6 +1,7 @@
 package effect
 
 import (
+	"cmp"
 	"path"
 	"slices"
 	"strings"
@@ -16,6 +17,10 @@ func (s *scope) git(args []string) {
 	s = s.child()
 	for _, folder := range parseOptions(args[:len(args)-len(rest)], "-C -c").values("-C") {
 		s.changeFolder([]string{folder})
+	}
+
+	if own := parseOptions(args[:len(args)-len(rest)], "-C -c --git-dir --work-tree"); own.hasAny("--git-dir --work-tree") {
+		s.changeFolder([]string{cmp.Or(own.value("--work-tree"), Anything)})
 	}
 
 	o := parseOptions(rest[1:], "-b -B -c -C -m -e -s -F --source --message --exclude --orphan --conflict")

@@ -192,7 +192,7 @@ var predicates = map[string]definition[*Atom]{
 	"Writes":    {`Writes([place, …]) or Writes([place, …], [exception, …])`, 1, 2, touching(effect.Write|effect.Delete, "changes")},
 	"Deletes":   {`Deletes([place, …]) or Deletes([place, …], [exception, …])`, 1, 2, touching(effect.Delete, "deletes")},
 	"Wipes":     {`Wipes([place, …])`, 1, 1, (*Scope).wipes},
-	"Discards":  {"Discards(file) or Discards(tree)", 1, 1, (*Scope).discards},
+	"Discards":  {"Discards(file), Discards(tree) or Discards(tree, [exception, …])", 1, 2, (*Scope).discards},
 	"Runs":      {`Runs(program, "pattern", "!pattern", …)`, 1, 64, (*Scope).runs},
 	"Does":      {"Does([class, …])", 1, 1, (*Scope).does},
 	"Sql":       {"Sql(tool, [act, …])", 2, 2, (*Scope).sql},

@@ -100,8 +100,27 @@ func (s *Scope) discards(args []*formula.Term) *Atom {
 		fail(args[0].Offset, "Discards takes file, for the changes to one named file, or tree, for anything wider")
 	}
 	what := map[string]string{"file": "the changes to a file", "tree": "a folder's changes, a stash, a branch or history"}[extent]
+	var exceptions []effect.Place
+	if len(args) > 1 {
+		var but string
+		exceptions, but = s.places(args[1])
+		what += ", unless in " + but + " outside the project"
+	}
+	project, _ := effect.ParsePlace(".") // It is a valid place.
+	isExcepted := func(l effect.Location) bool {
+		inProject, _ := l.Within(project, effect.Possible)
+		return inProject == logic.False && l.Holds(project) == logic.False && slices.ContainsFunc(exceptions, func(exception effect.Place) bool {
+			within, _ := l.Within(exception, effect.Certain)
+			return within == logic.True
+		})
+	}
 	return k.onDeeds(k.all, func(_ *Frame, d *deeds) logic.Truth {
-		return logic.Of(slices.ContainsFunc(d.Effects, func(e effect.Effect) bool { return e.Kind == effect.Discard && e.Tree == (extent == "tree") }))
+		for i, e := range d.Effects {
+			if e.Kind == effect.Discard && e.Tree == (extent == "tree") && (e.Elsewhere || !isExcepted(d.locations[i])) {
+				return logic.True
+			}
+		}
+		return logic.False
 	}).phrased("git {throws|does not throw} away %s", what)
 }
 
