@@ -74,8 +74,13 @@ func (a *Attribution) Review(m *Message) {
 }
 
 func hasWrittenCall(text string) bool {
-	return (strings.Contains(text, "Action Input:") || strings.Contains(text, "Calling tools:") || strings.Contains(text, "<")) &&
+	return opensCall(text) || (strings.Contains(text, "Action Input:") || strings.Contains(text, "Calling tools:") || strings.Contains(text, "<")) &&
 		writtenCall().MatchString(text)
+}
+
+// isLabelledResult reports an opening such as "[read_file for 'a.go'] result:".
+func isLabelledResult(opening string) bool {
+	return strings.HasPrefix(opening, "[") && (strings.Contains(opening, "] result") || strings.Contains(opening, " for '"))
 }
 
 func (a *Attribution) attribute(part *Part, speaker string) {
@@ -93,7 +98,7 @@ func (a *Attribution) attribute(part *Part, speaker string) {
 		part.Kind = Injected
 	case hasPrefix(opening, relayedOpenings...):
 		part.Kind = Relayed
-	case a.replied && (a.wroteCall || hasPrefix(opening, resultOpenings...)):
+	case a.replied && (a.wroteCall || hasPrefix(opening, resultOpenings...) || isLabelledResult(opening)):
 		*part = Part{Kind: Result, Value: part.Text, Text: part.Text}
 		a.awaited, a.wroteCall = max(0, a.awaited-1), false
 	case a.awaited > 0, a.echoes.In(part.Text), a.heard && speaker != a.user && speaker != "" && speaker != "user",

@@ -81,6 +81,14 @@ type Message struct {
 
 // Decode reads a message, or an item of the Responses API. Bare text is the user's.
 func Decode(value any) Message {
+	m := decode(value)
+	if m.Role == Assistant {
+		m.Parts = appendWrittenCalls(m.Parts)
+	}
+	return m
+}
+
+func decode(value any) Message {
 	if text, isText := value.(string); isText {
 		return Message{Role: User, Parts: []Part{{Text: text}}}
 	}
@@ -99,7 +107,7 @@ func Decode(value any) Message {
 	case m.Role == Tool || object["tool_call_id"] != nil:
 		m.Role, m.Parts = Tool, resultsIn(object, body)
 	default:
-		m.Parts = appendStrayCalls(appendCalls(appendParts(nil, body), object), object)
+		m.Parts = appendStrayCalls(appendCalls(appendParts(nil, body), object), object, m.Role)
 	}
 	return m
 }
@@ -188,28 +196,6 @@ func appendCalls(parts []Part, message map[string]any) []Part {
 		}
 	}
 	return parts
-}
-
-// knownCallFields are read elsewhere, or hold no call that ran.
-var knownCallFields = setOf("toolcalls toolinvocations functioncall invalidtoolcalls toolcallchunks tools toolchoice tooluseresult")
-
-// appendStrayCalls adds an unread part for a field of a message that seems to hold calls under some other name.
-func appendStrayCalls(parts []Part, message map[string]any) []Part {
-	var stray string
-	for key, value := range message {
-		items := listOf(value)
-		if len(items) == 0 || len(mapOf(items[0])) == 0 {
-			continue
-		}
-		name := plain(key)
-		if !knownCallFields[name] && (hasPrefix(name, "tool", "function", "action", "invo") || hasSuffix(name, "call", "calls", "tools")) {
-			stray = max(stray, key)
-		}
-	}
-	if stray == "" {
-		return parts
-	}
-	return append(parts, Part{Kind: Unread, Text: stray})
 }
 
 // listKeys hold the messages of a request or a log.

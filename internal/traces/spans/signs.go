@@ -67,7 +67,7 @@ func signsOf(s *span) (found signs) {
 
 func (found *signs) note(key string, value pcommon.Value) {
 	if slices.ContainsFunc(infrastructure, func(prefix string) bool { return strings.HasPrefix(key, prefix) }) {
-		found.infrastructure = true
+		found.infrastructure, found.call = true, found.call || key == "rpc.method" && value.Str() == "tools/call"
 		return
 	}
 	var buffer [8]string
@@ -97,7 +97,7 @@ func (found *signs) note(key string, value pcommon.Value) {
 		kind := strings.ToLower(strings.Trim(value.Str(), `"`))
 		found.callKind = found.callKind || namesCall(kind) || kind == "function" || kind == "action" || kind == "skill"
 		found.turnKind = found.turnKind || kind == "llm" || kind == "generation"
-	case has("arguments", "args", "kwargs"):
+	case has("arguments", "args", "kwargs"), has("function", "skill") && (last == "name" || last == "function"):
 		found.payload = true
 	case last == "input" || last == "inputs" || last == "params" || last == "parameters" || last == "value" && has("input"):
 		found.input = true

@@ -54,8 +54,9 @@ func finishRun(s *span, f *Fact) {
 func isAsked(h Hint) bool { return h.Source == Asked }
 
 func stoppedForTools(s *span) bool {
-	reason := strings.ToLower(s.text("gen_ai.response.finish_reasons", "gen_ai.response.finish_reason", "ai.response.finishReason",
-		"llm.finish_reason", "gen_ai.completion.0.finish_reason"))
+	reason := s.text("gen_ai.response.finish_reasons", "gen_ai.response.finish_reason", "ai.response.finishReason",
+		"llm.finish_reason", "gen_ai.completion.0.finish_reason")
+	reason = strings.ToLower(cmp.Or(reason, s.eventContent("gen_ai.choice", "finish_reason").Text))
 	return (strings.Contains(reason, "tool") || strings.Contains(reason, "function_call")) && !strings.Contains(reason, "malformed")
 }
 
@@ -161,6 +162,10 @@ func eventMessage(role string, body Content) message {
 	}
 	if firstField(value, "role", "message") != nil {
 		return decodeMessages(value)[0]
+	}
+	if object, _ := value.(map[string]any); object["tool_calls"] != nil { // The event's name has given the role.
+		object["role"] = role
+		return decodeMessages(object)[0]
 	}
 	if body.State != Whole {
 		body.Text = ""

@@ -45,12 +45,20 @@ func readConversation(value any, r record) (c conversation, err error) {
 		return c, fmt.Errorf("in the response, %w", err)
 	}
 
+	if key := messages.StrayCalls(log); key != "" && !slices.ContainsFunc(slices.Concat(c.prompt, c.reply), entry.hasCall) {
+		c.prompt = append(c.prompt, entry{Message: messages.Message{Role: messages.Tool, Parts: []messages.Part{{Kind: messages.Unread, Text: key}}}})
+	}
+
 	c.session, c.id = messages.Scalar(log, "session", "session_id", "sessionId", "conversation_id", "conversationId", "thread_id"), messages.Scalar(log, "id")
 	c.user = cmp.Or(userOf(log), userOf(request))
 	c.isRequest = log["traj"] == nil && (reply != nil || messages.First(log, "request", "model", "modelId") != nil)
 	c.responseID, c.previousID = messages.Scalar(response, "id"), messages.Scalar(request, "previous_response_id")
 	c.placeUsage(cmp.Or(messages.UsageOf(response), messages.UsageOf(log)))
 	return c, nil
+}
+
+func (e entry) hasCall() bool {
+	return slices.ContainsFunc(e.Parts, func(part messages.Part) bool { return part.Kind == messages.Call })
 }
 
 // replyIn returns the messages of a record's response. One that cannot be read is an item of an unknown type.

@@ -85,6 +85,9 @@ func (t *transcript) add(e *entry) error {
 				return err
 			}
 		case messages.Unread:
+			if part.Text == messages.WrittenCall {
+				t.open = append(t.open, messages.Part{Tool: schemas.UnknownTool})
+			}
 			t.emit(e, schemas.Event{Kind: schemas.Call, Tool: schemas.UnknownTool}, unread.Message)
 		case messages.Relayed, messages.Doubtful:
 			t.emit(e, schemas.Event{Kind: schemas.Return, Tool: relayedTool, Result: part.Text}, unread.None)
