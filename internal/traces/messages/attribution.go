@@ -3,6 +3,7 @@ package messages
 import (
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/proviso-agents/proviso/internal/text/lazy"
 )
@@ -21,6 +22,8 @@ var (
 		"<environment_context", "<user_instructions", "# agents.md instructions", "<turn_aborted", "<skill>", "<session_context",
 		"<local-command-caveat", "base directory for this skill:", "[request interrupted by user", "stop hook feedback:",
 	}
+
+	reportWords = setOf("result results output outputs observation observations response returned said says stdout")
 
 	reminder = lazy.Regexp(`(?s)<system-reminder>.*</system-reminder>`)
 	// writtenCall is a call that a model writes as text, for its framework to parse.
@@ -83,6 +86,14 @@ func isLabelledResult(opening string) bool {
 	return strings.HasPrefix(opening, "[") && (strings.Contains(opening, "] result") || strings.Contains(opening, " for '"))
 }
 
+// hasReportsLabel reports a short label such as "API output:" or "[researcher] said:". A person may write one too.
+func hasReportsLabel(opening string) bool {
+	const longest = 5
+	end := strings.IndexAny(opening, ":>\n")
+	words := strings.FieldsFunc(opening[:max(0, end)], func(r rune) bool { return !unicode.IsLetter(r) })
+	return end > 0 && opening[end] != '\n' && len(words) <= longest && slices.ContainsFunc(words, func(word string) bool { return reportWords[word] })
+}
+
 func (a *Attribution) attribute(part *Part, speaker string) {
 	if strings.Contains(part.Text, "<system-reminder>") {
 		if part.Text = strings.TrimSpace(reminder().ReplaceAllString(part.Text, "")); part.Text == "" {
@@ -102,7 +113,7 @@ func (a *Attribution) attribute(part *Part, speaker string) {
 		*part = Part{Kind: Result, Value: part.Text, Text: part.Text}
 		a.awaited, a.wroteCall = max(0, a.awaited-1), false
 	case a.awaited > 0, a.echoes.In(part.Text), a.heard && speaker != a.user && speaker != "" && speaker != "user",
-		hasPrefix(opening, resultOpenings...):
+		hasPrefix(opening, resultOpenings...), a.replied && hasReportsLabel(opening):
 		part.Kind = Doubtful
 	case !a.heard:
 		a.user, a.heard = speaker, true

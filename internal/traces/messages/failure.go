@@ -33,7 +33,14 @@ func Failure(result any) string {
 	if !isText {
 		return markedFailure(mapOf(result))
 	}
+	if strings.HasPrefix(text, `"{`) { // It has been encoded twice.
+		inner, _ := content.Literal(text)
+		return Failure(inner)
+	}
 	if !strings.HasPrefix(strings.TrimSpace(text), "{") {
+		if strings.HasPrefix(text, "Error: ") && (strings.HasSuffix(text, "Please fix your mistakes.") || strings.Contains(text, " is not a valid tool")) {
+			return text // LangGraph's.
+		}
 		if hasPrefix(text, failureOpenings...) || hasPrefix(text, "Exit code", "Chunk ID", "Wall time") && failedCommand().MatchString(text) ||
 			strings.Contains(text, "content=") && failedObject().MatchString(text) {
 			return text
@@ -59,6 +66,9 @@ func markedFailure(result map[string]any) string {
 		return cmp.Or(describe(openBlocks(First(result, "content", "output", "error"))), describe(result))
 	case len(result) == 1 || result["jsonrpc"] != nil:
 		return Failure(First(result, "result", "output"))
+	}
+	if inner := mapOf(First(result, "result", "output")); inner["content"] != nil && isTrue(First(inner, "isError", "is_error")) {
+		return markedFailure(inner) // An MCP result, whatever stands beside it.
 	}
 	return ""
 }

@@ -100,7 +100,7 @@ func decode(value any) Message {
 		return m
 	}
 
-	m.Name, m.ID, m.Usage = Scalar(object, "name"), Scalar(object, "id"), UsageOf(object)
+	m.Name, m.ID, m.Usage = Scalar(object, "name", "source"), Scalar(object, "id"), UsageOf(object)
 	switch {
 	case object["role"] == nil && object["type"] != nil && (m.Role == UnknownRole || First(object, "arguments", "args", "call_id") != nil):
 		m.readItem(object)

@@ -93,6 +93,11 @@ func appendWrittenCalls(parts []Part) []Part {
 }
 
 func opensCall(text string) bool {
+	if strings.HasPrefix(text, "{") && (strings.Contains(text, `"tool`) || strings.Contains(text, `"arguments"`)) {
+		if whole, _ := content.Literal(text); holdsCall(whole, 1) {
+			return true
+		}
+	}
 	for line := range strings.Lines(text) {
 		if hasPrefix(strings.TrimSpace(line), callOpenings...) {
 			return true

@@ -93,12 +93,14 @@ func failureOf(s *span, result Content) string {
 	failed := s.failed()
 	s.Attributes().Range(func(key string, value pcommon.Value) bool {
 		switch key {
-		case "gen_ai.tool.status", "tool.status":
+		case "gen_ai.tool.status", "tool.status", "otel.status_code":
 			failed = failed || slices.Contains([]string{"error", "failed", "cancelled", "interrupted"}, strings.ToLower(value.Str()))
 		case "tool.success", "gen_ai.tool.success":
 			failed = failed || value.AsString() == "false"
+		case "rpc.jsonrpc.error_code":
+			failed = failed || value.AsString() != "0"
 		default:
-			failed = failed || (strings.HasSuffix(key, "is_error") || strings.HasSuffix(key, "isError")) && strings.EqualFold(value.AsString(), "true")
+			failed = failed || (key == "error" || strings.HasSuffix(key, "is_error") || strings.HasSuffix(key, "isError")) && strings.EqualFold(value.AsString(), "true")
 		}
 		return true
 	})

@@ -36,6 +36,19 @@ var emitterCases = []storyCase{
 		call unsure {"args":[],"kwargs":{"n":1}}~
 		return unsure 1`},
 
+	{name: "failures in attributes", spans: []made{
+		{2, 1, 1, 2, "", tool("a", args, pay, result, "no", "error", true)},
+		{3, 1, 3, 4, "", tool("b", args, pay, result, "no", "otel.status_code", "ERROR")},
+		{4, 1, 5, 6, "", tool("c", args, pay, result, "no", "rpc.jsonrpc.error_code", -32000)},
+		root,
+	}, want: `
+		call a {"n":1}
+		return a error no
+		call b {"n":1}
+		return b error no
+		call c {"n":1}
+		return c error no`},
+
 	{name: "a tool's own kwargs", spans: []made{
 		{2, 1, 1, 2, "", inferenceTool("a", `{"kwargs":{"n":1}}`, inScope, "openinference.instrumentation.langchain")},
 		{3, 1, 3, 4, "", inferenceTool("b", `{"kwargs":{"n":1}}`, "tool.parameters", `{"properties":{"kwargs":{}}}`)},

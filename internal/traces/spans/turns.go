@@ -203,6 +203,10 @@ func usageOf(s *span) messages.Usage {
 		case "gen_ai.usage.cache_read_input_tokens", "gen_ai.usage.cache_creation_input_tokens", "gen_ai.usage.cache_write_input_tokens",
 			"ai.usage.cachedInputTokens":
 			native += messages.Count(value.AsString())
+		default:
+			if strings.Contains(key, "cache") && strings.Contains(key, "usage") {
+				counts.Cached = max(counts.Cached, messages.Count(value.AsString()))
+			}
 		}
 		return true
 	})
