@@ -104,6 +104,9 @@ func (m *Member) Holds(partition int) bool {
 // Follows reports whether the member is one of the two that keep a partition's state, whoever has its lease.
 func (m *Member) Follows(partition int) bool { return len(m.able) > 1 && m.rankFor(partition) < 2 }
 
+// IsAlone reports that the last round found no other member. Their leases may outlast them by a moment.
+func (m *Member) IsAlone() bool { return len(m.able) == 1 }
+
 // rankFor places the member among all, in an order that a member's coming or going otherwise leaves as it is.
 func (m *Member) rankFor(partition int) (rank int) {
 	weigh := func(identity string) uint64 { return xxhash.Sum64String(identity + "/" + strconv.Itoa(partition)) }

@@ -2,10 +2,6 @@ package supervisor
 
 import (
 	"testing"
-	"time"
-
-	"github.com/nats-io/nats-server/v2/server"
-	"github.com/nats-io/nats.go"
 
 	"github.com/proviso-agents/proviso/pipeline/internal/storage"
 	"github.com/proviso-agents/proviso/state"
@@ -31,17 +27,10 @@ func crashAt(t *testing.T, s *Supervisor, fatal int) (survived bool) {
 }
 
 func TestAStepThatKeepsEndingTheProcessIsCondemnedForAll(t *testing.T) {
-	bus, err := server.NewServer(&server.Options{JetStream: true, StoreDir: t.TempDir(), JetStreamMaxStore: 1 << 40, DontListen: true, NoSigs: true})
-	if err != nil {
-		t.Fatal(err)
-	}
-	bus.Start()
-	defer bus.Shutdown()
-	bus.ReadyForConnections(time.Minute)
-	conn, _ := nats.Connect("", nats.InProcessServer(bus))
-	defer conn.Close()
+	conn := connectToNewNATS(t)
 	var supervisors [2]*Supervisor
 	for i := range supervisors {
+		var err error
 		if supervisors[i], err = New(t.Context(), conn, Config{Data: t.TempDir(), Storage: storage.Config{Partitions: 1}}); err != nil {
 			t.Fatal(err)
 		}

@@ -242,7 +242,7 @@ func (s *Supervisor) adjust(surplus []int) (free []int) {
 			if delete(s.tenures, p); held {
 				free = append(free, p)
 			}
-		case !held && !follows:
+		case !held && !follows && !s.member.IsAlone(): // The last one left is about to get the lease.
 			t.stop()
 		case !slices.Contains(surplus, p):
 			t.leads.Store(held)
