@@ -3,6 +3,7 @@ package partition
 import (
 	"container/list"
 	"fmt"
+	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
 )
@@ -107,9 +108,16 @@ func (m *Machine) save(s *session) {
 }
 
 // evict keeps the latest session however large it is, since it would only be read again.
+// It also passes over one that has pages and spoke lately: reading those back holds up the partition.
 func (m *Machine) evict() {
-	for m.cache.weight > m.config.CacheBytes && m.cache.recent.Len() > 1 {
+	const lately = int64(time.Minute)
+	for spared := false; m.cache.weight > m.config.CacheBytes && m.cache.recent.Len() > 1; {
 		s, _ := m.cache.recent.Back().Value.(*session)
+		if !spared && s.pages > 0 && s.last > m.standing.Now-lately {
+			m.cache.recent.MoveToFront(s.place)
+			spared = true
+			continue
+		}
 		m.save(s)
 		m.uncache(s)
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"testing"
+	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/schemas"
@@ -102,5 +103,21 @@ func TestASessionThatLacksAPageRefuses(t *testing.T) {
 	answer := r.send(journal.Gate, "s", []byte(`{"session":"s","id":"x",`+call("post", `{"to":"word0"}`)+`}`))
 	if answer.Status != http.StatusInternalServerError || !bytes.Contains(answer.Body, []byte("damaged")) {
 		t.Errorf("got %d %s", answer.Status, answer.Body)
+	}
+}
+
+func TestSmallSessionsDoNotPushOutALargeOneThatIsAtWork(t *testing.T) {
+	r := rigWithPages(t)
+	crowd := func() (cached bool) {
+		for n := range 1000 {
+			r.post(fmt.Sprint("small-", n), call("ping", "{}"))
+		}
+		return r.cache.byKey[string(tenantKey(sessionKey, "", "s"))] != nil
+	}
+	if !crowd() {
+		t.Error("it was evicted")
+	}
+	if r.wait(2 * time.Minute); crowd() {
+		t.Error("it stays though it has fallen silent")
 	}
 }
