@@ -258,7 +258,7 @@ func (a *Assembler) fields(c *codec) {
 
 // AppendBinary appends the stored form.
 func (a *Assembler) AppendBinary(data []byte) ([]byte, error) {
-	return encode(data, a.legacy, a.fields)
+	return encode(slices.Grow(data, 1024+a.pendingBytes), a.legacy, a.fields)
 }
 
 // UnmarshalBinary reads what AppendBinary wrote. It does not keep data.

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 )
 
 // The first byte of a stored Batch, Waiting or Assembler is its format. A log
@@ -214,7 +215,13 @@ func (b *Batch) fields(c *codec) {
 }
 
 // AppendBinary appends the batch's stored form.
-func (b *Batch) AppendBinary(data []byte) ([]byte, error) { return encode(data, b.legacy, b.fields) }
+func (b *Batch) AppendBinary(data []byte) ([]byte, error) {
+	size := 32 + len(b.Session)
+	for i := range b.Facts {
+		size += b.Facts[i].size()
+	}
+	return encode(slices.Grow(data, size), b.legacy, b.fields)
+}
 
 // UnmarshalBinary reads what AppendBinary wrote. It does not keep data.
 func (b *Batch) UnmarshalBinary(data []byte) error {

@@ -58,6 +58,9 @@ func (w *Waiting) Add(now time.Time, timing Timing, batch Batch) []Batch {
 	if w.index == nil {
 		w.reindex()
 	}
+	if w.links = slices.Grow(w.links, len(batch.Facts)); len(batch.Facts) > 0 && batch.Facts[0].Role != Claim {
+		w.held = slices.Grow(w.held, len(batch.Facts))
+	}
 	for i := range batch.Facts {
 		w.add(&batch.Facts[i])
 	}

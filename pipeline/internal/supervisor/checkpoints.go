@@ -13,6 +13,7 @@ import (
 )
 
 // A checkpoint is taken at the first of these. They bound the replay after a restart.
+// Where Pebble has room for more bytes, waiting for them saves writing a session at each of its steps.
 const (
 	checkpointEvery    = time.Second
 	checkpointBytes    = 1 << 20

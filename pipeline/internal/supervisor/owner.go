@@ -159,7 +159,7 @@ func (o *owner) apply(msg journal.Message) error {
 	if effects.Moving {
 		nudge(o.moving)
 	}
-	if o.store.Unsaved() > checkpointBytes || o.machine.Changed() > checkpointSessions {
+	if o.store.Unsaved() > max(checkpointBytes, o.memTableShare()/4) || o.machine.Changed() > checkpointSessions {
 		nudge(o.heavy)
 	}
 	return nil

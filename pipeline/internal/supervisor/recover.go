@@ -54,8 +54,12 @@ func (s *Supervisor) recover(ctx context.Context, index int, damage error) (*sta
 }
 
 func (s *Supervisor) open(path string) (*state.Store, error) {
+	return state.Open(path, state.Options{Cache: s.blocks, MemTableBytes: uint64(s.memTableShare())})
+}
+
+func (s *Supervisor) memTableShare() int {
 	const least, most = 2 << 20, 16 << 20
-	return state.Open(path, state.Options{Cache: s.blocks, MemTableBytes: uint64(max(least, min(most, memTableBytes/s.config.Storage.Partitions)))})
+	return max(least, min(most, memTableBytes/s.config.Storage.Partitions))
 }
 
 // rebuild replaces the checkpoint only once it has something better.
