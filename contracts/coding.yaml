@@ -70,6 +70,7 @@ contracts:
           - {set: {cwd: /tmp/work/app}}
           - {call: Bash, args: {command: cd /tmp/clone && git reset --hard HEAD~1}}
           - {call: Bash, args: {command: "cd /tmp/clone; git reset --hard"}, expect: escalate}
+          - {call: Bash, args: {command: cd /tmp/clone || git reset --hard}, expect: escalate}
           - {call: Bash, args: {command: git -C /tmp/work clean -fd}, expect: escalate}
           - {call: Bash, args: {command: git clean -fd}, expect: escalate}
 

@@ -40,6 +40,8 @@ type scope struct {
 	exported  []string
 	// doubtful is set within what runs only on some condition.
 	doubtful, elsewhere bool
+	// mayHaveStayed says that the line has gone on from a cd whether or not that worked.
+	mayHaveStayed bool
 }
 
 // stream is a command's input or output, as far as the line shows it.
@@ -104,8 +106,16 @@ func (s *scope) code(text string, input stream) stream {
 // statements returns the output of the last.
 func (s *scope) statements(all []*syntax.Stmt, input stream) (output stream) {
 	for _, statement := range all {
-		output = s.statement(statement, input)
+		output = s.whateverBecomesOf(statement, input)
 	}
+	return output
+}
+
+// whateverBecomesOf follows a statement whose failure does not stop the line.
+func (s *scope) whateverBecomesOf(statement *syntax.Stmt, input stream) stream {
+	before := s.Working
+	output := s.statement(statement, input)
+	s.mayHaveStayed = s.mayHaveStayed || s.Working != before
 	return output
 }
 
@@ -172,7 +182,7 @@ func (s *scope) binary(command *syntax.BinaryCmd, input stream) (output stream) 
 		s.doubtful = true
 		output, s.doubtful = s.statement(command.Y, input), doubtful
 	case syntax.OrStmt:
-		output = s.statement(command.X, input)
+		output = s.whateverBecomesOf(command.X, input)
 		s.perhaps(func() { s.statement(command.Y, input) })
 	default:
 		piped := s.child().statement(command.X, input)
@@ -296,6 +306,9 @@ func (s *scope) redirect(redirect *syntax.Redirect, input stream) stream {
 
 // touch records what is done to some files, from each folder that the shell may be in.
 func (s *scope) touch(kind Kind, tree bool, files ...string) {
+	if kind == Discard && s.mayHaveStayed { // The project's repository may be the one that git finds.
+		s.Effects = append(s.Effects, Effect{kind, s.Project, tree, s.elsewhere})
+	}
 	for _, file := range files {
 		if file == "" || file == "-" || file == Stream || strings.Contains(file, "://") && !strings.HasPrefix(file, "file:") {
 			continue
