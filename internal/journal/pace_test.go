@@ -4,29 +4,16 @@ import (
 	"testing"
 	"time"
 
-	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
+
+	"github.com/proviso-agents/proviso/internal/journal/journaltest"
 )
 
 // storingLog acknowledges each message of one partition, and hands on its entries. It answers nothing.
 func storingLog(t *testing.T) (*Writer, <-chan Entry) {
-	bus, err := server.NewServer(&server.Options{DontListen: true})
-	if err != nil {
-		t.Fatal(err)
-	}
-	bus.Start()
-	t.Cleanup(bus.Shutdown)
-	if !bus.ReadyForConnections(time.Minute) {
-		t.Fatal("NATS did not start")
-	}
-	conn, err := nats.Connect("", nats.InProcessServer(bus))
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(conn.Close)
-
+	conn := journaltest.Connect(t)
 	stored := make(chan Entry, 100)
-	_, err = conn.Subscribe(Subject(0), func(msg *nats.Msg) {
+	_, err := conn.Subscribe(Subject(0), func(msg *nats.Msg) {
 		_, entries, _ := DecodeMessage(msg.Data, nil)
 		for _, entry := range entries {
 			stored <- entry

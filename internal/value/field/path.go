@@ -184,14 +184,14 @@ func (s *Selection) walkChildren(object map[string]any, list []any, steps []step
 		s.walk(item, steps)
 	}
 	if len(object) > 0 {
-		for _, key := range sortedKeys(object, make([]string, 0, 16)) {
+		for _, key := range SortedKeys(object, make([]string, 0, 16)) {
 			s.walk(object[key], steps)
 		}
 	}
 }
 
-// sortedKeys takes a buffer, so that a small object needs no allocation.
-func sortedKeys(object map[string]any, keys []string) []string {
+// SortedKeys returns an object's keys in order. It takes an empty buffer, so that a small object needs no allocation.
+func SortedKeys(object map[string]any, keys []string) []string {
 	for key := range object {
 		keys = append(keys, key)
 	}
@@ -209,7 +209,7 @@ func Leaves(value any, into []any) []any {
 			into = Leaves(item, into)
 		}
 	case map[string]any:
-		for _, key := range sortedKeys(container, make([]string, 0, 16)) {
+		for _, key := range SortedKeys(container, make([]string, 0, 16)) {
 			into = Leaves(container[key], into)
 		}
 	default:

@@ -10,16 +10,17 @@ import (
 // git records the work that a git command throws away. One file's changes are an effect
 // on that file. Anything wider, such as a folder, a stash or a branch, is one on a tree.
 func (s *scope) git(args []string) {
-	rest := wrapper{valued: "-C -c --git-dir --work-tree --namespace"}.skip(args)
+	const valued = "-C -c --git-dir --work-tree --namespace"
+	rest := wrapper{valued: valued}.skip(args)
 	if len(rest) == 0 {
 		return
 	}
 	s = s.child()
-	for _, folder := range parseOptions(args[:len(args)-len(rest)], "-C -c").values("-C") {
+	own := parseOptions(args[:len(args)-len(rest)], valued)
+	for _, folder := range own.values("-C") {
 		s.changeFolder([]string{folder})
 	}
-
-	if own := parseOptions(args[:len(args)-len(rest)], "-C -c --git-dir --work-tree"); own.hasAny("--git-dir --work-tree") {
+	if own.hasAny("--git-dir --work-tree") {
 		s.changeFolder([]string{cmp.Or(own.value("--work-tree"), Anything)})
 	}
 

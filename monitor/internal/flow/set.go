@@ -5,8 +5,8 @@ import (
 	"math/bits"
 )
 
-// set finds a hash among those of an index. It is an open table of their places, which takes a
-// third of a map's memory and is several times quicker to fill. A slot holds a place, from 1, and
+// set finds a hash among those of an index. It is an open table of their places, which is
+// smaller than a map and quicker to fill. A slot holds a place, from 1, and
 // above it some bits of the hash, so that a miss seldom has to look at the list.
 type set struct {
 	slots []uint32

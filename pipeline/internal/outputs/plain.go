@@ -2,12 +2,12 @@ package outputs
 
 import (
 	"encoding/json"
-	"slices"
 	"strconv"
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -99,11 +99,7 @@ func appendValue(b []byte, value any) []byte {
 		}
 		return append(b, ']')
 	case map[string]any:
-		keys := make([]string, 0, 8)
-		for key := range v {
-			keys = append(keys, key)
-		}
-		slices.Sort(keys)
+		keys := field.SortedKeys(v, make([]string, 0, 8))
 		b = append(b, '{')
 		for i, key := range keys {
 			b = appendValue(append(appendText(appendComma(b, i), key), ':'), v[key])

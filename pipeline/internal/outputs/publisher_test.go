@@ -4,31 +4,15 @@ import (
 	"context"
 	"errors"
 	"testing"
-	"time"
 
-	"github.com/nats-io/nats-server/v2/server"
-	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/internal/journal/journaltest"
 )
 
 func newJetStream(t *testing.T) jetstream.JetStream {
-	node, err := server.NewServer(&server.Options{DontListen: true, JetStream: true, StoreDir: t.TempDir(), NoSigs: true})
-	if err != nil {
-		t.Fatal(err)
-	}
-	node.Start()
-	t.Cleanup(node.Shutdown)
-	if !node.ReadyForConnections(time.Minute) {
-		t.Fatal("NATS did not start")
-	}
-	conn, err := nats.Connect("", nats.InProcessServer(node))
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(conn.Close)
-	js, err := jetstream.New(conn)
+	js, err := jetstream.New(journaltest.Connect(t))
 	if err == nil {
 		_, err = js.CreateStream(t.Context(), jetstream.StreamConfig{Name: Stream(0), Subjects: []string{Subject(0)}})
 	}

@@ -4,11 +4,11 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/json"
-	"slices"
 	"strings"
 
 	"github.com/cespare/xxhash/v2"
 
+	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -77,11 +77,7 @@ func appendValue(b []byte, value any) []byte {
 		}
 		return b
 	case map[string]any:
-		keys := make([]string, 0, 8)
-		for key := range v {
-			keys = append(keys, key)
-		}
-		slices.Sort(keys)
+		keys := field.SortedKeys(v, make([]string, 0, 8))
 		b = binary.AppendUvarint(append(b, '{'), uint64(len(v)))
 		for _, key := range keys {
 			b = appendValue(wire.AppendBytes(b, key), v[key])

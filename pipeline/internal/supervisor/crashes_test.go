@@ -3,6 +3,7 @@ package supervisor
 import (
 	"testing"
 
+	"github.com/proviso-agents/proviso/internal/journal/journaltest"
 	"github.com/proviso-agents/proviso/pipeline/internal/storage"
 	"github.com/proviso-agents/proviso/state"
 )
@@ -27,7 +28,7 @@ func crashAt(t *testing.T, s *Supervisor, fatal int) (survived bool) {
 }
 
 func TestAStepThatKeepsEndingTheProcessIsCondemnedForAll(t *testing.T) {
-	conn := connectToNewNATS(t)
+	conn := journaltest.Connect(t)
 	var supervisors [2]*Supervisor
 	for i := range supervisors {
 		var err error

@@ -4,29 +4,15 @@ import (
 	"testing"
 	"time"
 
-	"github.com/nats-io/nats-server/v2/server"
-	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/proviso-agents/proviso/internal/journal/journaltest"
 	"github.com/proviso-agents/proviso/pipeline/internal/lease"
 )
 
-func connectToNewNATS(t *testing.T) *nats.Conn {
-	bus, err := server.NewServer(&server.Options{JetStream: true, StoreDir: t.TempDir(), JetStreamMaxStore: 1 << 40, DontListen: true, NoSigs: true})
-	if err != nil {
-		t.Fatal(err)
-	}
-	bus.Start()
-	t.Cleanup(bus.Shutdown)
-	bus.ReadyForConnections(time.Minute)
-	conn, _ := nats.Connect("", nats.InProcessServer(bus))
-	t.Cleanup(conn.Close)
-	return conn
-}
-
 // A dead owner's place in the fleet expires just before its leases do.
 func TestAStandbyGoesOnWhileItsDeadOwnersLeaseRunsOut(t *testing.T) {
-	js, _ := jetstream.New(connectToNewNATS(t))
+	js, _ := jetstream.New(journaltest.Connect(t))
 	member, err := lease.Join(t.Context(), js, "standby", 1, 1, time.Hour)
 	if err != nil {
 		t.Fatal(err)
