@@ -22,7 +22,7 @@ var layers = [][]string{
 	{"internal/value"},
 	{"monitor", "state", "internal/journal", "internal/traces"},
 	{"client", "internal/libraryfile"},
-	{"pipeline", "internal/gateway", "internal/eval", "internal/authoring"},
+	{"pipeline", "gateway", "internal/eval", "internal/authoring"},
 	{"cmd", "bench", "deploy", "release"},
 }
 

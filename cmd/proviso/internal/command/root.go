@@ -5,6 +5,7 @@ package command
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/proviso-agents/proviso/gateway"
 	"github.com/proviso-agents/proviso/pipeline"
 )
 
@@ -30,7 +31,7 @@ func Root() *cobra.Command {
 
 	add("Write libraries", initCommand(), checkCommand(), testCommand(), explainCommand(), draftCommand(), mineCommand(), exportCommand())
 
-	add("Gate an agent without changing it", proxyCommand(), mcpCommand(), hookCommand())
+	add("Gate an agent without changing it", gateway.Command("proxy"), gateway.Command("mcp"), gateway.Command("hook"))
 
 	add("Watch", pipeline.Command("status"), pipeline.Command("sessions"), pipeline.Command("tail"), pipeline.Command("usage"))
 

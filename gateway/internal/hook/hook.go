@@ -1,0 +1,246 @@
+// Package hook answers the hooks of coding agents from the gate.
+//
+// A host runs the tool when a hook fails, times out or prints something that
+// it cannot read, so every failure here becomes a refusal that it can.
+package hook
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+
+	"github.com/proviso-agents/proviso/client"
+	"github.com/proviso-agents/proviso/gateway/internal/gating"
+	"github.com/proviso-agents/proviso/schemas"
+)
+
+// phase is the point in an agent's work at which a hook runs.
+type phase int
+
+const (
+	// ungated is any point at which nothing needs a decision.
+	ungated phase = iota
+	beforeTool
+	afterTool
+	// afterFailure follows a call that failed or was not run. No host can replace what the model reads of it.
+	afterFailure
+	beforePrompt
+	beforeStop
+	atEnd
+)
+
+// Step is one run of a hook, in the same terms for every host.
+type Step struct {
+	host  *Host
+	input input
+	// event is the host's name for the phase.
+	event string
+	phase phase
+
+	session, user, cwd, project string
+	depth                       int
+
+	tool, callID string
+	args         map[string]any
+	// result is nil if it was not captured. failure is the text of a call that failed.
+	result  any
+	failure string
+	// text is the user's prompt or the model's last message, and nil if it was not given.
+	text *string
+	// stoppedBefore says that a hook has already kept the agent from stopping in this turn.
+	stoppedBefore bool
+}
+
+// verdict is what a host is told. The zero value is no objection.
+type verdict struct {
+	// refusal is set if the event may not go ahead as it is. redacted is then the content that may, if there is any.
+	refusal  string
+	redacted any
+	// prompt is for the model, and warning for the user.
+	prompt, warning string
+}
+
+// Answer gates the step, and returns what to print.
+func (s *Step) Answer(ctx context.Context, options client.Options) any {
+	if s.phase == ungated {
+		return s.host.write(s, verdict{})
+	}
+	if s.session == "" {
+		return s.Failure(errors.New("the hook's input names no session"))
+	}
+
+	if options.User == "" {
+		options.User = s.user
+	}
+	gate, err := gating.NewGate(options)
+	if err != nil {
+		return s.Failure(err)
+	}
+	caller, err := gate.Caller("", "", s.depth)
+	if err != nil {
+		return s.Failure(err)
+	}
+
+	v, err := s.decide(ctx, caller)
+	if err != nil {
+		return s.Failure(err)
+	}
+	return s.host.write(s, v)
+}
+
+// Failure refuses the step because it could not be checked.
+func (s *Step) Failure(cause error) any {
+	if s.phase == beforeStop && s.stoppedBefore {
+		// The agent has been told once, and cannot mend the gate by carrying on.
+		return s.host.write(s, verdict{warning: "Proviso could not check what the agent still owes: " + cause.Error()})
+	}
+	return s.host.write(s, verdict{refusal: "Refused, because Proviso could not check it: " + cause.Error()})
+}
+
+func (s *Step) decide(ctx context.Context, caller *gating.Caller) (verdict, error) {
+	session := caller.Session(s.session)
+	switch s.phase {
+	case beforeTool:
+		if s.tool == "" || s.args == nil {
+			return verdict{}, errors.New("the hook's input needs the tool's name, and arguments that are an object")
+		}
+		if err := s.setFolders(ctx, caller, session); err != nil {
+			return verdict{}, err
+		}
+		v := judge(ctx, session, s.toolEvent(schemas.Call))
+		v.prompt = "" // The return's decision repeats it, when it is due.
+		return v, nil
+	case afterTool, afterFailure:
+		return judge(ctx, session, s.toolEvent(schemas.Return)), nil
+	case beforePrompt:
+		return judge(ctx, session, s.promptEvent()), nil
+	case beforeStop:
+		return s.decideStop(ctx, session)
+	}
+
+	// Partial, because a resumed conversation goes on under the same id.
+	_, _ = session.Gate(ctx, schemas.Event{Kind: schemas.End, Partial: true}) // Nothing is left to refuse.
+	return verdict{}, nil
+}
+
+func judge(ctx context.Context, session *client.Session, ev schemas.Event) verdict {
+	decision, _ := session.Gate(ctx, ev)
+	return verdictOf(decision)
+}
+
+func verdictOf(decision schemas.Decision) verdict {
+	if decision.Action == schemas.Pass {
+		return verdict{prompt: decision.Message}
+	}
+	redacted, _ := gating.Redacted(decision)
+	return verdict{refusal: decision.Message, redacted: redacted}
+}
+
+func (s *Step) toolEvent(kind schemas.Kind) schemas.Event {
+	ev := schemas.Event{Kind: kind, Tool: s.tool, CallID: s.callID}
+	switch {
+	case kind == schemas.Call:
+		ev.Args = gating.WithPatchPaths(s.tool, s.args)
+	case s.failure != "":
+		ev.Error = s.failure
+	default:
+		ev.Result = s.result
+	}
+
+	if s.callID == "" {
+		// The host gives no id, so a return finds its call by the arguments.
+		ev.CallID = fingerprint(s.tool, s.args)
+	} else {
+		// A deferred call fires its hooks again, and then counts once.
+		ev.ID = fmt.Sprintf("%s:%s:%s", s.callID, kind, fingerprint(s.tool, s.args, s.result, s.failure))
+	}
+	return ev
+}
+
+func fingerprint(values ...any) string {
+	return fmt.Sprintf("%.8x", sha256.Sum256(gating.Encode(values)))
+}
+
+func (s *Step) promptEvent() schemas.Event {
+	switch {
+	case s.text == nil:
+		return schemas.Event{Kind: schemas.Input, Partial: true}
+	case gating.IsRelayed(*s.text) || s.depth > 0:
+		return gating.Relayed(*s.text)
+	}
+	return schemas.Event{Kind: schemas.Input, Text: *s.text}
+}
+
+// decideStop ends a turn, not the session.
+func (s *Step) decideStop(ctx context.Context, session *client.Session) (verdict, error) {
+	var reasons []string
+	if s.text != nil && *s.text != "" {
+		decision, err := session.Gate(ctx, schemas.Event{Kind: schemas.Output, Text: *s.text})
+		switch v := verdictOf(decision); {
+		case err != nil:
+			return verdict{}, err
+		case v.redacted != nil:
+			reasons = append(reasons, gating.RedactionOpening+" Say only this in its place: "+v.refusal)
+		case v.refusal != "":
+			reasons = append(reasons, v.refusal)
+		}
+	}
+
+	owed, err := session.Owed(ctx)
+	for _, obligation := range owed {
+		if !obligation.Shadow {
+			reasons = append(reasons, obligation.Prompt)
+		}
+	}
+	return verdict{refusal: strings.Join(reasons, "\n")}, err
+}
+
+// setFolders sets the context keys cwd and project. An agent's token may set each only if the library says so.
+func (s *Step) setFolders(ctx context.Context, caller *gating.Caller, session *client.Session) (err error) {
+	if s.project == "" && s.cwd != "" {
+		if s.project, err = s.firstFolder(ctx, caller); err != nil {
+			return err
+		}
+	}
+	folders := map[string]any{}
+	for key, folder := range map[string]string{"cwd": s.cwd, "project": s.project} {
+		if folder != "" {
+			folders[key] = folder
+		}
+	}
+	if len(folders) == 0 {
+		return nil
+	}
+
+	if err = session.SetContext(ctx, folders); !gating.IsStatus(err, http.StatusForbidden) {
+		return err
+	}
+	for key, folder := range folders {
+		if err := session.SetContext(ctx, map[string]any{key: folder}); err != nil && !gating.IsStatus(err, http.StatusForbidden) {
+			return err
+		}
+	}
+	return nil
+}
+
+// firstFolder returns the cwd of the session's first call, for a host that does not name the folder that it was started in.
+func (s *Step) firstFolder(ctx context.Context, caller *gating.Caller) (string, error) {
+	type note struct {
+		Version int    `json:"version"`
+		Project string `json:"project"`
+	}
+	notebook := "project-" + fingerprint(s.session)
+	page, err := gating.ReadNotes[note](ctx, caller, notebook+"?after=0")
+	switch {
+	case gating.IsStatus(err, http.StatusNotFound): // The gate is of a release that keeps no notes.
+		return "", nil
+	case err != nil:
+		return "", err
+	case len(page.Entries) > 0:
+		return page.Entries[0].Project, nil
+	}
+	return s.cwd, caller.AppendNote(ctx, notebook, note{1, s.cwd})
+}
