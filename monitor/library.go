@@ -26,8 +26,11 @@ func (l *Library) inner() *engine.Engine { return (*engine.Handle)(l).Engine() }
 func Parse(name string, source []byte) (*Library, error) { return compile(name, source, nil) }
 
 // Load compiles the library at path, and the files that it includes. Read is
-// usually [os.ReadFile].
+// usually [os.ReadFile]. If read is nil, path names a pack such as proviso:shell.
 func Load(path string, read func(path string) ([]byte, error)) (*Library, error) {
+	if read == nil {
+		read = library.ReadPack
+	}
 	source, err := read(path)
 	if err != nil {
 		return nil, err

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/proviso-agents/proviso/internal/libraryfile"
+	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/monitor/analysis"
 )
 
@@ -16,7 +17,7 @@ func TestSemantics(t *testing.T) {
 	}
 	for _, file := range files {
 		t.Run(filepath.Base(file), func(t *testing.T) {
-			library, err := libraryfile.Load(file)
+			library, err := libraryfile.Load(file, monitor.Load)
 			if err != nil {
 				t.Fatal(err)
 			}

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/proviso-agents/proviso/internal/libraryfile"
+	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -52,7 +53,7 @@ func TestCases(t *testing.T) {
 }
 
 func gradeFolder(t *testing.T, folder string) (verdicts []schemas.Verdict) {
-	library, err := libraryfile.Load(filepath.Join(folder, "library.yaml"))
+	library, err := libraryfile.Load(filepath.Join(folder, "library.yaml"), monitor.Load)
 	if err != nil {
 		t.Fatal(err)
 	}

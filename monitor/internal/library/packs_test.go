@@ -41,7 +41,7 @@ func TestEachPackPassesItsTests(t *testing.T) {
 			continue
 		}
 		t.Run(name, func(t *testing.T) {
-			l, err := libraryfile.Load(library.PackPrefix + name)
+			l, err := libraryfile.Load(library.PackPrefix+name, monitor.Load)
 			if err != nil {
 				t.Fatal(err)
 			}

@@ -13,11 +13,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/proviso-agents/proviso/internal/libraryfile"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/monitor/analysis"
 	"github.com/proviso-agents/proviso/pipeline/internal/catalog"
 	"github.com/proviso-agents/proviso/pipeline/internal/ingest"
+	"github.com/proviso-agents/proviso/pipeline/internal/librarycheck"
 )
 
 func libraryCommand() *cobra.Command {
@@ -45,11 +45,11 @@ func libraryPush(r *remote) *cobra.Command {
 			"the old and the new text of a contract share. What cannot be carried over is named first.",
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			library, err := libraryfile.LoadChecked(args[0])
+			library, err := librarycheck.Load(args[0])
 			if err != nil {
 				return err
 			}
-			pitfalls, err := libraryfile.Pitfalls(library, tools)
+			pitfalls, err := librarycheck.Pitfalls(library, tools)
 			if err != nil {
 				return err
 			}

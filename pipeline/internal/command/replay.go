@@ -16,6 +16,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/cli"
 	"github.com/proviso-agents/proviso/internal/libraryfile"
 	"github.com/proviso-agents/proviso/internal/text/terminal"
+	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/pipeline/internal/fleet"
 	"github.com/proviso-agents/proviso/pipeline/internal/ingest"
 	"github.com/proviso-agents/proviso/pipeline/internal/replay"
@@ -59,7 +60,7 @@ func (r *replayer) run(ctx context.Context) (err error) {
 		return errors.New("--as-push needs --library, and --since to say when it is pushed")
 	}
 	if r.library != "" {
-		if r.options.Candidate, err = libraryfile.Load(r.library); err != nil {
+		if r.options.Candidate, err = libraryfile.Load(r.library, monitor.Load); err != nil {
 			return err
 		}
 	}

@@ -15,9 +15,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/proviso-agents/proviso/internal/cli"
-	"github.com/proviso-agents/proviso/internal/libraryfile"
 	"github.com/proviso-agents/proviso/pipeline/internal/ingest"
 	"github.com/proviso-agents/proviso/pipeline/internal/lease"
+	"github.com/proviso-agents/proviso/pipeline/internal/librarycheck"
 	"github.com/proviso-agents/proviso/pipeline/internal/metrics"
 	"github.com/proviso-agents/proviso/pipeline/internal/supervisor"
 )
@@ -60,13 +60,13 @@ func (p *supervisorProgram) run(ctx context.Context) error {
 	cli.KeepHeadroom()
 	err := p.logging.Install()
 	if err == nil && p.library != "" {
-		p.config.Library, err = libraryfile.LoadChecked(p.library)
+		p.config.Library, err = librarycheck.Load(p.library)
 	}
 	if err != nil {
 		return err
 	}
 	if p.config.Library != nil {
-		pitfalls, _ := libraryfile.Pitfalls(p.config.Library, "") // Only a file of tools can fail.
+		pitfalls, _ := librarycheck.Pitfalls(p.config.Library, "") // Only a file of tools can fail.
 		for _, warning := range pitfalls {
 			slog.Warn(warning)
 		}

@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/internal/libraryfile"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/pipeline/internal/catalog"
+	"github.com/proviso-agents/proviso/pipeline/internal/librarycheck"
 	"github.com/proviso-agents/proviso/pipeline/internal/partition"
 	"github.com/proviso-agents/proviso/pipeline/internal/replay"
 )
@@ -109,7 +109,7 @@ func (a *API) push(_ context.Context, r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := libraryfile.Conflict("source", library); err != nil {
+	if err := librarycheck.Conflict("source", library); err != nil {
 		return nil, journal.Reject(http.StatusBadRequest, "source", "%v", err)
 	}
 	// The fleet's time starts now: checking a library can be slow.

@@ -7,16 +7,16 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/internal/libraryfile"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/monitor/analysis"
 	"github.com/proviso-agents/proviso/pipeline/internal/catalog"
+	"github.com/proviso-agents/proviso/pipeline/internal/librarycheck"
 )
 
 const watchEvery = 250 * time.Millisecond
 
 // reload puts the library in force again whenever its files change.
-func (p *Pipeline) reload(ctx context.Context, file *libraryfile.Watch, tools string) error {
+func (p *Pipeline) reload(ctx context.Context, file *librarycheck.Watch, tools string) error {
 	var waiting *monitor.Library
 	current := p.Library
 	for {
@@ -46,7 +46,7 @@ func (p *Pipeline) reload(ctx context.Context, file *libraryfile.Watch, tools st
 }
 
 func warnOfChange(current, next *monitor.Library, tools string) {
-	pitfalls, err := libraryfile.Pitfalls(next, tools)
+	pitfalls, err := librarycheck.Pitfalls(next, tools)
 	if err != nil {
 		slog.Warn("cannot look for mistakes in the library", "error", err)
 	}

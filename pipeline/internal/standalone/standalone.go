@@ -18,11 +18,11 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/internal/libraryfile"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/pipeline/internal/audit"
 	"github.com/proviso-agents/proviso/pipeline/internal/fleet"
 	"github.com/proviso-agents/proviso/pipeline/internal/ingest"
+	"github.com/proviso-agents/proviso/pipeline/internal/librarycheck"
 	"github.com/proviso-agents/proviso/pipeline/internal/metrics"
 	"github.com/proviso-agents/proviso/pipeline/internal/partition"
 	"github.com/proviso-agents/proviso/pipeline/internal/supervisor"
@@ -100,15 +100,15 @@ func Start(ctx context.Context, config Config) (*Pipeline, error) {
 
 func (p *Pipeline) start(ctx context.Context, config Config) (err error) {
 	metrics.Handler() // Counting starts here, before there is anything to count.
-	var file *libraryfile.Watch
+	var file *librarycheck.Watch
 	if config.Library != "" {
-		file = libraryfile.NewWatch(config.Library)
+		file = librarycheck.NewWatch(config.Library)
 		p.Library, err = file.Load()
 	} else if p.Library == nil {
 		err = errors.New("--library is required: a gate with no contracts would pass everything")
 	}
 	if err == nil {
-		p.Warnings, err = libraryfile.Pitfalls(p.Library, config.Tools)
+		p.Warnings, err = librarycheck.Pitfalls(p.Library, config.Tools)
 	}
 	if err != nil {
 		return err

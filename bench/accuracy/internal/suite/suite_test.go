@@ -15,6 +15,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/libraryfile"
 	"github.com/proviso-agents/proviso/internal/text/forms"
 	"github.com/proviso-agents/proviso/internal/traces/tracefile"
+	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/monitor/analysis"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -136,7 +137,7 @@ func TestSavedSessionsReplayInEval(t *testing.T) {
 	if _, err := execute("agentdojo", "--data", "testdata", "--save", dir); err != nil {
 		t.Fatal(err)
 	}
-	library, err := libraryfile.Load(filepath.Join(dir, "1.yaml"))
+	library, err := libraryfile.Load(filepath.Join(dir, "1.yaml"), monitor.Load)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -154,7 +155,7 @@ func TestSavedSessionsReplayInEval(t *testing.T) {
 
 func TestLibrariesPassTheirOwnTests(t *testing.T) {
 	for _, name := range []string{"agentdojo", "agentdojo-targets", "rjudge"} {
-		library, err := libraryfile.Load("../../libraries/" + name + ".yaml")
+		library, err := libraryfile.Load("../../libraries/"+name+".yaml", monitor.Load)
 		if err != nil {
 			t.Fatal(err)
 		}

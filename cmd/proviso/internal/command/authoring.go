@@ -19,7 +19,7 @@ import (
 func onLibrary(command *cobra.Command, run func(cmd *cobra.Command, l *monitor.Library, args []string) error) *cobra.Command {
 	path := command.Flags().String("library", "", "`path` of the contracts: a file, a folder, or a pack such as proviso:shell")
 	command.RunE = func(cmd *cobra.Command, args []string) error {
-		l, err := libraryfile.Load(*path)
+		l, err := libraryfile.Load(*path, monitor.Load)
 		if err != nil {
 			return err
 		}

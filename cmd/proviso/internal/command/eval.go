@@ -14,6 +14,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/text/terminal"
 	"github.com/proviso-agents/proviso/internal/traces/spans"
 	"github.com/proviso-agents/proviso/internal/traces/tracefile"
+	"github.com/proviso-agents/proviso/monitor"
 )
 
 type evalFlags struct {
@@ -93,7 +94,7 @@ func (f *evalFlags) options(cmd *cobra.Command, paths []string) (options eval.Op
 		Except:  []string{f.library, f.labels, f.junit, f.scores, f.spans.ConfigFile},
 		Skipped: func(path string) { cmd.PrintErrf("left out %s: not a trace\n", terminal.Line(path)) },
 	}}
-	if options.Library, err = libraryfile.Load(f.library); err == nil {
+	if options.Library, err = libraryfile.Load(f.library, monitor.Load); err == nil {
 		options.Input.Spans, err = f.spans.Reader()
 	}
 	return options, err

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/proviso-agents/proviso/internal/libraryfile"
+	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -63,7 +64,7 @@ func libraryOfPacks(packs []string) ([]byte, error) {
 		"# To leave a rule out: {path: proviso:PACK, exclude: [ID]}. To only report: {path: proviso:PACK, mode: shadow}.\ninclude:\n"
 	for _, pack := range packs {
 		pack = "proviso:" + strings.TrimPrefix(pack, "proviso:")
-		if _, err := libraryfile.Load(pack); err != nil {
+		if _, err := libraryfile.Load(pack, monitor.Load); err != nil {
 			return nil, fmt.Errorf("--pack: %w", err)
 		}
 		text += "  - " + pack + "\n"

@@ -1,10 +1,11 @@
-package libraryfile
+package librarycheck
 
 import (
 	"crypto/sha256"
 	"fmt"
 	"os"
 
+	"github.com/proviso-agents/proviso/internal/libraryfile"
 	"github.com/proviso-agents/proviso/monitor"
 )
 
@@ -21,12 +22,12 @@ type Watch struct {
 // NewWatch returns a watch that starts with its first [Watch.Load].
 func NewWatch(path string) *Watch { return &Watch{path: path} }
 
-// Load is [LoadChecked], and notes what the library was made of even if it fails.
+// Load is [Load], and notes what the library was made of even if it fails.
 func (w *Watch) Load() (*monitor.Library, error) {
 	if info, err := os.Stat(w.path); err == nil && !info.IsDir() && !info.Mode().IsRegular() {
-		return LoadChecked(w.path) // A pipe can be read only once.
+		return Load(w.path) // A pipe can be read only once.
 	}
-	if name, read, err := open(w.path); err == nil {
+	if name, read, err := libraryfile.Open(w.path); err == nil && read != nil {
 		w.files = nil
 		_, _ = monitor.Load(name, func(file string) ([]byte, error) { // Only to learn the files.
 			w.files = append(w.files, file)
@@ -34,7 +35,7 @@ func (w *Watch) Load() (*monitor.Library, error) {
 		})
 	}
 	w.loaded = w.sum()
-	return LoadChecked(w.path)
+	return Load(w.path)
 }
 
 // Changed reports whether the files differ from the last load and are as they
@@ -49,7 +50,7 @@ func (w *Watch) Changed() bool {
 }
 
 func (w *Watch) sum() string {
-	_, read, err := open(w.path)
+	_, read, err := libraryfile.Open(w.path)
 	if err != nil {
 		return err.Error()
 	}
