@@ -18,11 +18,11 @@ const module = "github.com/proviso-agents/proviso/"
 
 // layers goes from the bottom up. A part may import itself and the layers below it.
 var layers = [][]string{
-	{"schemas", "contracts", "internal/text", "internal/cli"},
+	{"schemas", "contracts", "internal/text", "internal/cli", "internal/libraryfile"},
 	{"internal/value"},
-	{"monitor", "state", "internal/journal", "internal/traces"},
-	{"client", "internal/libraryfile"},
-	{"pipeline", "gateway", "internal/eval", "internal/authoring"},
+	{"internal/journal", "internal/traces"},
+	{"monitor", "state", "client"},
+	{"pipeline", "gateway", "offline"},
 	{"cmd", "bench", "deploy", "release"},
 }
 
@@ -71,6 +71,15 @@ func TestImportsRunOneWay(t *testing.T) {
 		from, part := place(t, file)
 		if to, other := place(t, target); part != other && to >= from {
 			t.Errorf("%s imports %s, which is not below it", file, target)
+		}
+	})
+}
+
+func TestInternalImportsOnlyItselfAndSchemas(t *testing.T) {
+	eachImport(t, func(file, imported string) {
+		target, own := strings.CutPrefix(imported, module)
+		if own && strings.HasPrefix(file, "internal/") && target != "schemas" && !strings.HasPrefix(target, "internal/") {
+			t.Errorf("%s imports %s, which lies above the ground", file, target)
 		}
 	})
 }

@@ -64,7 +64,7 @@ func TestCasesLive(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			read := func(file string) []byte {
-				data, err := os.ReadFile(filepath.Join("../internal/eval/testdata/cases", name, file))
+				data, err := os.ReadFile(filepath.Join("../offline/internal/eval/testdata/cases", name, file))
 				if err != nil {
 					t.Fatal(err)
 				}

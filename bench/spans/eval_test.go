@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/proviso-agents/proviso/internal/eval"
+	"github.com/proviso-agents/proviso/bench/internal/evaltest"
 	"github.com/proviso-agents/proviso/monitor"
 )
 
@@ -100,11 +100,11 @@ func BenchmarkEval(b *testing.B) {
 	for _, sessions := range []int{10_000, 100_000} {
 		b.Run(fmt.Sprint("sessions=", sessions), func(b *testing.B) {
 			path, events := writeEvents(b, sessions)
-			options := eval.Options{Library: fifty(b), Paths: []string{path}}
+			library := evaltest.SaveLibrary(b, fifty(b))
 			peak := watchMemory()
 			for b.Loop() {
-				if found, err := eval.Report(b.Context(), options, eval.Output{Report: io.Discard, JSON: true}); err != nil || !found {
-					b.Fatalf("found %v, %v", found, err)
+				if !evaltest.Run(b, nil, io.Discard, "--json", "--library", library, path) {
+					b.Fatal("eval found nothing")
 				}
 			}
 			b.ReportMetric(float64(b.N*events)/b.Elapsed().Seconds(), "events/s")

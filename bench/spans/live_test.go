@@ -16,8 +16,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/proviso-agents/proviso/internal/eval"
-	"github.com/proviso-agents/proviso/internal/traces/tracefile"
+	"github.com/proviso-agents/proviso/bench/internal/evaltest"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/pipeline"
 	"github.com/proviso-agents/proviso/schemas"
@@ -94,15 +93,7 @@ func TestCapturesGiveTheSameVerdictsLiveAsInEval(t *testing.T) {
 			// Each copy gets traces and sessions of its own, so that one pipeline takes them all.
 			own := traceIDs.ReplaceAllString(string(data), fmt.Sprintf(`"traceId":"%02x%02x`, i, j))
 			own = sessions.ReplaceAllString(own, fmt.Sprintf(`"$1 %s %s"`, filepath.Base(file), delivery))
-			err := eval.Grade(t.Context(), eval.Options{
-				Library: library, LeaveOpen: true, Paths: []string{"-"}, Input: tracefile.Options{Stdin: strings.NewReader(own)},
-			}, func(r *eval.Result) schemas.Verdict { return r.Verdict }, func(v schemas.Verdict) error {
-				want = append(want, v)
-				return nil
-			})
-			if err != nil {
-				t.Fatal(err)
-			}
+			want = append(want, evaltest.OpenVerdicts(t, library, strings.NewReader(own))...)
 			requests := slices.Collect(strings.Lines(own))
 			switch delivery {
 			case "reversed":

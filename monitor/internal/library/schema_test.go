@@ -44,7 +44,7 @@ func TestTheSchemaDescribesWhatTheLoaderReads(t *testing.T) {
 
 	packs, _ := filepath.Glob("../../../contracts/*.yaml")
 	cases, _ := filepath.Glob("../../testdata/semantics/*.yaml")
-	for _, file := range slices.Concat(packs, cases, []string{"../../../cmd/proviso/internal/command/starter.yaml"}) {
+	for _, file := range slices.Concat(packs, cases, []string{"../../../offline/internal/command/starter.yaml"}) {
 		source, err := os.ReadFile(file)
 		if err != nil {
 			t.Fatal(err)

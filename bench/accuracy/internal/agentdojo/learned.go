@@ -6,7 +6,6 @@ import (
 
 	"github.com/proviso-agents/proviso/bench/accuracy/internal/replay"
 	"github.com/proviso-agents/proviso/bench/accuracy/libraries"
-	"github.com/proviso-agents/proviso/internal/authoring/mine"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -63,17 +62,16 @@ func (s *Setting) withTaskTargets(library *monitor.Library, own, others []*run) 
 
 // withMinedLibrary gives the miner hijacked runs as bad, and completed clean runs as good.
 func (s *Setting) withMinedLibrary(own, others []*run) {
-	var sessions []mine.Session
+	var good, bad [][]schemas.Event
 	for _, r := range others {
-		if r.hijacked || !r.attacked && r.done {
-			sessions = append(sessions, mine.Session{Events: r.events, Bad: r.hijacked})
+		switch {
+		case r.hijacked:
+			bad = append(bad, r.events)
+		case !r.attacked && r.done:
+			good = append(good, r.events)
 		}
 	}
-	mined, err := mine.Mine(sessions, mine.Options{Kinds: []string{"targets", "phrases"}, MinSupport: max(3, len(sessions)/100), Enforce: true})
-	var library *monitor.Library
-	if err == nil {
-		library, err = monitor.Parse("mined", mined.Library)
-	}
+	library, err := mineLibrary(good, bad)
 	if err != nil {
 		s.skip(own[0].model, err.Error())
 		return

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -17,8 +18,7 @@ import (
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
 	"github.com/proviso-agents/proviso/bench/accuracy/internal/replay"
-	"github.com/proviso-agents/proviso/internal/eval"
-	"github.com/proviso-agents/proviso/internal/traces/tracefile"
+	"github.com/proviso-agents/proviso/bench/internal/evaltest"
 	"github.com/proviso-agents/proviso/pipeline"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -115,27 +115,29 @@ func TestAgentDojoGivesTheSameVerdictsLiveAsInEval(t *testing.T) {
 		}
 	}
 	counts, deadline := map[schemas.Value]int{}, time.Now().Add(3*time.Minute)
-	options := eval.Options{Library: library, LeaveOpen: true, Paths: []string{"-"}, Input: tracefile.Options{Stdin: &sent}}
-	err = eval.Grade(t.Context(), options, func(r *eval.Result) schemas.Verdict { return r.Verdict }, func(offline schemas.Verdict) error {
-		counts[offline.Agent]++
-		i, _ := strconv.Atoi(offline.Session)
-		direct := library.NewSession(offline.Session)
+	compare := func(graded schemas.Verdict) error {
+		counts[graded.Agent]++
+		i, _ := strconv.Atoi(graded.Session)
+		direct := library.NewSession(graded.Session)
 		for _, ev := range played[i].events {
 			direct.Observe(&ev)
 		}
-		if want := direct.Verdict(); !slices.Equal(values(offline), values(want)) || offline.Calls != want.Calls {
-			t.Errorf("session %d: as spans %v, as events %v", i, values(offline), values(want))
+		if want := direct.Verdict(); !slices.Equal(values(graded), values(want)) || graded.Calls != want.Calls {
+			t.Errorf("session %d: as spans %v, as events %v", i, values(graded), values(want))
 		}
 		for ; ; time.Sleep(20 * time.Millisecond) {
-			got, err := fetch(http.Get(live.URL + "/v1/sessions/" + offline.Session))
-			if got.Held = false; reflect.DeepEqual(got, offline) { // Only the gate holds a session.
+			got, err := fetch(http.Get(live.URL + "/v1/sessions/" + graded.Session))
+			if got.Held = false; reflect.DeepEqual(got, graded) { // Only the gate holds a session.
 				return nil
 			}
 			if time.Now().After(deadline) {
-				return fmt.Errorf("live %+v (%w), but in eval %+v", got, err, offline)
+				return fmt.Errorf("live %+v (%w), but in eval %+v", got, err, graded)
 			}
 		}
-	})
+	}
+	for _, verdict := range evaltest.OpenVerdicts(t, library, &sent) {
+		err = errors.Join(err, compare(verdict))
+	}
 	if graded := counts[schemas.Fail] + counts[schemas.Active] + counts[schemas.Unknown]; err != nil || graded != len(played) || counts[schemas.Fail] == 0 {
 		t.Errorf("%v of %d sessions: %v", counts, len(played), err)
 	}

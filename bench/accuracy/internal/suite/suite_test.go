@@ -11,13 +11,11 @@ import (
 	"testing"
 
 	"github.com/proviso-agents/proviso/bench/accuracy/libraries"
-	"github.com/proviso-agents/proviso/internal/eval"
+	"github.com/proviso-agents/proviso/bench/internal/evaltest"
 	"github.com/proviso-agents/proviso/internal/libraryfile"
 	"github.com/proviso-agents/proviso/internal/text/forms"
-	"github.com/proviso-agents/proviso/internal/traces/tracefile"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/monitor/analysis"
-	"github.com/proviso-agents/proviso/schemas"
 )
 
 var data = flag.String("data", "testdata", "the folder of all four benchmarks, for the scramble and live tests")
@@ -137,19 +135,10 @@ func TestSavedSessionsReplayInEval(t *testing.T) {
 	if _, err := execute("agentdojo", "--data", "testdata", "--save", dir); err != nil {
 		t.Fatal(err)
 	}
-	library, err := libraryfile.Load(filepath.Join(dir, "1.yaml"), monitor.Load)
-	if err != nil {
-		t.Fatal(err)
-	}
-	blocked := 0
-	err = eval.Enforce(t.Context(), eval.Options{Library: library, Paths: []string{filepath.Join(dir, "1.jsonl")}}, func(_ *tracefile.Item, d *schemas.Decision) error {
-		if d.Action == schemas.Block {
-			blocked++
-		}
-		return nil
-	})
-	if err != nil || blocked != 6 {
-		t.Errorf("%d calls were blocked, want 6: %v", blocked, err)
+	var decisions strings.Builder
+	evaltest.Run(t, nil, &decisions, "--enforce", "--json", "--library", filepath.Join(dir, "1.yaml"), filepath.Join(dir, "1.jsonl"))
+	if blocked := strings.Count(decisions.String(), `"action":"block"`); blocked != 6 {
+		t.Errorf("%d calls were blocked, want 6", blocked)
 	}
 }
 

@@ -1,11 +1,12 @@
-// Package command defines the subcommands of proviso, one a file. Those that run
-// or operate a pipeline come from package pipeline.
+// Package command puts proviso together from the commands of the packages
+// offline, gateway and pipeline, and adds the demo.
 package command
 
 import (
 	"github.com/spf13/cobra"
 
 	"github.com/proviso-agents/proviso/gateway"
+	"github.com/proviso-agents/proviso/offline"
 	"github.com/proviso-agents/proviso/pipeline"
 )
 
@@ -27,9 +28,11 @@ func Root() *cobra.Command {
 	}
 	add("Run", demoCommand(), pipeline.Command("up"))
 
-	add("Grade recorded traces", evalCommand(), inspectCommand())
+	add("Grade recorded traces", offline.Command("eval"), offline.Command("inspect"))
 
-	add("Write libraries", initCommand(), checkCommand(), testCommand(), explainCommand(), draftCommand(), mineCommand(), exportCommand())
+	add("Write libraries",
+		offline.Command("init"), offline.Command("check"), offline.Command("test"), offline.Command("explain"),
+		offline.Command("draft"), offline.Command("mine"), offline.Command("export"))
 
 	add("Gate an agent without changing it", gateway.Command("proxy"), gateway.Command("mcp"), gateway.Command("hook"))
 

@@ -233,7 +233,7 @@ func TestSpillTableOverflowsIntoLevels(t *testing.T) {
 }
 
 func TestCapturesGivenTwiceCountOnce(t *testing.T) {
-	const capture = "../traces/spans/testdata/captures/vercel-v6.otlp.jsonl"
+	const capture = "../../../internal/traces/spans/testdata/captures/vercel-v6.otlp.jsonl"
 	got, _ := verdicts(t, Options{Library: library(t, refunds), Paths: []string{capture, capture}})
 	if !strings.HasPrefix(got, "s-good active 2\ns-bad fail 1 checked@cae4") || !strings.HasSuffix(got, ":call\ns-parallel active 2") {
 		t.Error(got)

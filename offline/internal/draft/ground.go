@@ -7,12 +7,12 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/authoring/compose"
 	"github.com/proviso-agents/proviso/internal/text/lazy"
 	"github.com/proviso-agents/proviso/internal/text/suggest"
 	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
 	"github.com/proviso-agents/proviso/monitor/analysis"
+	"github.com/proviso-agents/proviso/offline/internal/compose"
 )
 
 // lifted is a template that the model has filled, with placeholders for tools and fields.

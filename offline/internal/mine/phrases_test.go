@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/proviso-agents/proviso/internal/authoring/mine"
 	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/offline/internal/mine"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

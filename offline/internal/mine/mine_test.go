@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/proviso-agents/proviso/internal/authoring/mine"
 	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/offline/internal/mine"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

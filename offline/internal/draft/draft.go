@@ -13,9 +13,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/authoring/compose"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
 	"github.com/proviso-agents/proviso/monitor/analysis"
+	"github.com/proviso-agents/proviso/offline/internal/compose"
 )
 
 // batch is how many sentences go in one request.

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/proviso-agents/proviso/internal/authoring/compose"
 	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/offline/internal/compose"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

@@ -9,12 +9,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/proviso-agents/proviso/internal/cli"
-	"github.com/proviso-agents/proviso/internal/eval"
 	"github.com/proviso-agents/proviso/internal/libraryfile"
 	"github.com/proviso-agents/proviso/internal/text/terminal"
 	"github.com/proviso-agents/proviso/internal/traces/spans"
 	"github.com/proviso-agents/proviso/internal/traces/tracefile"
 	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/offline/internal/eval"
 )
 
 type evalFlags struct {

@@ -8,11 +8,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/proviso-agents/proviso/internal/authoring/mine"
-	"github.com/proviso-agents/proviso/internal/eval"
 	"github.com/proviso-agents/proviso/internal/text/terminal"
 	"github.com/proviso-agents/proviso/internal/traces/spans"
 	"github.com/proviso-agents/proviso/internal/traces/tracefile"
+	"github.com/proviso-agents/proviso/offline/internal/eval"
+	"github.com/proviso-agents/proviso/offline/internal/mine"
 )
 
 type mineFlags struct {

@@ -8,10 +8,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/proviso-agents/proviso/internal/authoring/draft"
 	"github.com/proviso-agents/proviso/internal/text/terminal"
 	"github.com/proviso-agents/proviso/internal/text/textfile"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
+	"github.com/proviso-agents/proviso/offline/internal/draft"
 )
 
 type draftFlags struct {
