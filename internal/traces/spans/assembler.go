@@ -9,6 +9,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/traces/messages"
 	"github.com/proviso-agents/proviso/internal/traces/unread"
+	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -239,20 +240,21 @@ func (a *Assembler) forget(silentSince int64) {
 	a.reindex()
 }
 
-func (a *Assembler) fields(c *codec) {
-	c.text(&a.session)
-	fixed(c, &a.last)
-	fixed(c, &a.reached)
-	list(c, &a.remembered, func(key *uint64, c *codec) { fixed(c, key) })
-	pointers(c, &a.traces, (*tree).fields)
-	if a.legacy = c.legacy; c.legacy {
+func (a *Assembler) fields(c *wire.Codec) {
+	c.Text(&a.session)
+	wire.BigWord(c, &a.last)
+	wire.BigWord(c, &a.reached)
+	wire.Records(c, &a.remembered, func(key *uint64, c *wire.Codec) { wire.BigWord(c, key) })
+	wire.Pointers(c, &a.traces, (*tree).fields)
+	a.legacy = isLegacy(c)
+	if isLegacy(c) {
 		return
 	}
 
-	pointers(c, &a.requests, (*request).fields)
-	list(c, (*[]string)(&a.echoes), func(echo *string, c *codec) { c.text(echo) })
+	wire.Pointers(c, &a.requests, (*request).fields)
+	wire.List(c, (*[]string)(&a.echoes), c.Text)
 	for i := range a.unread {
-		varint(c, &a.unread[i])
+		wire.Uint(c, &a.unread[i])
 	}
 }
 

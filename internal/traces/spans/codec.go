@@ -1,10 +1,11 @@
 package spans
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
+
+	"github.com/proviso-agents/proviso/internal/value/wire"
 )
 
 // The first byte of a stored Batch, Waiting or Assembler is its format. A log
@@ -16,202 +17,103 @@ const (
 
 var errDamaged = errors.New("stored spans are damaged or cut short")
 
-// codec reads or writes the stored form. One method of each type lists its
-// fields for both directions, so that the two cannot drift apart.
-type codec struct {
-	data    []byte
-	reading bool
-	failed  bool
-	legacy  bool
-}
+// isLegacy reports whether the stored form lacks the fields that came with the current format.
+func isLegacy(c *wire.Codec) bool { return c.Format == legacyFormat }
 
-func encode(data []byte, legacy bool, fields func(*codec)) ([]byte, error) {
-	format := byte(currentFormat)
+func encode(data []byte, legacy bool, fields func(*wire.Codec)) ([]byte, error) {
+	c := wire.Encoder(data)
+	c.Format = currentFormat
 	if legacy {
-		format = legacyFormat
+		c.Format = legacyFormat
 	}
-	c := codec{data: append(data, format), legacy: legacy}
+	c.Byte(&c.Format)
 	fields(&c)
-	return c.data, nil
+	return c.Encoded(), nil
 }
 
-func decode(data []byte, fields func(*codec)) error {
-	if len(data) == 0 {
+func decode(data []byte, fields func(*wire.Codec)) error {
+	c := wire.Decoder(data)
+	c.Byte(&c.Format)
+	if c.Failed() {
 		return errDamaged
 	}
-	if data[0] != legacyFormat && data[0] != currentFormat {
-		return fmt.Errorf("stored spans have format %d, and this release reads up to format %d", data[0], currentFormat)
+	if c.Format != legacyFormat && c.Format != currentFormat {
+		return fmt.Errorf("stored spans have format %d, and this release reads up to format %d", c.Format, currentFormat)
 	}
-	c := codec{data: data[1:], reading: true, legacy: data[0] == legacyFormat}
-	if fields(&c); c.failed || len(c.data) > 0 {
+	fields(&c)
+	if c.Finish() != nil {
 		return errDamaged
 	}
 	return nil
 }
 
-func (c *codec) take(n int) []byte {
-	if n < 0 || n > len(c.data) {
-		c.failed, c.data = true, nil
-		return nil
-	}
-	taken := c.data[:n]
-	c.data = c.data[n:]
-	return taken
+func (t *Content) fields(c *wire.Codec) {
+	wire.Uint(c, &t.State)
+	c.Text(&t.Text)
 }
 
-func varint[T ~uint8 | ~int | ~int64](c *codec, value *T) {
-	if !c.reading {
-		c.data = binary.AppendUvarint(c.data, uint64(*value))
-		return
-	}
-	read, n := binary.Uvarint(c.data)
-	if n <= 0 {
-		n = -1
-	}
-	c.take(n)
-	*value = T(read)
-}
-
-func fixed[T ~uint64 | ~int64](c *codec, value *T) {
-	if !c.reading {
-		c.data = binary.BigEndian.AppendUint64(c.data, uint64(*value))
-	} else if taken := c.take(8); taken != nil {
-		*value = T(binary.BigEndian.Uint64(taken))
-	}
-}
-
-func (c *codec) flag(value *bool) {
-	var number uint8
-	if *value {
-		number = 1
-	}
-	if varint(c, &number); c.reading {
-		*value = number != 0
-	}
-}
-
-// flags stores several in one number.
-func (c *codec) flags(values ...*bool) {
-	var bits int
-	for i, value := range values {
-		if *value {
-			bits |= 1 << i
-		}
-	}
-	if varint(c, &bits); c.reading {
-		for i, value := range values {
-			*value = bits&(1<<i) != 0
-		}
-	}
-}
-
-func (c *codec) text(value *string) {
-	n := len(*value)
-	if varint(c, &n); c.reading {
-		*value = string(c.take(n))
-	} else {
-		c.data = append(c.data, *value...)
-	}
-}
-
-func (c *codec) traceID(id *TraceID) {
-	if c.reading {
-		copy(id[:], c.take(len(id)))
-	} else {
-		c.data = append(c.data, id[:]...)
-	}
-}
-
-func list[T any](c *codec, items *[]T, fields func(*T, *codec)) {
-	n := len(*items)
-	varint(c, &n)
-	if c.reading && n != 0 {
-		if n < 0 || n > len(c.data) {
-			c.take(-1)
-			return
-		}
-		*items = make([]T, n)
-	}
-	for i := range *items {
-		fields(&(*items)[i], c)
-	}
-}
-
-// pointers is list for items that are held by pointer.
-func pointers[T any](c *codec, items *[]*T, fields func(*T, *codec)) {
-	list(c, items, func(item **T, c *codec) {
-		if c.reading {
-			*item = new(T)
-		}
-		fields(*item, c)
-	})
-}
-
-func (t *Content) fields(c *codec) {
-	varint(c, &t.State)
-	c.text(&t.Text)
-}
-
-func (call *Call) fields(c *codec) {
-	c.text(&call.Tool)
-	c.text(&call.ID)
+func (call *Call) fields(c *wire.Codec) {
+	c.Text(&call.Tool)
+	c.Text(&call.ID)
 	call.Args.fields(c)
 	call.Result.fields(c)
-	c.text(&call.Error)
+	c.Text(&call.Error)
 }
 
-func (h *Hint) fields(c *codec) {
-	varint(c, &h.Source)
+func (h *Hint) fields(c *wire.Codec) {
+	wire.Uint(c, &h.Source)
 	h.Call.fields(c)
 }
 
-func (f *Fact) fields(c *codec) {
+func (f *Fact) fields(c *wire.Codec) {
 	// Limit is nearly always zero, and then takes no room.
 	head := f.Limit<<8 | int(f.Role)
-	if varint(c, &head); c.reading {
+	wire.Uint(c, &head)
+	if c.Decoding() {
 		f.Role, f.Limit = Role(head), head>>8
 	}
-	fixed(c, &f.Span)
-	fixed(c, &f.Parent)
+	wire.BigWord(c, &f.Span)
+	wire.BigWord(c, &f.Parent)
 	if f.Role == Claim {
-		c.text(&f.Session)
+		c.Text(&f.Session)
 		return
 	}
-	fixed(c, &f.Start)
-	fixed(c, &f.End)
-	c.text(&f.Agent)
-	list(c, &f.Hints, (*Hint).fields)
+	wire.BigWord(c, &f.Start)
+	wire.BigWord(c, &f.End)
+	c.Text(&f.Agent)
+	wire.Records(c, &f.Hints, (*Hint).fields)
 	switch f.Role {
 	case Tool, Phase:
 		f.Call.fields(c)
-		c.text(&f.NotRun)
-		c.text(&f.Gated)
-		c.flag(&f.Transport)
+		c.Text(&f.NotRun)
+		c.Text(&f.Gated)
+		c.Flag(&f.Transport)
 	case Agent, Model:
 		f.Input.fields(c)
 		f.Output.fields(c)
-		varint(c, &f.Turn)
-		varint(c, &f.Tokens)
+		wire.Uint(c, &f.Turn)
+		wire.Uint(c, &f.Tokens)
 	}
-	if c.legacy {
+	if isLegacy(c) {
 		return
 	}
 
-	c.flags(&f.Suspect, &f.Doubtful, &f.Uncounted, &f.Faint)
-	c.text(&f.User)
-	varint(c, &f.Emitter)
-	if varint(c, &f.Naming); f.Naming != Settled {
-		c.text(&f.Session)
+	c.Flags(&f.Suspect, &f.Doubtful, &f.Uncounted, &f.Faint)
+	c.Text(&f.User)
+	wire.Uint(c, &f.Emitter)
+	wire.Uint(c, &f.Naming)
+	if f.Naming != Settled {
+		c.Text(&f.Session)
 	}
 }
 
-func (b *Batch) fields(c *codec) {
-	if c.reading {
-		b.legacy = c.legacy
+func (b *Batch) fields(c *wire.Codec) {
+	if c.Decoding() {
+		b.legacy = isLegacy(c)
 	}
-	c.text(&b.Session)
-	c.traceID(&b.Trace)
-	list(c, &b.Facts, (*Fact).fields)
+	c.Text(&b.Session)
+	c.Fixed(b.Trace[:])
+	wire.Records(c, &b.Facts, (*Fact).fields)
 }
 
 // AppendBinary appends the batch's stored form.

@@ -6,6 +6,7 @@ import (
 	"sort"
 
 	"github.com/proviso-agents/proviso/internal/traces/unread"
+	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -21,11 +22,12 @@ type prompt struct {
 	span SpanID
 }
 
-func (p *prompt) fields(c *codec) {
-	fixed(c, &p.digest)
-	varint(c, &p.turn)
-	if c.flag(&p.run); !c.legacy {
-		fixed(c, &p.span)
+func (p *prompt) fields(c *wire.Codec) {
+	wire.BigWord(c, &p.digest)
+	wire.Uint(c, &p.turn)
+	c.Flag(&p.run)
+	if !isLegacy(c) {
+		wire.BigWord(c, &p.span)
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"unicode"
 
 	"github.com/proviso-agents/proviso/internal/traces/unread"
+	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -42,18 +43,18 @@ type request struct {
 
 func (r *request) isOpen() bool { return !r.hasSpan && !r.called }
 
-func (r *request) fields(c *codec) {
+func (r *request) fields(c *wire.Codec) {
 	r.Call.fields(c)
-	c.traceID(&r.trace)
-	fixed(c, &r.span)
-	varint(c, &r.order)
-	c.text(&r.agent)
-	c.text(&r.user)
-	varint(c, &r.depth)
-	fixed(c, &r.notBefore)
-	fixed(c, &r.calledAt)
-	fixed(c, &r.answeredAt)
-	c.flags(&r.answered, &r.hasSpan, &r.called, &r.returned)
+	c.Fixed(r.trace[:])
+	wire.BigWord(c, &r.span)
+	wire.Uint(c, &r.order)
+	c.Text(&r.agent)
+	c.Text(&r.user)
+	wire.Uint(c, &r.depth)
+	wire.BigWord(c, &r.notBefore)
+	wire.BigWord(c, &r.calledAt)
+	wire.BigWord(c, &r.answeredAt)
+	c.Flags(&r.answered, &r.hasSpan, &r.called, &r.returned)
 }
 
 // toolKey spells alike the names that one tool has in a model's reply and on a span.

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"time"
+
+	"github.com/proviso-agents/proviso/internal/value/wire"
 )
 
 // maxOpenHints bounds the hints that a trace keeps for tool spans yet to come.
@@ -244,17 +246,18 @@ func (n *node) standIn() *node {
 	return n
 }
 
-func (t *tree) fields(c *codec) {
-	c.traceID(&t.id)
-	fixed(c, &t.last)
-	list(c, &t.prompts, (*prompt).fields)
-	pointers(c, &t.nodes, func(n *node, c *codec) {
+func (t *tree) fields(c *wire.Codec) {
+	c.Fixed(t.id[:])
+	wire.BigWord(c, &t.last)
+	wire.Records(c, &t.prompts, (*prompt).fields)
+	wire.Pointers(c, &t.nodes, func(n *node, c *wire.Codec) {
 		n.fields(c)
-		if c.flag(&n.done); !n.done {
-			fixed(c, &n.arrived)
+		c.Flag(&n.done)
+		if !n.done {
+			wire.BigWord(c, &n.arrived)
 		}
-		if !c.legacy {
-			c.flags(&n.claimed, &n.paired)
+		if !isLegacy(c) {
+			c.Flags(&n.claimed, &n.paired)
 		}
 	})
 }

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"time"
+
+	"github.com/proviso-agents/proviso/internal/value/wire"
 )
 
 // Limits on what one trace or one session holds. Past them facts move on at
@@ -291,24 +293,24 @@ func (w *Waiting) Flush() []Batch {
 	return out.batches
 }
 
-func (w *Waiting) fields(c *codec) {
-	w.legacy = c.legacy
-	c.traceID(&w.trace)
-	fixed(c, &w.last)
-	c.flag(&w.rooted)
-	c.flag(&w.agentic)
-	list(c, &w.links, func(l *link, c *codec) {
-		fixed(c, &l.span)
-		fixed(c, &l.parent)
-		c.text(&l.session)
-		if !c.legacy {
-			varint(c, &l.naming)
+func (w *Waiting) fields(c *wire.Codec) {
+	w.legacy = isLegacy(c)
+	c.Fixed(w.trace[:])
+	wire.BigWord(c, &w.last)
+	c.Flag(&w.rooted)
+	c.Flag(&w.agentic)
+	wire.Records(c, &w.links, func(l *link, c *wire.Codec) {
+		wire.BigWord(c, &l.span)
+		wire.BigWord(c, &l.parent)
+		c.Text(&l.session)
+		if !isLegacy(c) {
+			wire.Uint(c, &l.naming)
 		}
 	})
-	list(c, &w.held, func(h *heldFact, c *codec) {
+	wire.Records(c, &w.held, func(h *heldFact, c *wire.Codec) {
 		h.fields(c)
-		fixed(c, &h.arrived)
-		c.flag(&h.sent)
+		wire.BigWord(c, &h.arrived)
+		c.Flag(&h.sent)
 	})
 }
 

@@ -1,5 +1,9 @@
-// Package wire reads and writes the primitives of the pipeline's binary
-// formats: varints, little-endian words and length-prefixed text.
+// Package wire reads and writes the primitives of Proviso's binary formats:
+// varints, eight-byte words, length-prefixed text and lists.
+//
+// A [Codec] describes a stored type once, for both directions. The Append
+// functions and [Reader] serve forms that go one way, such as keys and the
+// input of a hash, or that are read in place.
 package wire
 
 import (

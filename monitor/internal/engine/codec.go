@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"maps"
@@ -9,21 +8,18 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/value/decimal"
 	"github.com/proviso-agents/proviso/internal/value/field"
+	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-// codec reads or writes a session. One description of the layout serves both
-// directions, so they cannot drift apart: each method writes the value that it
-// is pointed at, or reads into it.
+// codec reads or writes the engine's stored forms. It adds to [wire.Codec]
+// strings that are written once, decimal numbers, maps and JSON values.
 type codec struct {
-	data    []byte
-	reading bool
-	version byte
+	wire.Codec
 	// donor is set while the state of a changed contract is read.
 	donor *donor
 	// shelf, if set, holds the full pages of flow indexes.
 	shelf Shelf
-	err   error
 	// Repeated strings, such as states and tool names, are written once.
 	written map[string]int64
 	read    []string
@@ -31,110 +27,28 @@ type codec struct {
 
 var errMalformed = errors.New("the saved session is damaged")
 
-func (c *codec) fail() { c.err, c.data = errMalformed, nil }
-
-func (c *codec) int(n *int64) {
-	if !c.reading {
-		c.data = binary.AppendVarint(c.data, *n)
-		return
-	}
-	value, size := binary.Varint(c.data)
-	if size <= 0 {
-		c.fail()
-		value, size = 0, 0
-	}
-	*n, c.data = value, c.data[size:]
+func newCodec(base wire.Codec, format byte) *codec {
+	base.Format, base.SignedCounts = format, true
+	return &codec{Codec: base}
 }
 
-// count carries the length of something whose items take a byte or more each.
-func (c *codec) count(length int) int {
-	n := int64(length)
-	if c.int(&n); c.reading && (n < 0 || n > int64(len(c.data))) {
-		c.fail()
-		return 0
-	}
-	return int(n)
-}
-
-func (c *codec) flags(flags ...*bool) {
-	var bits int64
-	for i, flag := range flags {
-		if *flag {
-			bits |= 1 << i
-		}
-	}
-	if c.int(&bits); c.reading {
-		for i, flag := range flags {
-			*flag = bits>>i&1 == 1
-		}
-	}
-}
-
-func (c *codec) bytes(b []byte) {
-	switch {
-	case !c.reading:
-		c.data = append(c.data, b...)
-	case len(c.data) < len(b):
-		c.fail()
-	default:
-		c.data = c.data[copy(b, c.data):]
-	}
-}
-
-func (c *codec) word(word *uint64) {
-	var b [8]byte
-	binary.LittleEndian.PutUint64(b[:], *word)
-	if c.bytes(b[:]); c.reading {
-		*word = binary.LittleEndian.Uint64(b[:])
-	}
-}
-
-func (c *codec) words(words *[]uint64) {
-	if c.reading {
-		list(c, words, c.word)
-		return
-	}
-	c.count(len(*words))
-	c.data = appendWords(c.data, *words)
-}
-
-func appendWords(b []byte, words []uint64) []byte {
-	b = slices.Grow(b, 8*len(words))
-	for _, word := range words {
-		b = binary.LittleEndian.AppendUint64(b, word)
-	}
-	return b
-}
-
-// small carries any whole number in as few bytes as it needs.
-func small[T ~int | ~uint8 | ~uint64](c *codec, n *T) {
-	wide := int64(*n)
-	if c.int(&wide); c.reading {
-		*n = T(wide)
-	}
-}
-
-func (c *codec) text(s *string) {
-	if n := c.count(len(*s)); c.reading {
-		*s, c.data = string(c.data[:n]), c.data[n:]
-	} else {
-		c.data = append(c.data, *s...)
-	}
-}
+func (c *codec) int(n *int64)   { wire.Int(&c.Codec, n) }
+func (c *codec) word(n *uint64) { wire.Word(&c.Codec, n) }
 
 // shared carries a string as 0 and its text the first time, and then as its number.
 func (c *codec) shared(s *string) {
 	number := c.written[*s]
-	switch c.int(&number); {
-	case number == 0 && c.reading:
-		c.text(s)
+	c.int(&number)
+	switch {
+	case number == 0 && c.Decoding():
+		c.Text(s)
 		c.read = append(c.read, *s)
 	case number == 0:
-		c.text(s)
+		c.Text(s)
 		c.written[*s] = int64(len(c.written) + 1)
-	case !c.reading:
+	case !c.Decoding():
 	case number < 0 || number > int64(len(c.read)):
-		c.fail()
+		c.Fail()
 	default:
 		*s = c.read[number-1]
 	}
@@ -142,40 +56,35 @@ func (c *codec) shared(s *string) {
 
 func (c *codec) number(n *decimal.Number) {
 	var text string
-	if !c.reading {
+	if !c.Decoding() {
 		text = n.String()
 	}
-	if c.text(&text); c.reading {
-		var ok bool
-		if *n, ok = decimal.ParseUpTo(text, 8*decimal.MaxDigits); !ok {
-			c.fail()
+	c.Text(&text)
+	if c.Decoding() {
+		parsed, ok := decimal.ParseUpTo(text, 8*decimal.MaxDigits)
+		if !ok {
+			c.Fail()
 		}
-	}
-}
-
-func list[T any](c *codec, items *[]T, item func(*T)) {
-	if n := c.count(len(*items)); c.reading && n > 0 {
-		*items = make([]T, n)
-	}
-	for i := 0; i < len(*items) && c.err == nil; i++ {
-		item(&(*items)[i])
+		*n = parsed
 	}
 }
 
 // table carries a map in the order of its keys, and keeps nil apart from empty.
 func table[V any](c *codec, m *map[string]V, item func(*V)) {
 	present := *m != nil
-	if c.flags(&present); !present {
+	c.Flags(&present)
+	if !present {
 		return
 	}
 	keys := slices.Sorted(maps.Keys(*m))
-	if c.reading {
+	if c.Decoding() {
 		*m = map[string]V{}
 	}
-	list(c, &keys, func(key *string) {
+	wire.List(&c.Codec, &keys, func(key *string) {
 		c.shared(key)
 		value := (*m)[*key]
-		if item(&value); c.reading {
+		item(&value)
+		if c.Decoding() {
 			(*m)[*key] = value
 		}
 	})
@@ -224,8 +133,9 @@ func (c *codec) value(v *any, depth int) {
 	if depth == 0 {
 		sort = sortUnreadable
 	}
-	if c.int(&sort); depth == 0 && sort != sortUnreadable {
-		c.fail()
+	c.int(&sort)
+	if depth == 0 && sort != sortUnreadable {
+		c.Fail()
 		return
 	}
 	inner := func(v *any) { c.value(v, depth-1) }
@@ -235,15 +145,15 @@ func (c *codec) value(v *any, depth int) {
 		value = sort == sortTrue
 	case sortNumber:
 		number, _ := value.(json.Number)
-		c.text((*string)(&number))
+		c.Text((*string)(&number))
 		value = number
 	case sortText:
 		text, _ := value.(string)
-		c.text(&text)
+		c.Text(&text)
 		value = text
 	case sortList:
 		items, _ := value.([]any)
-		list(c, &items, inner)
+		wire.List(&c.Codec, &items, inner)
 		value = items
 	case sortObject:
 		members, _ := value.(map[string]any)
@@ -252,9 +162,9 @@ func (c *codec) value(v *any, depth int) {
 	case sortUnreadable:
 		value = field.Unreadable{}
 	default:
-		c.fail()
+		c.Fail()
 	}
-	if c.reading {
+	if c.Decoding() {
 		*v = value
 	}
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
+	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/monitor/internal/library"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
@@ -47,24 +48,24 @@ func lineageOf(c *library.Contract) lineage {
 }
 
 func (l *lineage) carry(c *codec) {
-	name := func(name *uint64) { small(c, name) }
+	name := func(name *uint64) { wire.Int(&c.Codec, name) }
 	c.word(&l.id)
-	c.text(&l.across)
-	list(c, &l.keys, name)
+	c.Text(&l.across)
+	wire.List(&c.Codec, &l.keys, name)
 	for i := range l.legends {
-		list(c, &l.legends[i].Registers, name)
-		list(c, &l.legends[i].Conjuncts, name)
+		wire.List(&c.Codec, &l.legends[i].Registers, name)
+		wire.List(&c.Codec, &l.legends[i].Conjuncts, name)
 	}
-	list(c, &l.tallies, func(t *talliedAs) {
+	wire.List(&c.Codec, &l.tallies, func(t *talliedAs) {
 		name(&t.lineage)
 		c.int(&t.window)
 	})
 }
 
 func (l *lineage) saved() string {
-	c := &codec{}
+	c := newCodec(wire.Encoder(nil), 0)
 	l.carry(c)
-	return string(c.data)
+	return string(c.Encoded())
 }
 
 // donor is the earlier text of a changed contract.
@@ -101,9 +102,10 @@ func newDonor(old lineage, heir *contract) *donor {
 func (c *codec) inherit(e *Engine, saved []byte, parts runParts, now int64, place func(*contract) *run) (r *run, whole bool) {
 	var old lineage
 	if saved != nil {
-		described := &codec{data: saved, reading: true}
-		if old.carry(described); described.err != nil {
-			c.fail()
+		described := newCodec(wire.Decoder(saved), 0)
+		old.carry(described)
+		if described.Failed() {
+			c.Fail()
 		}
 	}
 	if heir := e.byID[old.id]; heir != nil && e.Library.Semantics > 1 {
@@ -116,7 +118,8 @@ func (c *codec) inherit(e *Engine, saved []byte, parts runParts, now int64, plac
 	defer func() { c.donor = nil }()
 
 	r = place(c.donor.heir)
-	if c.run(r, parts); c.err != nil {
+	c.run(r, parts)
+	if c.Failed() {
 		return nil, false
 	}
 	e.excuse(r, now)
@@ -141,7 +144,7 @@ func (d *donor) state(automaton *logic.Automaton, side int, key string) (state *
 func (d *donor) handOver(c *codec, old []predicate.Tally) []predicate.Tally {
 	tallies := make([]predicate.Tally, len(d.sources))
 	if len(old) != len(d.tallies) {
-		c.fail()
+		c.Fail()
 		return tallies
 	}
 	for i, source := range d.sources {

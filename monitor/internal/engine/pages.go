@@ -1,12 +1,11 @@
 package engine
 
 import (
-	"encoding/binary"
 	"fmt"
-	"slices"
 
 	"github.com/cespare/xxhash/v2"
 
+	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/monitor/internal/flow"
 )
 
@@ -59,34 +58,36 @@ func pageName(store string, page int) string {
 // index carries the flow index of the store with this key.
 func (c *codec) index(store string, index *flow.Index) {
 	paged := c.shelf != nil && len(index.Hashes) >= pageHashes
-	if c.flags(&index.Incomplete, &paged); !paged {
-		c.words(&index.Hashes)
-	} else if c.reading {
+	c.Flags(&index.Incomplete, &paged)
+	if !paged {
+		c.Words(&index.Hashes)
+	} else if c.Decoding() {
 		c.readPages(store, index)
 	} else {
 		c.writePages(store, index)
 	}
 	if len(index.Hashes) > flow.MaxHashes+1 {
-		c.fail()
+		c.Fail()
 	}
 }
 
 func (c *codec) writePages(store string, index *flow.Index) {
 	var page []byte
 	for ; index.Shelved < len(index.Hashes)/pageHashes; index.Shelved++ {
-		page = appendWords(page[:0], index.Hashes[index.Shelved*pageHashes:][:pageHashes])
+		page = wire.AppendWords(page[:0], index.Hashes[index.Shelved*pageHashes:][:pageHashes])
 		c.shelf.Put(pageName(store, index.Shelved), page)
 	}
 	rest := index.Hashes[index.Shelved*pageHashes:]
-	small(c, &index.Shelved)
-	c.words(&rest)
+	wire.Int(&c.Codec, &index.Shelved)
+	c.Words(&rest)
 }
 
 func (c *codec) readPages(store string, index *flow.Index) {
 	var rest []uint64
-	small(c, &index.Shelved)
-	if c.words(&rest); c.shelf == nil || index.Shelved < 0 || index.Shelved > flow.MaxHashes/pageHashes {
-		c.fail()
+	wire.Int(&c.Codec, &index.Shelved)
+	c.Words(&rest)
+	if c.shelf == nil || index.Shelved < 0 || index.Shelved > flow.MaxHashes/pageHashes {
+		c.Fail()
 		return
 	}
 
@@ -94,12 +95,10 @@ func (c *codec) readPages(store string, index *flow.Index) {
 	for n := range index.Shelved {
 		page := c.shelf.Page(pageName(store, n))
 		if len(page) != 8*pageHashes {
-			c.fail()
+			c.Fail()
 			return
 		}
-		for word := range slices.Chunk(page, 8) {
-			index.Hashes = append(index.Hashes, binary.LittleEndian.Uint64(word))
-		}
+		index.Hashes = wire.ReadWords(index.Hashes, page)
 	}
 	index.Hashes = append(index.Hashes, rest...)
 }

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/proviso-agents/proviso/internal/value/toolset"
+	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
 	"github.com/proviso-agents/proviso/schemas"
@@ -280,54 +281,55 @@ func (p *Proposal) fits(e *Engine) bool {
 }
 
 func (p *Proposal) carry(c *codec) {
-	small(c, &p.kind)
-	c.text(&p.tool)
+	wire.Int(&c.Codec, &p.kind)
+	c.Text(&p.tool)
 	c.word(&p.call)
-	c.flags(&p.observing, &p.tokensUnknown)
+	c.Flags(&p.observing, &p.tokensUnknown)
 	c.shared((*string)(&p.action))
 	for _, n := range []*int64{&p.now, &p.tokens, &p.ready} {
 		c.int(n)
 	}
-	list(c, &p.waived, c.shared)
-	list(c, &p.parts, c.part)
-	list(c, &p.steps, func(s *step) {
-		c.text(&s.trace)
-		list(c, &s.visits, func(v *visit) {
-			small(c, &v.part)
-			list(c, &v.keys, c.shared)
+	wire.List(&c.Codec, &p.waived, c.shared)
+	wire.List(&c.Codec, &p.parts, c.part)
+	wire.List(&c.Codec, &p.steps, func(s *step) {
+		c.Text(&s.trace)
+		wire.List(&c.Codec, &s.visits, func(v *visit) {
+			wire.Int(&c.Codec, &v.part)
+			wire.List(&c.Codec, &v.keys, c.shared)
 		})
 	})
-	list(c, &p.rulings, c.ruling)
+	wire.List(&c.Codec, &p.rulings, c.ruling)
 }
 
 func (c *codec) part(p *part) {
-	small(c, &p.contract)
-	small(c, &p.class)
-	c.flags(&p.about, &p.keyed, &p.doubtful)
+	wire.Int(&c.Codec, &p.contract)
+	wire.Int(&c.Codec, &p.class)
+	c.Flags(&p.about, &p.keyed, &p.doubtful)
 	c.word(&p.grounding.Sameness)
-	list(c, &p.grounding.Truths, func(g *predicate.Grounded) { c.truth(g) })
-	list(c, &p.grounding.Numbers, func(g *predicate.Grounded) {
+	wire.List(&c.Codec, &p.grounding.Truths, func(g *predicate.Grounded) { c.truth(g) })
+	wire.List(&c.Codec, &p.grounding.Numbers, func(g *predicate.Grounded) {
 		c.truth(g)
 		c.number(&g.Number)
 	})
 }
 
 func (c *codec) truth(g *predicate.Grounded) {
-	if small(c, &g.Truth); g.Truth == logic.Unknown {
+	wire.Int(&c.Codec, &g.Truth)
+	if g.Truth == logic.Unknown {
 		c.shared(&g.Missing)
 	} else if g.Truth > logic.Unknown {
-		c.fail()
+		c.Fail()
 	}
 }
 
 func (c *codec) ruling(r *ruling) {
-	small(c, &r.contract)
+	wire.Int(&c.Codec, &r.contract)
 	f := &r.finding
-	c.flags(&f.Shadow)
+	c.Flags(&f.Shadow)
 	for _, text := range []*string{&f.Contract, (*string)(&f.Value), &f.Severity, &f.Message, &r.missing, &r.cure.advice, &r.cure.tool} {
 		c.shared(text)
 	}
-	list(c, &f.Because, func(fact *schemas.Fact) {
+	wire.List(&c.Codec, &f.Because, func(fact *schemas.Fact) {
 		c.shared(&fact.Predicate)
 		c.shared(&fact.Holds)
 	})

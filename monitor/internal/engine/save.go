@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/monitor/internal/flow"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
@@ -22,9 +23,11 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // seal appends what carry writes, between a format and a checksum.
 func seal(b []byte, format int, carry func(*codec)) []byte {
-	c := &codec{data: append(b, byte(format)), version: byte(format), written: map[string]int64{}}
+	c := newCodec(wire.Encoder(append(b, byte(format))), byte(format))
+	c.written = map[string]int64{}
 	carry(c)
-	return binary.LittleEndian.AppendUint32(c.data, crc32.Checksum(c.data[len(b):], castagnoli))
+	sealed := c.Encoded()
+	return binary.LittleEndian.AppendUint32(sealed, crc32.Checksum(sealed[len(b):], castagnoli))
 }
 
 // unseal has carry read what seal wrote.
@@ -36,8 +39,9 @@ func unseal(saved []byte, carry func(*codec)) error {
 	if end < 1 || saved[0] == 0 || binary.LittleEndian.Uint32(saved[end:]) != crc32.Checksum(saved[:end], castagnoli) {
 		return errMalformed
 	}
-	c := &codec{data: saved[1:end], reading: true, version: saved[0]}
-	if carry(c); c.err != nil || len(c.data) > 0 {
+	c := newCodec(wire.Decoder(saved[1:end]), saved[0])
+	carry(c)
+	if c.Finish() != nil {
 		return errMalformed
 	}
 	return nil
@@ -59,18 +63,18 @@ func (e *Engine) Restore(saved []byte, shelf Shelf) (*Session, error) {
 }
 
 func (s *Session) carry(c *codec) {
-	c.text(&s.id)
-	c.text(&s.endID)
-	c.flags(&s.ended, &s.ledger.lost, &s.memory.Full)
+	c.Text(&s.id)
+	c.Text(&s.endID)
+	c.Flags(&s.ended, &s.ledger.lost, &s.memory.Full)
 	for _, n := range []*int64{&s.now, &s.events, &s.calls, &s.tokens} {
 		c.int(n)
 	}
 	c.object(&s.memory.Context)
 	table(c, &s.memory.Permissions, func(held *bool) { *held = true })
-	list(c, &s.ledger.open, c.call)
-	list(c, &s.ledger.refused, c.call)
-	if c.version > 1 {
-		c.flags(&s.memory.UserDoubted, &s.memory.Said.Partial, &s.memory.Asked.Partial)
+	wire.List(&c.Codec, &s.ledger.open, c.call)
+	wire.List(&c.Codec, &s.ledger.refused, c.call)
+	if c.Format > 1 {
+		c.Flags(&s.memory.UserDoubted, &s.memory.Said.Partial, &s.memory.Asked.Partial)
 		c.int(&s.anonymous)
 		for _, text := range []*string{&s.agent, &s.memory.User, &s.memory.Said.Text, &s.memory.Asked.Text} {
 			c.shared(text)
@@ -81,12 +85,12 @@ func (s *Session) carry(c *codec) {
 }
 
 func (c *codec) call(call *call) {
-	c.text(&call.id)
+	c.Text(&call.id)
 	c.shared(&call.tool)
 	c.shared(&call.agent)
-	c.flags(&call.partial, &call.suppressed)
+	c.Flags(&call.partial, &call.suppressed)
 	c.object(&call.args)
-	if c.version > 1 {
+	if c.Format > 1 {
 		c.int(&call.serial)
 		c.shared(&call.folder)
 	}
@@ -94,12 +98,12 @@ func (c *codec) call(call *call) {
 
 func (s *Session) carryFlows(c *codec) {
 	stores := s.engine.Library.Stores
-	for i := range c.count(len(stores)) {
+	for i := range c.Count(len(stores)) {
 		var key string
-		if !c.reading {
+		if !c.Decoding() {
 			key = stores[i].Key
 		}
-		c.text(&key)
+		c.Text(&key)
 		index := &flow.Index{}
 		if i := slices.IndexFunc(stores, func(store *predicate.Store) bool { return store.Key == key }); i >= 0 {
 			index = &s.memory.Flows[i]
@@ -109,15 +113,15 @@ func (s *Session) carryFlows(c *codec) {
 }
 
 func (s *Session) carryRuns(c *codec) {
-	if !c.reading {
-		c.count(len(s.runs))
+	if !c.Decoding() {
+		c.Count(len(s.runs))
 		for i := range s.runs {
 			c.writeRun(&s.runs[i])
 		}
 		return
 	}
 	restored := make([]bool, len(s.runs))
-	for i := range c.count(0) {
+	for i := range c.Count(0) {
 		r, whole := c.readRun(s.engine, i, s.now, func(known *contract) *run { return &s.runs[known.index] })
 		if r != nil {
 			restored[r.base.contract.index] = whole
@@ -133,10 +137,10 @@ func (s *Session) carryRuns(c *codec) {
 func (c *codec) writeRun(r *run) {
 	known := r.base.contract
 	parts := runParts{r.base.moved(), r.keyed != nil, r.history != nil}
-	c.bytes(known.fingerprint[:])
-	c.flags(&parts.moved, &parts.keys, &parts.history)
-	if c.version > 1 && parts != (runParts{}) {
-		c.text(&known.savedLineage)
+	c.Fixed(known.fingerprint[:])
+	c.Flags(&parts.moved, &parts.keys, &parts.history)
+	if c.Format > 1 && parts != (runParts{}) {
+		c.Text(&known.savedLineage)
 	}
 	c.run(r, parts)
 }
@@ -151,11 +155,10 @@ func (c *codec) readRun(e *Engine, index int, now int64, place func(*contract) *
 	var fingerprint [8]byte
 	var parts runParts
 	var saved []byte
-	c.bytes(fingerprint[:])
-	c.flags(&parts.moved, &parts.keys, &parts.history)
-	if c.version > 1 && parts != (runParts{}) {
-		n := c.count(0)
-		saved, c.data = c.data[:n], c.data[n:]
+	c.Fixed(fingerprint[:])
+	c.Flags(&parts.moved, &parts.keys, &parts.history)
+	if c.Format > 1 && parts != (runParts{}) {
+		c.Bytes(&saved)
 	}
 
 	var known *contract
@@ -175,15 +178,16 @@ func (c *codec) run(r *run, parts runParts) {
 	}
 	if parts.keys {
 		var instances []*instance
-		if !c.reading {
+		if !c.Decoding() {
 			instances = r.keyed.instances
 		}
-		list(c, &instances, func(in **instance) {
-			if c.reading {
+		wire.List(&c.Codec, &instances, func(in **instance) {
+			if c.Decoding() {
 				*in = &instance{contract: r.base.contract}
 			}
-			c.text(&(*in).key)
-			if c.instance(*in); c.reading {
+			c.Text(&(*in).key)
+			c.instance(*in)
+			if c.Decoding() {
 				r.add(*in)
 			}
 		})
@@ -210,20 +214,21 @@ func (c *codec) instance(in *instance) {
 		if d.state != nil {
 			key = d.state.Key
 		}
-		c.flags(&d.failed, &d.unsure, &d.waived)
-		if c.shared(&key); c.reading && in.contract != nil {
+		c.Flags(&d.failed, &d.unsure, &d.waived)
+		c.shared(&key)
+		if c.Decoding() && in.contract != nil {
 			d.state = c.state(in.contract.Sides[i].Automaton, i, key)
 		}
 	}
-	list(c, &in.tallies, c.tally)
-	if c.version > 1 {
+	wire.List(&c.Codec, &in.tallies, c.tally)
+	if c.Format > 1 {
 		c.int(&in.denials)
 	}
-	if c.donor != nil && c.err == nil {
+	if c.donor != nil && !c.Failed() {
 		in.tallies, in.denials = c.donor.handOver(c, in.tallies), 0
 	}
 	if in.contract != nil && len(in.tallies) != len(in.contract.Tallies) {
-		c.fail()
+		c.Fail()
 	}
 }
 
@@ -237,42 +242,44 @@ func (c *codec) state(automaton *logic.Automaton, side int, key string) *logic.S
 	}
 	state, err := restore(key)
 	if err != nil {
-		c.fail()
+		c.Fail()
 	}
 	return state
 }
 
 func (c *codec) tally(t *predicate.Tally) {
 	c.number(&t.Total)
-	c.flags(&t.Doubted, &t.Held)
+	c.Flags(&t.Doubted, &t.Held)
 	c.int(&t.At)
 	entries := t.Entries[t.First:]
-	list(c, &entries, c.entry)
-	if c.reading {
+	wire.List(&c.Codec, &entries, c.entry)
+	if c.Decoding() {
 		t.Entries = entries
 	}
-	if c.version == 1 {
+	if c.Format == 1 {
 		return
 	}
 
 	unsure, inFlight, counted := t.Slack.Sign() != 0, len(t.Flights) > 0, t.Counts != nil
-	if c.flags(&unsure, &inFlight, &counted); unsure {
+	c.Flags(&unsure, &inFlight, &counted)
+	if unsure {
 		c.number(&t.Slack)
 	}
 	if inFlight {
-		list(c, &t.Flights, c.entry)
+		wire.List(&c.Codec, &t.Flights, c.entry)
 	}
 	if !counted {
 		return
 	}
 	keys := slices.Sorted(maps.Keys(t.Counts))
-	if c.reading {
+	if c.Decoding() {
 		t.Counts = map[uint64]int64{}
 	}
-	list(c, &keys, func(key *uint64) {
+	wire.List(&c.Codec, &keys, func(key *uint64) {
 		c.word(key)
 		count := t.Counts[*key]
-		if c.int(&count); c.reading {
+		c.int(&count)
+		if c.Decoding() {
 			t.Counts[*key] = count
 		}
 	})
@@ -281,22 +288,23 @@ func (c *codec) tally(t *predicate.Tally) {
 func (c *codec) entry(e *predicate.Entry) {
 	c.int(&e.At)
 	c.number(&e.Amount)
-	if keyed := e.Key != 0; c.version > 1 {
-		if c.flags(&keyed, &e.Unsure); keyed {
+	if keyed := e.Key != 0; c.Format > 1 {
+		c.Flags(&keyed, &e.Unsure)
+		if keyed {
 			c.word(&e.Key)
 		}
 	}
 }
 
 func (c *codec) history(h *history) {
-	c.flags(&h.unsure, &h.failed, &h.idle, &h.carried)
+	c.Flags(&h.unsure, &h.failed, &h.idle, &h.carried)
 	c.int(&h.omitted)
 	c.int(&h.startedAfter)
 	c.shared(&h.missing)
 	c.shared(&h.missingAt)
 	c.shared(&h.breach)
-	list(c, &h.violations, func(v *schemas.Violation) {
-		c.text(&v.Event)
+	wire.List(&c.Codec, &h.violations, func(v *schemas.Violation) {
+		c.Text(&v.Event)
 		c.shared((*string)(&v.Kind))
 		c.shared(&v.Tool)
 		c.shared(&v.Message)

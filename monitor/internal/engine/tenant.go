@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
 )
 
@@ -73,8 +74,9 @@ func (e *Engine) RestoreTenant(saved []byte) (*Tenant, error) {
 
 func (tn *Tenant) carry(c *codec) {
 	names := slices.Sorted(maps.Keys(tn.traces))
-	list(c, &names, func(name *string) {
-		if c.text(name); c.reading {
+	wire.List(&c.Codec, &names, func(name *string) {
+		c.Text(name)
+		if c.Decoding() {
 			tn.traces[*name] = tn.engine.NewTrace()
 		}
 		tn.traces[*name].carry(c)

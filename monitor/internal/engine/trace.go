@@ -225,8 +225,8 @@ func (e *Engine) RestoreTrace(saved []byte) (*Trace, error) {
 
 func (tr *Trace) carry(c *codec) {
 	c.int(&tr.now)
-	if c.reading {
-		for range c.count(0) {
+	if c.Decoding() {
+		for range c.Count(0) {
 			if r, _ := c.readRun(tr.engine, 0, tr.now, tr.runOf); r != nil {
 				r.history = nil
 			}
@@ -234,7 +234,7 @@ func (tr *Trace) carry(c *codec) {
 		return
 	}
 	moved := slices.DeleteFunc(slices.Clone(tr.runs), func(r *run) bool { return !r.base.moved() && r.keyed == nil })
-	c.count(len(moved))
+	c.Count(len(moved))
 	for _, r := range moved {
 		c.writeRun(r)
 	}
