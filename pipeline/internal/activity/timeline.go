@@ -12,7 +12,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/text/mask"
 	"github.com/proviso-agents/proviso/pipeline/internal/fleet"
 	"github.com/proviso-agents/proviso/pipeline/internal/outputs"
-	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -28,8 +28,8 @@ const (
 
 // Timeline is a page of a session's outcomes, oldest first.
 type Timeline struct {
-	Session partition.Summary `json:"session"`
-	Steps   []Step            `json:"steps"`
+	Session protocol.Summary `json:"session"`
+	Steps   []Step           `json:"steps"`
 	// Next asks for what follows this page, and More says that there is some already.
 	Next uint64 `json:"next"`
 	More bool   `json:"more"`

@@ -18,7 +18,7 @@ import (
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/pipeline/internal/audit"
 	"github.com/proviso-agents/proviso/pipeline/internal/catalog"
-	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -54,7 +54,7 @@ func TestEachOutcomeGetsItsRecord(t *testing.T) {
 	call("passed", "read")
 	call("shadowed", "browse")
 	approval := call("asking", "pay").Approval
-	must(r.Fleet.Resolve(ctx, journal.Principal{Tenant: "acme", Name: "bo", Role: "approver"}, approval, partition.Resolution{Approve: true, Note: "fine"}))
+	must(r.Fleet.Resolve(ctx, journal.Principal{Tenant: "acme", Name: "bo", Role: "approver"}, approval, protocol.Resolution{Approve: true, Note: "fine"}))
 	call("owing", "edit")
 	r.gate(schemas.Event{Session: "owing", Kind: schemas.End, ID: "the-end"})
 	must(r.Fleet.Gate(ctx, journal.Principal{}, &schemas.Event{Session: "around", ID: "1", Kind: schemas.Call, Tool: "read"}))

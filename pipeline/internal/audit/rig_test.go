@@ -19,7 +19,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/pipeline/internal/audit"
-	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/pipeline/internal/standalone"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -60,7 +60,7 @@ func TestMain(m *testing.M) {
 func pipelineIn(folder string, config audit.Config) standalone.Config {
 	return standalone.Config{
 		Source: must(monitor.Parse("library", []byte(library))), Data: filepath.Join(folder, "data"), Listen: "127.0.0.1:0",
-		SyncEvery: time.Minute, Settings: partition.Settings{ReorderWindow: 20 * time.Millisecond}, Audit: config,
+		SyncEvery: time.Minute, Settings: protocol.Settings{ReorderWindow: 20 * time.Millisecond}, Audit: config,
 	}
 }
 

@@ -18,7 +18,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/monitor"
-	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/pipeline/internal/storage"
 )
 
@@ -37,7 +37,7 @@ const (
 
 // Entry is one activation.
 type Entry struct {
-	partition.Activation
+	protocol.Activation
 	Time      time.Time `json:"time"`
 	Actor     string    `json:"actor,omitempty"`
 	Role      string    `json:"role,omitempty"`
@@ -56,7 +56,7 @@ func (e Entry) Record() journal.Record {
 // History lists the latest activations, oldest first.
 type History struct {
 	// First is in force at the start of every partition's log.
-	First partition.Activation `json:"first"`
+	First protocol.Activation `json:"first"`
 	// File is the digest of the library file that a supervisor last started with.
 	File    string  `json:"file,omitempty"`
 	Entries []Entry `json:"entries"`
@@ -160,7 +160,7 @@ func (c *Catalog) Library(ctx context.Context, digest string) (*monitor.Library,
 		err = errors.New("its text does not match its digest")
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%w: %w", partition.ErrBadLibrary, err)
+		return nil, fmt.Errorf("%w: %w", protocol.ErrBadLibrary, err)
 	}
 	c.parsed = append(c.parsed[max(0, len(c.parsed)+1-keptParsed):], library)
 	return library, nil
@@ -201,9 +201,9 @@ func (c *Catalog) change(ctx context.Context, edit func(*History) (bool, error))
 	return history.Current(), err
 }
 
-func entryOf(library *monitor.Library, settings partition.Settings, by journal.Principal, how string) Entry {
+func entryOf(library *monitor.Library, settings protocol.Settings, by journal.Principal, how string) Entry {
 	return Entry{
-		Activation: partition.Activation{Library: library.Digest(), Settings: settings},
+		Activation: protocol.Activation{Library: library.Digest(), Settings: settings},
 		Actor:      by.Name, Role: by.Role, How: how, Contracts: len(library.Contracts()),
 	}
 }
@@ -219,7 +219,7 @@ func (c *Catalog) Push(ctx context.Context, library *monitor.Library, by journal
 // Start records what a supervisor was started with. Its library, if it has
 // one, becomes current when insist is set or the file has changed since the
 // last start; so a restart does not undo a push.
-func (c *Catalog) Start(ctx context.Context, library *monitor.Library, settings partition.Settings, by journal.Principal, insist bool) (Entry, error) {
+func (c *Catalog) Start(ctx context.Context, library *monitor.Library, settings protocol.Settings, by journal.Principal, insist bool) (Entry, error) {
 	if library != nil {
 		if err := c.store(ctx, library); err != nil {
 			return Entry{}, err

@@ -13,7 +13,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/cli"
 	"github.com/proviso-agents/proviso/pipeline/internal/ingest"
-	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -99,7 +99,7 @@ func (t *holdTarget) releaseSession(cmd *cobra.Command) error {
 	})
 }
 
-func printHolds(out io.Writer, holds []partition.Hold) {
+func printHolds(out io.Writer, holds []protocol.Hold) {
 	if len(holds) == 0 {
 		return
 	}

@@ -14,7 +14,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/text/terminal"
 	"github.com/proviso-agents/proviso/pipeline/internal/activity"
-	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 )
 
 func sessionsCommand() *cobra.Command {
@@ -33,7 +33,7 @@ func sessionsCommand() *cobra.Command {
 				return showSession(cmd, &r, args[0])
 			}
 			var reply struct {
-				Sessions []partition.Summary `json:"sessions"`
+				Sessions []protocol.Summary `json:"sessions"`
 			}
 			query := url.Values{"prefix": {prefix}, "after": {after}, "limit": {strconv.Itoa(limit)}}
 			return r.call(cmd, http.MethodGet, "/v1/sessions?"+query.Encode(), nil, &reply, func(out io.Writer) {
@@ -50,7 +50,7 @@ func sessionsCommand() *cobra.Command {
 	return cmd
 }
 
-func printSessions(out io.Writer, sessions ...partition.Summary) {
+func printSessions(out io.Writer, sessions ...protocol.Summary) {
 	rows := [][]string{{"SESSION", "AGENT", "VERDICT", "STATE", "CALLS", "REFUSALS", "VIOLATIONS", "LAST EVENT", "USER"}}
 	for _, s := range sessions {
 		state := "open"

@@ -13,7 +13,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/cli"
 	"github.com/proviso-agents/proviso/pipeline/internal/audit"
 	"github.com/proviso-agents/proviso/pipeline/internal/ingest"
-	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 )
 
 func statusCommand() *cobra.Command {
@@ -28,11 +28,11 @@ func statusCommand() *cobra.Command {
 			if err := r.call(cmd, http.MethodGet, "/v1/status", nil, &status, func(out io.Writer) { printStatus(out, &status) }); err != nil {
 				return err
 			}
-			if holds := (ingest.Holds{}); !r.json && !slices.ContainsFunc(status.Partitions, func(p partition.Status) bool { return p.Owner == "" }) {
+			if holds := (ingest.Holds{}); !r.json && !slices.ContainsFunc(status.Partitions, func(p protocol.Status) bool { return p.Owner == "" }) {
 				// A server of release 1 has no such route, and no holds.
 				_ = r.call(cmd, http.MethodGet, "/v1/holds", nil, &holds, func(out io.Writer) { printHolds(out, holds.Holds) })
 			}
-			if slices.ContainsFunc(status.Partitions, func(p partition.Status) bool { return p.Owner == "" }) ||
+			if slices.ContainsFunc(status.Partitions, func(p protocol.Status) bool { return p.Owner == "" }) ||
 				slices.ContainsFunc(status.Sinks, func(s audit.SinkStatus) bool { return s.State == audit.SinkFailing }) {
 				return cli.ErrFinding
 			}

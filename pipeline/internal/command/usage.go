@@ -14,7 +14,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/cli"
 	"github.com/proviso-agents/proviso/pipeline/internal/fleet"
 	"github.com/proviso-agents/proviso/pipeline/internal/ingest"
-	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 )
 
 func usageCommand() *cobra.Command {
@@ -73,7 +73,7 @@ func usageReset(r *remote, request *ingest.ResetRequest) *cobra.Command {
 	return cmd
 }
 
-func printUsage(out io.Writer, usage []partition.Usage, none string) {
+func printUsage(out io.Writer, usage []protocol.Usage, none string) {
 	rows := [][]string{{"CONTRACT", "WHOSE", "KEY", "USED", "LIMIT", "OF"}}
 	for _, u := range usage {
 		whose := strings.TrimSpace(u.Across + " " + u.Owner)

@@ -17,7 +17,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/pipeline/internal/fleet"
-	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 )
 
 var (
@@ -108,7 +108,7 @@ func (f *trial) awaitOwners(count int) {
 	f.api("ingest:4318").awaitReady(f.t)
 	eventually(f.t, "the partitions are balanced", func() bool {
 		shares := map[string]int{}
-		for _, status := range fetch[struct{ Partitions []partition.Status }](f.t, f.api("ingest:4318"), "GET", "/v1/status", "").Partitions {
+		for _, status := range fetch[struct{ Partitions []protocol.Status }](f.t, f.api("ingest:4318"), "GET", "/v1/status", "").Partitions {
 			if shares[status.Owner]++; f.links != nil && status.Standby == "" {
 				return false
 			}

@@ -19,7 +19,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/pipeline/internal/catalog"
-	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -57,20 +57,20 @@ func decode[T any](answer journal.Answer, err error) (value T, _ error) {
 func SeesEveryTenant(by journal.Principal) bool { return by.Role == "operator" && by.Tenant == "" }
 
 // question asks for no more than a principal may see.
-func question(ask string, by journal.Principal, key string) partition.Question {
-	q := partition.Question{Ask: ask, Tenant: by.Tenant, Key: key, EveryTenant: SeesEveryTenant(by)}
+func question(ask string, by journal.Principal, key string) protocol.Question {
+	q := protocol.Question{Ask: ask, Tenant: by.Tenant, Key: key, EveryTenant: SeesEveryTenant(by)}
 	if by.Bound() {
 		q.Bound = &by
 	}
 	return q
 }
 
-func askPartition[T any](ctx context.Context, c *Client, index int, q partition.Question) (T, error) {
+func askPartition[T any](ctx context.Context, c *Client, index int, q protocol.Question) (T, error) {
 	question, _ := json.Marshal(q) // Text and numbers.
 	return decode[T](c.Log.Query(ctx, index, question))
 }
 
-func askSession[T any](ctx context.Context, c *Client, q partition.Question) (value T, _ error) {
+func askSession[T any](ctx context.Context, c *Client, q protocol.Question) (value T, _ error) {
 	count, err := c.Log.Partitions(ctx)
 	if err != nil {
 		return value, err
@@ -108,17 +108,17 @@ func (c *Client) Gate(ctx context.Context, by journal.Principal, event *schemas.
 
 // Verdict returns a session's verdict, which reflects every event answered so far.
 func (c *Client) Verdict(ctx context.Context, by journal.Principal, session string) (schemas.Verdict, error) {
-	return askSession[schemas.Verdict](ctx, c, question(partition.AskVerdict, by, session))
+	return askSession[schemas.Verdict](ctx, c, question(protocol.AskVerdict, by, session))
 }
 
 // Owed returns the guarantees that would fail if a session ended now.
-func (c *Client) Owed(ctx context.Context, by journal.Principal, session string) (partition.Owed, error) {
-	return askSession[partition.Owed](ctx, c, question(partition.AskOwed, by, session))
+func (c *Client) Owed(ctx context.Context, by journal.Principal, session string) (protocol.Owed, error) {
+	return askSession[protocol.Owed](ctx, c, question(protocol.AskOwed, by, session))
 }
 
 // Notices returns what was announced to a session after the notice of the given number.
 func (c *Client) Notices(ctx context.Context, by journal.Principal, session string, after uint64) ([]schemas.Outcome, error) {
-	q := question(partition.AskNotices, by, session)
+	q := question(protocol.AskNotices, by, session)
 	q.After = after
 	return askSession[[]schemas.Outcome](ctx, c, q)
 }
@@ -130,20 +130,20 @@ func (c *Client) Release(ctx context.Context, by journal.Principal, session stri
 
 // Sessions lists up to limit of a tenant's sessions in order of id: those that
 // start with prefix and come after the id after.
-func (c *Client) Sessions(ctx context.Context, tenant, prefix, after string, limit int) ([]partition.Summary, error) {
-	q := partition.Question{Ask: partition.AskSessions, Tenant: tenant, Prefix: prefix, Key: after, Limit: limit}
-	lists, err := everywhere(ctx, c, func(i int) ([]partition.Summary, error) { return askPartition[[]partition.Summary](ctx, c, i, q) })
-	all := append([]partition.Summary{}, slices.Concat(lists...)...)
-	slices.SortFunc(all, func(a, b partition.Summary) int { return cmp.Compare(a.Session, b.Session) })
+func (c *Client) Sessions(ctx context.Context, tenant, prefix, after string, limit int) ([]protocol.Summary, error) {
+	q := protocol.Question{Ask: protocol.AskSessions, Tenant: tenant, Prefix: prefix, Key: after, Limit: limit}
+	lists, err := everywhere(ctx, c, func(i int) ([]protocol.Summary, error) { return askPartition[[]protocol.Summary](ctx, c, i, q) })
+	all := append([]protocol.Summary{}, slices.Concat(lists...)...)
+	slices.SortFunc(all, func(a, b protocol.Summary) int { return cmp.Compare(a.Session, b.Session) })
 	return all[:min(limit, len(all))], err
 }
 
 // Status returns each partition's. One whose owner has not answered when ctx ends has no Owner.
-func (c *Client) Status(ctx context.Context) ([]partition.Status, error) {
-	return everywhere(ctx, c, func(i int) (partition.Status, error) {
-		status, err := askPartition[partition.Status](ctx, c, i, partition.Question{Ask: partition.AskStatus})
+func (c *Client) Status(ctx context.Context) ([]protocol.Status, error) {
+	return everywhere(ctx, c, func(i int) (protocol.Status, error) {
+		status, err := askPartition[protocol.Status](ctx, c, i, protocol.Question{Ask: protocol.AskStatus})
 		if errors.Is(err, journal.ErrNoAnswer) {
-			return partition.Status{Partition: i}, nil
+			return protocol.Status{Partition: i}, nil
 		}
 		return status, err
 	})
@@ -151,7 +151,7 @@ func (c *Client) Status(ctx context.Context) ([]partition.Status, error) {
 
 // Approvals lists up to limit of the pending approvals that a principal may see, oldest first.
 func (c *Client) Approvals(ctx context.Context, by journal.Principal, limit int) ([]schemas.Approval, error) {
-	q := question(partition.AskApprovals, by, "")
+	q := question(protocol.AskApprovals, by, "")
 	q.Limit = limit
 	lists, err := everywhere(ctx, c, func(i int) ([]schemas.Approval, error) { return askPartition[[]schemas.Approval](ctx, c, i, q) })
 	all := append([]schemas.Approval{}, slices.Concat(lists...)...)
@@ -161,9 +161,9 @@ func (c *Client) Approvals(ctx context.Context, by journal.Principal, limit int)
 
 func (c *Client) partitionOfApproval(ctx context.Context, id string) (int, error) {
 	count, err := c.Log.Partitions(ctx)
-	index, ok := partition.OfApproval(id)
+	index, ok := protocol.OfApproval(id)
 	if err == nil && (!ok || index < 0 || index >= count) {
-		err = partition.NoApproval(id)
+		err = protocol.NoApproval(id)
 	}
 	return index, err
 }
@@ -174,11 +174,11 @@ func (c *Client) Approval(ctx context.Context, by journal.Principal, id string) 
 	if err != nil {
 		return schemas.Approval{}, err
 	}
-	return askPartition[schemas.Approval](ctx, c, index, question(partition.AskApproval, by, id))
+	return askPartition[schemas.Approval](ctx, c, index, question(protocol.AskApproval, by, id))
 }
 
 // Resolve approves or denies.
-func (c *Client) Resolve(ctx context.Context, by journal.Principal, id string, resolution partition.Resolution) (schemas.Approval, error) {
+func (c *Client) Resolve(ctx context.Context, by journal.Principal, id string, resolution protocol.Resolution) (schemas.Approval, error) {
 	index, err := c.partitionOfApproval(ctx, id)
 	if err != nil {
 		return schemas.Approval{}, err
@@ -197,8 +197,8 @@ func (c *Client) Resolve(ctx context.Context, by journal.Principal, id string, r
 // Activate puts a catalog entry in force, and returns once every partition has
 // switched. If it fails, each partition's owner still makes the switch by itself.
 func (c *Client) Activate(ctx context.Context, entry catalog.Entry) error {
-	_, err := everywhere(ctx, c, func(i int) (partition.Activation, error) {
-		return decode[partition.Activation](c.Log.AskPartition(ctx, i, entry.Record()))
+	_, err := everywhere(ctx, c, func(i int) (protocol.Activation, error) {
+		return decode[protocol.Activation](c.Log.AskPartition(ctx, i, entry.Record()))
 	})
 	return err
 }

@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 )
 
 // NeedUpgrade returns a rejection while some supervisor could not follow what this release added.
@@ -21,13 +21,13 @@ func (c *Client) NeedUpgrade(ctx context.Context, what string) error {
 }
 
 // ChangeHold returns once every partition concerned has the change, and reports whether it was one.
-func (c *Client) ChangeHold(ctx context.Context, by journal.Principal, change partition.HoldChange) (bool, error) {
+func (c *Client) ChangeHold(ctx context.Context, by journal.Principal, change protocol.HoldChange) (bool, error) {
 	if err := c.NeedUpgrade(ctx, "a hold"); err != nil {
 		return false, err
 	}
 	body, _ := json.Marshal(change) // Text and a flag.
 	record := journal.Record{Kind: journal.Hold, By: by, Key: change.Name, Body: body}
-	if record.By.Tenant = change.Tenant; change.Scope == partition.HoldSession {
+	if record.By.Tenant = change.Tenant; change.Scope == protocol.HoldSession {
 		return decode[bool](c.Log.Ask(ctx, record))
 	}
 	changed, err := everywhere(ctx, c, func(i int) (bool, error) { return decode[bool](c.Log.AskPartition(ctx, i, record)) })
@@ -35,13 +35,13 @@ func (c *Client) ChangeHold(ctx context.Context, by journal.Principal, change pa
 }
 
 // Holds lists those that a principal may see, oldest first.
-func (c *Client) Holds(ctx context.Context, by journal.Principal) ([]partition.Hold, error) {
-	holds := []partition.Hold{}
+func (c *Client) Holds(ctx context.Context, by journal.Principal) ([]protocol.Hold, error) {
+	holds := []protocol.Hold{}
 	if number, err := c.Log.Semantics(ctx); err != nil || number < 2 {
 		return holds, err
 	}
-	q := question(partition.AskHolds, by, "")
-	lists, err := everywhere(ctx, c, func(i int) ([]partition.Hold, error) { return askPartition[[]partition.Hold](ctx, c, i, q) })
+	q := question(protocol.AskHolds, by, "")
+	lists, err := everywhere(ctx, c, func(i int) ([]protocol.Hold, error) { return askPartition[[]protocol.Hold](ctx, c, i, q) })
 
 	listed := map[string]bool{}
 	for _, hold := range slices.Concat(lists...) {
@@ -49,6 +49,6 @@ func (c *Client) Holds(ctx context.Context, by journal.Principal) ([]partition.H
 			holds, listed[hold.Key()] = append(holds, hold), true
 		}
 	}
-	slices.SortFunc(holds, func(a, b partition.Hold) int { return cmp.Or(a.Since.Compare(b.Since), cmp.Compare(a.Key(), b.Key())) })
+	slices.SortFunc(holds, func(a, b protocol.Hold) int { return cmp.Or(a.Since.Compare(b.Since), cmp.Compare(a.Key(), b.Key())) })
 	return holds, err
 }

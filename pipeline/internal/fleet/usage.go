@@ -15,7 +15,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
 	"github.com/proviso-agents/proviso/monitor/shared"
-	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 )
 
 // surveyTime is how long a search of all shared traces may go on. It slows the gate a little.
@@ -31,14 +31,14 @@ type UsageFilter struct {
 
 // UsageReport lists the limits that are nearest to being spent first.
 type UsageReport struct {
-	Usage []partition.Usage `json:"usage"`
+	Usage []protocol.Usage `json:"usage"`
 	// Complete is false if there are more than are listed, or than could be looked at in time.
 	Complete bool `json:"complete"`
 }
 
 // spent is a limit's usage, and the trace that holds it.
 type spent struct {
-	partition.Usage
+	protocol.Usage
 	trace string
 	share float64
 }
@@ -55,14 +55,14 @@ func (f UsageFilter) prefixes() []string {
 	return []string{shared.Name(across, owner, ""), strings.TrimSuffix(shared.Name(across, owner, "-"), "-")}
 }
 
-func (f UsageFilter) selects(u partition.Usage) bool {
+func (f UsageFilter) selects(u protocol.Usage) bool {
 	return (f.Contract == "" || f.Contract == u.Contract) && (f.Key == "" || f.Key == u.Key)
 }
 
 // Usage returns up to limit of a tenant's shared limits.
 func (c *Client) Usage(ctx context.Context, tenant string, filter UsageFilter, limit int) (UsageReport, error) {
 	found, complete, err := c.survey(ctx, tenant, filter, limit)
-	report := UsageReport{Usage: []partition.Usage{}, Complete: complete}
+	report := UsageReport{Usage: []protocol.Usage{}, Complete: complete}
 	for _, s := range found {
 		report.Usage = append(report.Usage, s.Usage)
 	}
@@ -85,9 +85,9 @@ func (c *Client) survey(ctx context.Context, tenant string, filter UsageFilter, 
 	deadline := time.Now().Add(surveyTime)
 	lists, err := everywhere(ctx, c, func(i int) (all []spent, _ error) {
 		for _, prefix := range filter.prefixes() {
-			q := partition.Question{Ask: partition.AskUsage, Tenant: tenant, Prefix: prefix, Now: time.Now().UnixNano()}
+			q := protocol.Question{Ask: protocol.AskUsage, Tenant: tenant, Prefix: prefix, Now: time.Now().UnixNano()}
 			for more := true; more; {
-				page, err := askPartition[partition.UsagePage](ctx, c, i, q)
+				page, err := askPartition[protocol.UsagePage](ctx, c, i, q)
 				if err != nil {
 					return nil, err
 				}
@@ -104,7 +104,7 @@ func (c *Client) survey(ctx context.Context, tenant string, filter UsageFilter, 
 	return found, !cut.Load(), err
 }
 
-func (f UsageFilter) appendSelected(all []spent, page partition.UsagePage) []spent {
+func (f UsageFilter) appendSelected(all []spent, page protocol.UsagePage) []spent {
 	for trace, usages := range page.Usage {
 		for _, u := range usages {
 			if !f.selects(u) {
@@ -119,7 +119,7 @@ func (f UsageFilter) appendSelected(all []spent, page partition.UsagePage) []spe
 }
 
 // Reset makes a contract forget what one user, agent or tenant has spent, and returns that.
-func (c *Client) Reset(ctx context.Context, by journal.Principal, filter UsageFilter, note string) ([]partition.Usage, error) {
+func (c *Client) Reset(ctx context.Context, by journal.Principal, filter UsageFilter, note string) ([]protocol.Usage, error) {
 	const most = 1000
 	found, complete, err := c.survey(ctx, by.Tenant, filter, most)
 	switch {
@@ -129,14 +129,14 @@ func (c *Client) Reset(ctx context.Context, by journal.Principal, filter UsageFi
 		return nil, journal.Reject(http.StatusBadRequest, found[0].Across, "%s is counted for each %s; say which to reset", filter.Contract, found[0].Across)
 	case len(found) == 0 && filter.Key != "" && filter.User+filter.Agent == "" && !complete:
 		// Among so many keys the search did not get to it, but its trace has a known name.
-		found = []spent{{Usage: partition.Usage{Contract: filter.Contract, Across: "tenant", Key: filter.Key}, trace: shared.Name("tenant", "", filter.Key)}}
+		found = []spent{{Usage: protocol.Usage{Contract: filter.Contract, Across: "tenant", Key: filter.Key}, trace: shared.Name("tenant", "", filter.Key)}}
 	case !complete && filter.Key == "":
 		return nil, journal.Reject(http.StatusBadRequest, "key", "%s holds too many keys to reset at once; name one", filter.Contract)
 	}
 
-	forgotten := []partition.Usage{}
+	forgotten := []protocol.Usage{}
 	for _, s := range found {
-		body, _ := json.Marshal(partition.Reset{Contract: s.Contract, Key: s.Key, Note: note}) // Text.
+		body, _ := json.Marshal(protocol.Reset{Contract: s.Contract, Key: s.Key, Note: note}) // Text.
 		if _, err := decode[bool](c.Log.Ask(ctx, journal.Record{Kind: journal.Reset, By: by, Key: s.trace, Body: body})); err != nil {
 			return nil, err
 		}

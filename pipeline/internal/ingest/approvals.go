@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -35,7 +35,7 @@ func (a *API) resolve(approve bool) answerer {
 		if len(request.Note) > maxNoteBytes {
 			return nil, journal.Reject(http.StatusBadRequest, "note", "the note is longer than %d bytes", maxNoteBytes)
 		}
-		return a.fleet.Resolve(ctx, caller(ctx), r.PathValue("id"), partition.Resolution{Approve: approve, Note: request.Note})
+		return a.fleet.Resolve(ctx, caller(ctx), r.PathValue("id"), protocol.Resolution{Approve: approve, Note: request.Note})
 	}
 }
 
@@ -63,7 +63,7 @@ func (a *API) readApproval(r *http.Request) (schemas.Approval, error) {
 	approval, err := a.fleet.Approval(ctx, by, r.PathValue("id"))
 	// Ids can be guessed, and another agent's arguments are not this one's to read.
 	if err == nil && by.Agent != "" && by.Agent != approval.Agent {
-		return schemas.Approval{}, partition.NoApproval(r.PathValue("id"))
+		return schemas.Approval{}, protocol.NoApproval(r.PathValue("id"))
 	}
 	return approval, err
 }

@@ -7,7 +7,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/pipeline/internal/fleet"
-	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -23,14 +23,14 @@ type HoldRequest struct {
 
 // HoldReply answers a [HoldRequest].
 type HoldReply struct {
-	Hold partition.Hold `json:"hold"`
+	Hold protocol.Hold `json:"hold"`
 	// Changed is false if the hold was there already, or was not there to release.
 	Changed bool `json:"changed"`
 }
 
 // Holds is the reply of GET /v1/holds.
 type Holds struct {
-	Holds []partition.Hold `json:"holds"`
+	Holds []protocol.Hold `json:"holds"`
 }
 
 // ResetRequest is the body of POST /v1/usage/reset.
@@ -59,29 +59,29 @@ func (a *API) changeHold(lift bool) answerer {
 		if err != nil {
 			return nil, err
 		}
-		changed, err := a.fleet.ChangeHold(ctx, by, partition.HoldChange{Hold: hold, Lift: lift})
+		changed, err := a.fleet.ChangeHold(ctx, by, protocol.HoldChange{Hold: hold, Lift: lift})
 		return HoldReply{hold, changed}, err
 	}
 }
 
-func (r *HoldRequest) hold(by journal.Principal) (partition.Hold, error) {
-	var named []partition.Hold
-	for scope, name := range map[string]string{partition.HoldSession: r.Session, partition.HoldUser: r.User, partition.HoldAgent: r.Agent} {
+func (r *HoldRequest) hold(by journal.Principal) (protocol.Hold, error) {
+	var named []protocol.Hold
+	for scope, name := range map[string]string{protocol.HoldSession: r.Session, protocol.HoldUser: r.User, protocol.HoldAgent: r.Agent} {
 		if name != "" {
-			named = append(named, partition.Hold{Scope: scope, Name: name})
+			named = append(named, protocol.Hold{Scope: scope, Name: name})
 		}
 	}
 	if r.All && fleet.SeesEveryTenant(by) {
-		named = append(named, partition.Hold{Scope: partition.HoldFleet})
+		named = append(named, protocol.Hold{Scope: protocol.HoldFleet})
 	} else if r.All {
-		named = append(named, partition.Hold{Scope: partition.HoldTenant})
+		named = append(named, protocol.Hold{Scope: protocol.HoldTenant})
 	}
 
 	switch {
 	case len(named) != 1:
-		return partition.Hold{}, journal.Reject(http.StatusBadRequest, "", "name exactly one of session, user, agent and all")
+		return protocol.Hold{}, journal.Reject(http.StatusBadRequest, "", "name exactly one of session, user, agent and all")
 	case len(named[0].Name) > schemas.MaxNameBytes || len(by.Tenant) > schemas.MaxNameBytes || len(r.Note) > schemas.MaxNameBytes:
-		return partition.Hold{}, journal.Reject(http.StatusBadRequest, "", "a hold's name and note have at most %d bytes each", schemas.MaxNameBytes)
+		return protocol.Hold{}, journal.Reject(http.StatusBadRequest, "", "a hold's name and note have at most %d bytes each", schemas.MaxNameBytes)
 	}
 	named[0].Tenant, named[0].Note = by.Tenant, r.Note
 	return named[0], nil

@@ -14,7 +14,7 @@ import (
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/pipeline/internal/catalog"
 	"github.com/proviso-agents/proviso/pipeline/internal/librarycheck"
-	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/pipeline/internal/replay"
 )
 
@@ -42,7 +42,7 @@ func (a *API) ready(ctx context.Context, _ *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	owned := len(slices.DeleteFunc(slices.Clone(statuses), func(s partition.Status) bool { return s.Owner == "" }))
+	owned := len(slices.DeleteFunc(slices.Clone(statuses), func(s protocol.Status) bool { return s.Owner == "" }))
 	if owned == 0 || owned < len(statuses) && !a.wasReady.Load() {
 		return nil, fmt.Errorf("%d of %d partitions have a supervisor", owned, len(statuses))
 	}

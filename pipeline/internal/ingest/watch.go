@@ -15,7 +15,7 @@ import (
 	"github.com/proviso-agents/proviso/pipeline/internal/access"
 	"github.com/proviso-agents/proviso/pipeline/internal/activity"
 	"github.com/proviso-agents/proviso/pipeline/internal/audit"
-	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -26,7 +26,7 @@ type Status struct {
 	Caller  access.Principal `json:"caller"`
 	// FleetWide says that the caller may see the counts, which span tenants. For others they are zero.
 	FleetWide  bool               `json:"fleet_wide"`
-	Partitions []partition.Status `json:"partitions"`
+	Partitions []protocol.Status  `json:"partitions"`
 	Sinks      []audit.SinkStatus `json:"sinks"`
 }
 
@@ -42,7 +42,7 @@ func (a *API) status(ctx context.Context, _ *http.Request) (_ any, err error) {
 		return status, err
 	}
 	for i, p := range status.Partitions {
-		status.Partitions[i] = partition.Status{Partition: p.Partition, Owner: p.Owner, Standby: p.Standby, Lag: p.Lag, Library: p.Library, Revision: p.Revision, Semantics: p.Semantics}
+		status.Partitions[i] = protocol.Status{Partition: p.Partition, Owner: p.Owner, Standby: p.Standby, Lag: p.Lag, Library: p.Library, Revision: p.Revision, Semantics: p.Semantics}
 	}
 	for i, s := range status.Sinks {
 		status.Sinks[i] = audit.SinkStatus{Trail: s.Trail, Sink: s.Sink, State: s.State, Updated: s.Updated}

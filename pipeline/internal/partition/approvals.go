@@ -5,11 +5,10 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -18,8 +17,6 @@ const (
 	maxOpenApprovals = 32
 	maxApprovalBytes = 1 << 20
 )
-
-const approvalPrefix = "apr-"
 
 // openApproval is one that is pending, or approved and not yet used.
 type openApproval struct {
@@ -31,25 +28,6 @@ type openApproval struct {
 type denial struct {
 	call digest
 	note string
-}
-
-// Resolution is the body of a [journal.Resolve] record.
-type Resolution struct {
-	Approve bool   `json:"approve"`
-	Note    string `json:"note,omitempty"`
-}
-
-// OfApproval returns the partition that holds an approval, which its id names.
-func OfApproval(id string) (partition int, ok bool) {
-	rest, ok := strings.CutPrefix(id, approvalPrefix)
-	number, _, _ := strings.Cut(rest, "-")
-	partition, err := strconv.Atoi(number)
-	return partition, ok && err == nil
-}
-
-// NoApproval is the answer for an id that the caller's tenant does not have.
-func NoApproval(id string) error {
-	return journal.Reject(http.StatusNotFound, "", "there is no approval %.100q", id)
 }
 
 func approvalKeyOf(kind byte, id string) []byte { return append([]byte{kind}, id...) }
@@ -118,7 +96,7 @@ func (m *Machine) requestApproval(s *session, r *request, decision *schemas.Deci
 		return
 	}
 	approval := &schemas.Approval{
-		ID: approvalPrefix + m.idOf(m.nextMark()), Tenant: s.tenant, Session: s.id, Agent: event.Agent, User: s.user, Event: event.ID,
+		ID: protocol.ApprovalPrefix + m.idOf(m.nextMark()), Tenant: s.tenant, Session: s.id, Agent: event.Agent, User: s.user, Event: event.ID,
 		Tool: event.Tool, Args: args, Contracts: slices.Concat(earlier, decision.Contracts), Message: decision.Message, Requested: m.Now(),
 	}
 	decision.Approval = approval.ID
@@ -207,13 +185,13 @@ func (m *Machine) approvalDue(id string) error {
 
 // resolve records a person's answer. Giving the same answer again changes nothing.
 func (m *Machine) resolve(record *journal.Record) ([]byte, error) {
-	var resolution Resolution
+	var resolution protocol.Resolution
 	if err := json.Unmarshal(record.Body, &resolution); err != nil {
 		return nil, err
 	}
 	approval := m.loadApproval(record.Key)
 	if approval == nil || approval.Tenant != record.By.Tenant {
-		return nil, NoApproval(record.Key)
+		return nil, protocol.NoApproval(record.Key)
 	}
 	s, err := m.sessionOf(approval)
 	if err != nil {

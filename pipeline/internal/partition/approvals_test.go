@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -13,7 +14,7 @@ var payment = call("pay", `{"amount":900,"to":"ann"}`)
 
 func (r *rig) approvalOf(id string) schemas.Approval {
 	r.Helper()
-	return decoded[schemas.Approval](r.T, r.Answer(Question{Ask: AskApproval, Key: id}))
+	return decoded[schemas.Approval](r.T, r.Answer(protocol.Question{Ask: protocol.AskApproval, Key: id}))
 }
 
 func TestApprovalIsGoodOnceForExactlyItsCall(t *testing.T) {
@@ -60,13 +61,13 @@ func TestDeniedAndExpiredApprovalsPassNothing(t *testing.T) {
 			if answer := r.decideOn(id, true); answer.Status != http.StatusConflict || r.approvalOf(id).Status != c.want {
 				t.Errorf("approving late got %s", answer.Body)
 			}
-			if pending := decoded[[]schemas.Approval](t, r.Answer(Question{Ask: AskApprovals})); len(pending)+len(r.Unsent()) > 0 {
+			if pending := decoded[[]schemas.Approval](t, r.Answer(protocol.Question{Ask: protocol.AskApprovals})); len(pending)+len(r.Unsent()) > 0 {
 				t.Errorf("still pending: %+v", pending)
 			}
 			r.expect(schemas.Escalate, payment)
 			r.wait(defaults.ApprovalTTL)
 			r.wait(defaults.KeepSessions)
-			if answer := r.Answer(Question{Ask: AskApproval, Key: id}); answer.Status != http.StatusNotFound {
+			if answer := r.Answer(protocol.Question{Ask: protocol.AskApproval, Key: id}); answer.Status != http.StatusNotFound {
 				t.Errorf("kept for ever: %s", answer.Body)
 			}
 		})

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -22,7 +23,7 @@ func TestALargeResultHoldsUpOnlyItsOwnSession(t *testing.T) {
 			go func() { work(); ticks <- tick }()
 			return true
 		}
-		body, _ := json.Marshal(Activation{Revision: 1, Library: first})
+		body, _ := json.Marshal(protocol.Activation{Revision: 1, Library: first})
 		s.appendTo(p, 0, journal.Record{Kind: journal.Activate, Body: body})
 		s.ask(gate("s", "1", call("read", "{}")))
 		result, behind, other := s.ask(gate("s", "2", large)), s.ask(gate("s", "3", call("ping", "{}"))), s.ask(gate("other", "1", call("ping", "{}")))

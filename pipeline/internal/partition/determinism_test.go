@@ -17,6 +17,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/pipeline/internal/outputs"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -83,8 +84,8 @@ func TestMachineIsAFunctionOfItsLog(t *testing.T) {
 				snapshotOf(t, troubled)
 				troubled = machineOn(t, troubled.store, random.IntN(20_000))
 			case 4, 5, 6, 7:
-				for _, ask := range []string{AskVerdict, AskOwed, AskSessions} {
-					troubled.Answer(Question{Ask: ask, Key: "a"})
+				for _, ask := range []string{protocol.AskVerdict, protocol.AskOwed, protocol.AskSessions} {
+					troubled.Answer(protocol.Question{Ask: ask, Key: "a"})
 				}
 			}
 		}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -27,7 +28,7 @@ func writeFormat2(t *testing.T) {
 	r.switchTo(2, withSharedBudget)
 	r.post("first", `"id":"retried",`+spend("ann", "A", 80))
 	r.post("reader", fetched(0, 2800))
-	hold, _ := json.Marshal(HoldChange{Hold: Hold{Scope: HoldUser, Name: "eve"}})
+	hold, _ := json.Marshal(protocol.HoldChange{Hold: protocol.Hold{Scope: protocol.HoldUser, Name: "eve"}})
 	r.send(journal.Hold, "", hold)
 	r.by = journal.Principal{Name: "token", Role: "agent", User: "bob"}
 	r.post("bound", spend("bob", "B", 10))

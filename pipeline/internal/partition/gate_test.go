@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -56,7 +57,7 @@ func TestAgentRoleIsRestricted(t *testing.T) {
 	if o := r.outcomes[0]; len(r.outcomes) != 1 || o.Tenant != "acme" || o.Actor != "bot-token" || o.Agent != "bot" || o.Library != first {
 		t.Errorf("outcomes: %+v", r.outcomes)
 	}
-	if answer := r.Answer(Question{Ask: AskVerdict, Key: "s"}); answer.Status != http.StatusNotFound {
+	if answer := r.Answer(protocol.Question{Ask: protocol.AskVerdict, Key: "s"}); answer.Status != http.StatusNotFound {
 		t.Errorf("another tenant sees %s", answer.Body)
 	}
 }
@@ -74,7 +75,7 @@ func TestIdleSessionClosesReopensAndIsForgotten(t *testing.T) {
 	if v := r.verdictOf("s"); !v.Ended || v.Agent != schemas.Fail || r.count(schemas.OutcomeVerdict, "idle") != 1 {
 		t.Fatalf("after idleness: %+v", v)
 	}
-	if owed := decoded[Owed](t, r.Answer(Question{Ask: AskOwed, Key: "s"})); len(owed.Owed) != 1 {
+	if owed := decoded[protocol.Owed](t, r.Answer(protocol.Question{Ask: protocol.AskOwed, Key: "s"})); len(owed.Owed) != 1 {
 		t.Errorf("owed: %+v", owed)
 	}
 	r.expect(schemas.Block, call("mail", `{}`))
@@ -142,7 +143,7 @@ func TestNoticesCarryNoContent(t *testing.T) {
 	for range keptNotices {
 		r.expect(schemas.Block, call("refund", `{}`))
 	}
-	kept := decoded[[]schemas.Outcome](t, r.Answer(Question{Ask: AskNotices, Key: "s", After: 1}))
+	kept := decoded[[]schemas.Outcome](t, r.Answer(protocol.Question{Ask: protocol.AskNotices, Key: "s", After: 1}))
 	if len(kept) != keptNotices || kept[0].Notice != 4 {
 		t.Errorf("%d notices kept, from %d", len(kept), kept[0].Notice)
 	}
@@ -162,12 +163,12 @@ func TestSessionsAreListedInPages(t *testing.T) {
 	for _, id := range []string{"b2", "a", "b1", "c", "b"} {
 		r.post(id, call("refund", `{}`))
 	}
-	for q, want := range map[Question]string{
+	for q, want := range map[protocol.Question]string{
 		{}: "a b b1 b2 c", {Limit: 2}: "a b", {Key: "b"}: "b1 b2 c", {Prefix: "b", Key: "b1"}: "b2", {Prefix: "b", Key: "c"}: "", {Tenant: "x"}: "",
 	} {
-		q.Ask = AskSessions
+		q.Ask = protocol.AskSessions
 		var ids []string
-		for _, summary := range decoded[[]Summary](t, r.Answer(q)) {
+		for _, summary := range decoded[[]protocol.Summary](t, r.Answer(q)) {
 			ids = append(ids, summary.Session)
 		}
 		if got := strings.Join(ids, " "); got != want {

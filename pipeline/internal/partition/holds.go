@@ -6,64 +6,18 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/internal/value/toolset"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
-)
-
-// What a [Hold] stops.
-const (
-	HoldSession = "session"
-	HoldUser    = "user"
-	HoldAgent   = "agent"
-	HoldTenant  = "tenant"
-	HoldFleet   = "fleet"
 )
 
 // maxHolds bounds what every checkpoint rewrites.
 const maxHolds = 1000
 
-// Hold is an operator's order to block calls.
-type Hold struct {
-	Scope  string `json:"scope"`
-	Tenant string `json:"tenant,omitempty"`
-	// Name is the session's, user's or agent's.
-	Name  string    `json:"name,omitempty"`
-	Note  string    `json:"note,omitempty"`
-	By    string    `json:"by,omitempty"`
-	Since time.Time `json:"since,omitzero"`
-}
-
-// HoldChange is the body of a [journal.Hold] record. A session's goes to its partition, and any other to all.
-type HoldChange struct {
-	Hold
-	Lift bool `json:"lift,omitempty"`
-}
-
-// Key is the same for two holds that stop the same calls.
-func (h Hold) Key() string {
-	if h.Scope == HoldAgent {
-		h.Name = toolset.Normalize(h.Name)
-	}
-	return h.Scope + "/" + h.Tenant + "/" + h.Name
-}
-
-// What says in words whose calls are stopped.
-func (h Hold) What() string {
-	switch h.Scope {
-	case HoldFleet:
-		return "the whole fleet"
-	case HoldTenant:
-		return "every session of tenant " + strconv.Quote(h.Tenant)
-	}
-	return h.Scope + " " + strconv.Quote(h.Name)
-}
-
 // hold answers whether anything changed.
 func (m *Machine) hold(record *journal.Record) ([]byte, error) {
-	var change HoldChange
+	var change protocol.HoldChange
 	if err := json.Unmarshal(record.Body, &change); err != nil {
 		return nil, err
 	}
@@ -71,7 +25,7 @@ func (m *Machine) hold(record *journal.Record) ([]byte, error) {
 	return strconv.AppendBool(nil, changed), err
 }
 
-func (m *Machine) changeHold(by journal.Principal, change HoldChange) (changed bool, err error) {
+func (m *Machine) changeHold(by journal.Principal, change protocol.HoldChange) (changed bool, err error) {
 	_, held := m.standing.Holds[change.Key()]
 	outcome := schemas.Outcome{Type: schemas.OutcomeHold, Reason: change.Scope, Message: "Calls are on hold for " + change.What() + "."}
 	switch {
@@ -80,24 +34,24 @@ func (m *Machine) changeHold(by journal.Principal, change HoldChange) (changed b
 	case change.Lift:
 		delete(m.standing.Holds, change.Key())
 		outcome.Type, outcome.Message = schemas.OutcomeRelease, "The hold on "+change.What()+" is lifted."
-	case len(m.standing.Holds) >= maxHolds && change.Scope != HoldFleet && change.Scope != HoldTenant:
+	case len(m.standing.Holds) >= maxHolds && change.Scope != protocol.HoldFleet && change.Scope != protocol.HoldTenant:
 		return false, journal.Reject(http.StatusConflict, "", "there are %d holds already; release some, or hold everything with --all", maxHolds)
 	default:
 		if change.By, change.Since = by.Name, m.Now(); m.standing.Holds == nil {
-			m.standing.Holds = map[string]Hold{}
+			m.standing.Holds = map[string]protocol.Hold{}
 		}
 		m.standing.Holds[change.Key()] = change.Hold
 	}
 
 	switch change.Scope {
-	case HoldSession:
+	case protocol.HoldSession:
 		outcome.Session = change.Name
-	case HoldUser:
+	case protocol.HoldUser:
 		outcome.User = change.Name
-	case HoldAgent:
+	case protocol.HoldAgent:
 		outcome.Agent = change.Name
 	}
-	if change.Scope == HoldSession || m.config.Partition == 0 { // One partition speaks for all.
+	if change.Scope == protocol.HoldSession || m.config.Partition == 0 { // One partition speaks for all.
 		outcome.Message, by.Tenant = strings.TrimSpace(outcome.Message+" "+change.Note), change.Tenant
 		m.emit(nil, by, outcome)
 	}
@@ -109,12 +63,12 @@ func (m *Machine) holdOn(s *session, agent string) string {
 	if len(m.standing.Holds) == 0 {
 		return ""
 	}
-	for _, h := range [...]Hold{
-		{Scope: HoldFleet},
-		{Scope: HoldTenant, Tenant: s.tenant},
-		{Scope: HoldUser, Tenant: s.tenant, Name: s.user},
-		{Scope: HoldAgent, Tenant: s.tenant, Name: cmp.Or(agent, s.agent)},
-		{Scope: HoldSession, Tenant: s.tenant, Name: s.id},
+	for _, h := range [...]protocol.Hold{
+		{Scope: protocol.HoldFleet},
+		{Scope: protocol.HoldTenant, Tenant: s.tenant},
+		{Scope: protocol.HoldUser, Tenant: s.tenant, Name: s.user},
+		{Scope: protocol.HoldAgent, Tenant: s.tenant, Name: cmp.Or(agent, s.agent)},
+		{Scope: protocol.HoldSession, Tenant: s.tenant, Name: s.id},
 	} {
 		if _, held := m.standing.Holds[h.Key()]; held {
 			return h.Scope
@@ -137,8 +91,8 @@ func (m *Machine) refusalByHold(s *session, call *schemas.Event) (refusal schema
 
 // release lifts a session's own holds: an operator's, and the one for a violation in spans.
 func (m *Machine) release(record *journal.Record) ([]byte, error) {
-	lifted, _ := m.changeHold(record.By, HoldChange{Hold{Scope: HoldSession, Tenant: record.By.Tenant, Name: record.Key}, true}) // Lifting cannot fail.
-	if _, err := m.find(Question{Tenant: record.By.Tenant, Key: record.Key}); err != nil && lifted {
+	lifted, _ := m.changeHold(record.By, protocol.HoldChange{Hold: protocol.Hold{Scope: protocol.HoldSession, Tenant: record.By.Tenant, Name: record.Key}, Lift: true}) // Lifting cannot fail.
+	if _, err := m.find(protocol.Question{Tenant: record.By.Tenant, Key: record.Key}); err != nil && lifted {
 		return json.Marshal(m.library.NewSession(record.Key).Verdict()) // It was held before it spoke.
 	} else if err != nil {
 		return nil, err
@@ -159,10 +113,10 @@ func (m *Machine) release(record *journal.Record) ([]byte, error) {
 	return json.Marshal(verdict)
 }
 
-func (m *Machine) holds(q Question) []Hold {
-	holds := []Hold{}
+func (m *Machine) holds(q protocol.Question) []protocol.Hold {
+	holds := []protocol.Hold{}
 	for _, h := range m.standing.Holds {
-		if q.EveryTenant || h.Tenant == q.Tenant || h.Scope == HoldFleet {
+		if q.EveryTenant || h.Tenant == q.Tenant || h.Scope == protocol.HoldFleet {
 			holds = append(holds, h)
 		}
 	}

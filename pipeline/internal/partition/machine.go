@@ -15,6 +15,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/pipeline/internal/outputs"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/state"
 )
 
@@ -23,10 +24,10 @@ type Config struct {
 	// Partition is this one, out of Partitions.
 	Partition, Partitions int
 	// First and Semantics are in force at the start of the log.
-	First     Activation
+	First     protocol.Activation
 	Semantics int
 	// Library fetches a library by digest. An error stops the machine, except that
-	// under semantics 1 an [ErrBadLibrary] leaves the old library in force.
+	// under semantics 1 an [protocol.ErrBadLibrary] leaves the old library in force.
 	Library func(digest string) (*monitor.Library, error)
 	// CacheBytes is roughly how much memory sessions may take.
 	CacheBytes int
@@ -82,8 +83,8 @@ type Machine struct {
 // standing is the state that belongs to no session.
 type standing struct {
 	// Now is the log's time, made to rise strictly from message to message.
-	Now        int64      `json:"now"`
-	Activation Activation `json:"activation"`
+	Now        int64               `json:"now"`
+	Activation protocol.Activation `json:"activation"`
 	// Moved is the mark of the last record taken from each partition's outbox.
 	Moved    map[uint64]outputs.Mark `json:"moved"`
 	Sessions int64                   `json:"sessions"`
@@ -95,8 +96,8 @@ type standing struct {
 	// Gated is the time of the latest gated event.
 	Gated int64 `json:"gated,omitempty"`
 	// Parked counts the sessions that wait for a shared trace.
-	Parked int64           `json:"parked,omitempty"`
-	Holds  map[string]Hold `json:"holds,omitempty"`
+	Parked int64                    `json:"parked,omitempty"`
+	Holds  map[string]protocol.Hold `json:"holds,omitempty"`
 }
 
 // Effects is what one message calls for. It is valid until the next.
@@ -138,7 +139,7 @@ func New(store *state.Store, config Config) (*Machine, error) {
 	} else if m.position.Sequence > 0 {
 		return nil, errors.Join(fmt.Errorf("%w: it does not say which library is in force", state.ErrCorrupt), store.Err())
 	} else {
-		m.standing.Activation = Activation{Library: config.First.Library, Settings: config.First.Settings}
+		m.standing.Activation = protocol.Activation{Library: config.First.Library, Settings: config.First.Settings}
 	}
 	if err := m.resume(); err != nil {
 		return nil, err

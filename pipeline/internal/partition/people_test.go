@@ -11,6 +11,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/monitor/shared"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 	"github.com/proviso-agents/proviso/state"
 )
@@ -48,7 +49,7 @@ func TestASessionHasOneUser(t *testing.T) {
 	r.expectStatus(409, "s", call("ping", "{}"))
 	r.expectStatus(403, "own", `"user":"ann",`+call("ping", "{}"))
 	r.expectStatus(200, "own", call("ping", "{}"))
-	if answer := r.Answer(Question{Ask: AskVerdict, Key: "s", Bound: &r.by}); answer.Status != 403 || r.verdictOf("own").User != "bob" {
+	if answer := r.Answer(protocol.Question{Ask: protocol.AskVerdict, Key: "s", Bound: &r.by}); answer.Status != 403 || r.verdictOf("own").User != "bob" {
 		t.Fatalf("bob read ann's session: %s", answer.Body)
 	}
 	r.export(toolSpan{session: "s", tool: "refund", args: "{}"})
@@ -75,16 +76,16 @@ func TestTheFirstSemanticsTakesNoUser(t *testing.T) {
 	r.expectStatus(500, "s", call("ping", "{}"))
 }
 
-func (r *rig) setHold(hold Hold, lift bool) {
-	body, _ := json.Marshal(HoldChange{hold, lift})
+func (r *rig) setHold(hold protocol.Hold, lift bool) {
+	body, _ := json.Marshal(protocol.HoldChange{Hold: hold, Lift: lift})
 	if !decoded[bool](r.T, r.send(journal.Hold, hold.Name, body)) {
 		r.Fatalf("%+v changed nothing", hold)
 	}
 }
 
 func TestHoldsStopWhatTheyName(t *testing.T) {
-	for _, hold := range []Hold{
-		{Scope: HoldSession, Name: "s"}, {Scope: HoldUser, Name: "ann"}, {Scope: HoldAgent, Name: "Support"}, {Scope: HoldTenant}, {Scope: HoldFleet},
+	for _, hold := range []protocol.Hold{
+		{Scope: protocol.HoldSession, Name: "s"}, {Scope: protocol.HoldUser, Name: "ann"}, {Scope: protocol.HoldAgent, Name: "Support"}, {Scope: protocol.HoldTenant}, {Scope: protocol.HoldFleet},
 	} {
 		r := newRig(t)
 		const mine = `"user":"ann","agent":"support",`
@@ -96,7 +97,7 @@ func TestHoldsStopWhatTheyName(t *testing.T) {
 			t.Errorf("%+v: another session got %s", hold, others)
 		}
 		r.by.Tenant = "acme"
-		if others := r.actionOf("s", mine+call("ping", "{}")); (others == schemas.Block) != (hold.Scope == HoldFleet) {
+		if others := r.actionOf("s", mine+call("ping", "{}")); (others == schemas.Block) != (hold.Scope == protocol.HoldFleet) {
 			t.Errorf("%+v: another tenant got %s", hold, others)
 		}
 		r.by.Tenant = ""
@@ -113,7 +114,7 @@ func TestSharedStateIsShownResetAndForgotten(t *testing.T) {
   - {id: daily, across: user, template: budget, with: {tool: pay, field: amount, limit: 10, per: 1d}}
   - {id: once, across: tenant, template: at_most, with: {tool: refund, calls: 1, same: order}}`)
 	usage := func() (all []string) {
-		for _, list := range decoded[UsagePage](t, r.Answer(Question{Ask: AskUsage})).Usage {
+		for _, list := range decoded[protocol.UsagePage](t, r.Answer(protocol.Question{Ask: protocol.AskUsage})).Usage {
 			for _, u := range list {
 				all = append(all, fmt.Sprint(u.Contract, " ", u.Owner, u.Key, " ", u.Used, "/", u.Limit))
 			}
@@ -136,7 +137,7 @@ func TestSharedStateIsShownResetAndForgotten(t *testing.T) {
 	if r.wait(25 * time.Hour); !slices.Equal(usage(), []string{"once A 1/1"}) || r.actionOf("u", refund) != schemas.Block {
 		t.Fatalf("after a day there is %q", usage())
 	}
-	if r.wait(367 * 24 * time.Hour); len(decoded[UsagePage](t, r.Answer(Question{Ask: AskUsage})).Usage) > 0 {
+	if r.wait(367 * 24 * time.Hour); len(decoded[protocol.UsagePage](t, r.Answer(protocol.Question{Ask: protocol.AskUsage})).Usage) > 0 {
 		t.Fatalf("after a year there is %q", usage())
 	}
 }
@@ -167,7 +168,7 @@ func TestAnApprovalEndsWithItsSession(t *testing.T) {
 	r := newRig(t)
 	id := r.expect(schemas.Escalate, call("pay", `{"amount":900}`)).Approval
 	r.expect(schemas.Pass, `"kind":"end"`)
-	if answer := r.decideOn(id, true); answer.Status != 409 || len(r.pending(Question{Limit: 9})) > 0 {
+	if answer := r.decideOn(id, true); answer.Status != 409 || len(r.pending(protocol.Question{Limit: 9})) > 0 {
 		t.Fatalf("got %s", answer.Body)
 	}
 }
@@ -187,7 +188,7 @@ func TestRedactedTextIsOnlyInTheLog(t *testing.T) {
 	if all := fmt.Sprintf("%s %s", published, r.notices); strings.Contains(all, "sk-secret") || !strings.Contains(all, "use [redacted] now") {
 		t.Fatal(all)
 	}
-	if sessions, _ := r.list(Question{Limit: 1}); sessions[0].Refusals != 0 {
+	if sessions, _ := r.list(protocol.Question{Limit: 1}); sessions[0].Refusals != 0 {
 		t.Fatal("a redaction counted as a refusal")
 	}
 }

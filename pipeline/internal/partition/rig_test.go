@@ -15,6 +15,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/traces/spans"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/pipeline/internal/outputs"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 	"github.com/proviso-agents/proviso/state"
 )
@@ -52,7 +53,7 @@ var (
 	first    = library(rules)
 	stricter = library(strings.Replace(rules, "<= 500", "<= 5", 1) + "  - {id: one-ping, guarantee: G(Cnt(ping) <= 1)}\n")
 	epoch    = time.Date(2026, 1, 31, 12, 0, 0, 0, time.UTC)
-	defaults = Settings{}.WithDefaults()
+	defaults = protocol.Settings{}.WithDefaults()
 )
 
 // rig stands in for the log: it numbers messages, keeps the time and delivers moved spans.
@@ -74,10 +75,10 @@ func machineOn(t *testing.T, store *state.Store, cacheBytes int) *Machine {
 
 func machineUnder(t *testing.T, semantics int, store *state.Store, cacheBytes int) *Machine {
 	t.Helper()
-	m, err := New(store, Config{Partitions: 1, Semantics: semantics, First: Activation{Library: first, Settings: defaults}, CacheBytes: cacheBytes,
+	m, err := New(store, Config{Partitions: 1, Semantics: semantics, First: protocol.Activation{Library: first, Settings: defaults}, CacheBytes: cacheBytes,
 		Library: func(digest string) (*monitor.Library, error) {
 			if libraries[digest] == nil {
-				return nil, ErrBadLibrary
+				return nil, protocol.ErrBadLibrary
 			}
 			return libraries[digest], nil
 		}})
@@ -185,7 +186,7 @@ func decoded[T any](t *testing.T, answer journal.Answer) (value T) {
 
 func (r *rig) verdictOf(session string) schemas.Verdict {
 	r.Helper()
-	return decoded[schemas.Verdict](r.T, r.Answer(Question{Ask: AskVerdict, Tenant: r.by.Tenant, Key: session}))
+	return decoded[schemas.Verdict](r.T, r.Answer(protocol.Question{Ask: protocol.AskVerdict, Tenant: r.by.Tenant, Key: session}))
 }
 
 func (r *rig) count(kind schemas.OutcomeType, reason string) (n int) {
@@ -198,12 +199,12 @@ func (r *rig) count(kind schemas.OutcomeType, reason string) (n int) {
 }
 
 func (r *rig) switchTo(revision uint64, digest string) journal.Answer {
-	body, _ := json.Marshal(Activation{Revision: revision, Library: digest})
+	body, _ := json.Marshal(protocol.Activation{Revision: revision, Library: digest})
 	return r.send(journal.Activate, "", body)
 }
 
 func (r *rig) decideOn(id string, approve bool) journal.Answer {
-	body, _ := json.Marshal(Resolution{Approve: approve})
+	body, _ := json.Marshal(protocol.Resolution{Approve: approve})
 	return r.send(journal.Resolve, id, body)
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 )
 
 // semantics is the number by which the present record is decided. Whatever a
@@ -48,7 +49,7 @@ func (m *Machine) fetch(digest string) (*monitor.Library, error) {
 		return nil, err
 	}
 	if library, err = library.Under(m.semantics()); err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrBadLibrary, err)
+		return nil, fmt.Errorf("%w: %w", protocol.ErrBadLibrary, err)
 	}
 	return library, nil
 }
@@ -71,7 +72,7 @@ func (m *Machine) Reload() error { return m.resume() }
 // later reports a fault that a later release might not find, and so might
 // decide the record where this one would skip it. Semantics 1 skipped it.
 func (m *Machine) later(err error) bool {
-	return m.semantics() > 1 && (errors.Is(err, journal.ErrLater) || errors.Is(err, ErrBadLibrary))
+	return m.semantics() > 1 && (errors.Is(err, journal.ErrLater) || errors.Is(err, protocol.ErrBadLibrary))
 }
 
 // unknownKind is an [journal.ErrLater] in the words of release 1.

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 	"github.com/proviso-agents/proviso/state"
 )
@@ -43,7 +44,7 @@ func TestStateStaysOpenToTheReleaseBeforeUntilTheRaise(t *testing.T) {
 func TestWhatALaterReleaseWroteStopsThePartition(t *testing.T) {
 	laterFormat := messageOf(journal.Record{Kind: journal.Tick})
 	laterFormat[0]++
-	laterLibrary, _ := json.Marshal(Activation{Revision: 2, Library: "sha256:later"})
+	laterLibrary, _ := json.Marshal(protocol.Activation{Revision: 2, Library: "sha256:later"})
 	for name, c := range map[string]struct {
 		data []byte
 		want error
@@ -51,7 +52,7 @@ func TestWhatALaterReleaseWroteStopsThePartition(t *testing.T) {
 		"semantics": {messageOf(journal.Raise(journal.Semantics + 1)), journal.ErrLater},
 		"kind":      {messageOf(journal.Record{Kind: 99}), journal.ErrLater},
 		"format":    {laterFormat, journal.ErrLater},
-		"library":   {messageOf(journal.Record{Kind: journal.Activate, Body: laterLibrary}), ErrBadLibrary},
+		"library":   {messageOf(journal.Record{Kind: journal.Activate, Body: laterLibrary}), protocol.ErrBadLibrary},
 	} {
 		if _, err := newRig(t).Apply(journal.Message{Sequence: 1, Time: 1, Data: c.data}); !errors.Is(err, c.want) {
 			t.Errorf("a later %s gave %v", name, err)

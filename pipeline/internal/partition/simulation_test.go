@@ -10,6 +10,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 	"github.com/proviso-agents/proviso/state"
 )
@@ -61,7 +62,7 @@ func newSimulation(t *testing.T, seed uint64, partitions int) *simulation {
 func (s *simulation) machine(p *simulated, store *state.Store, cacheBytes int) *Machine {
 	m, err := New(store, Config{
 		Partition: p.index, Partitions: len(s.parts), Semantics: journal.Semantics, CacheBytes: cacheBytes,
-		First: Activation{Library: sharing, Settings: defaults}, Library: func(digest string) (*monitor.Library, error) { return libraries[digest], nil },
+		First: protocol.Activation{Library: sharing, Settings: defaults}, Library: func(digest string) (*monitor.Library, error) { return libraries[digest], nil },
 	})
 	if err != nil {
 		s.Fatal(err)
@@ -212,7 +213,7 @@ func (s *simulation) checkPayments() {
 
 		// A new library reaches the partitions one by one.
 		if p := (i - 10) / 4; i >= 10 && i%4 == 2 && p < len(s.parts) {
-			body, _ := json.Marshal(Activation{Revision: 1, Library: resharing})
+			body, _ := json.Marshal(protocol.Activation{Revision: 1, Library: resharing})
 			s.appendTo(s.parts[p], 0, journal.Record{Kind: journal.Activate, Body: body})
 		}
 		for range s.random.IntN(8) {
@@ -298,7 +299,7 @@ func TestSpansCountAcrossSessions(t *testing.T) {
 	failed := 0
 	for session := range 3 {
 		name := fmt.Sprint("watched", session)
-		verdict := decoded[schemas.Verdict](t, s.parts[journal.Partition("", name, 4)].owner.Answer(Question{Ask: AskVerdict, Key: name}))
+		verdict := decoded[schemas.Verdict](t, s.parts[journal.Partition("", name, 4)].owner.Answer(protocol.Question{Ask: protocol.AskVerdict, Key: name}))
 		if verdict.Calls != 2 || !verdict.Ended || verdict.User != "ann" {
 			t.Fatalf("got %+v", verdict)
 		}

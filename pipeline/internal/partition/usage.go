@@ -10,40 +10,12 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/monitor/shared"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-// Usage is how much of one shared limit a user, an agent or a tenant has spent.
-type Usage struct {
-	Contract string `json:"contract"`
-	// Across is user, agent or tenant, and Owner is the user's or agent's name.
-	Across string `json:"across"`
-	Owner  string `json:"owner,omitempty"`
-	// Key is the value of the contract's for_each, if it has one.
-	Key string `json:"key,omitempty"`
-	// Quantity says in words what is counted. Used and Limit are empty if that has no limit.
-	Quantity string `json:"quantity"`
-	Used     string `json:"used,omitempty"`
-	Limit    string `json:"limit,omitempty"`
-}
-
-// UsagePage is what some of a partition's shared traces hold.
-type UsagePage struct {
-	// Usage is by the name of the trace.
-	Usage map[string][]Usage `json:"usage"`
-	// Next, unless empty, is the Key with which to ask for more.
-	Next string `json:"next,omitempty"`
-}
-
-// Reset is the body of a [journal.Reset] record.
-type Reset struct {
-	Contract string `json:"contract"`
-	Key      string `json:"key,omitempty"`
-	Note     string `json:"note,omitempty"`
-}
-
 // usage looks at a few traces at a time, since decisions wait meanwhile.
-func (m *Machine) usage(q Question) (page UsagePage, err error) {
+func (m *Machine) usage(q protocol.Question) (page protocol.UsagePage, err error) {
 	const tracesPerPage = 256
 	m.spillShared(len(m.shared))
 	prefix := tenantKey(sharedKey, q.Tenant, q.Prefix)
@@ -52,7 +24,7 @@ func (m *Machine) usage(q Question) (page UsagePage, err error) {
 		from = tenantKey(sharedKey, q.Tenant, q.Key+"\x00")
 	}
 
-	page.Usage = map[string][]Usage{}
+	page.Usage = map[string][]protocol.Usage{}
 	now := time.Unix(0, max(m.standing.Now, q.Now))
 	m.store.Scan(from, pastPrefix(prefix), func(key, value []byte) bool {
 		_, name := splitTenantKey(key)
@@ -64,7 +36,7 @@ func (m *Machine) usage(q Question) (page UsagePage, err error) {
 	return page, err
 }
 
-func (m *Machine) usageOf(key, value []byte, now time.Time) (all []Usage, err error) {
+func (m *Machine) usageOf(key, value []byte, now time.Time) (all []protocol.Usage, err error) {
 	t, err := decodeShared(key, value)
 	if err != nil {
 		return nil, err
@@ -76,14 +48,16 @@ func (m *Machine) usageOf(key, value []byte, now time.Time) (all []Usage, err er
 	_, name := splitTenantKey(key)
 	across, owner, _ := shared.Describe(name)
 	for _, u := range view.Usage(now) {
-		all = append(all, Usage{u.Contract, across, owner, u.Key, u.Quantity, u.Used, u.Limit})
+		all = append(all, protocol.Usage{
+			Contract: u.Contract, Across: across, Owner: owner, Key: u.Key, Quantity: u.Quantity, Used: u.Used, Limit: u.Limit,
+		})
 	}
 	return all, nil
 }
 
 // reset answers whether there was anything to forget.
 func (m *Machine) reset(record *journal.Record) ([]byte, error) {
-	var reset Reset
+	var reset protocol.Reset
 	if err := json.Unmarshal(record.Body, &reset); err != nil {
 		return nil, err
 	}
@@ -111,7 +85,7 @@ func (m *Machine) reset(record *journal.Record) ([]byte, error) {
 		outcome.Message += " for the key " + strconv.Quote(reset.Key)
 	}
 	outcome.Message = strings.TrimSpace(outcome.Message + ". " + reset.Note)
-	if across == HoldUser {
+	if across == protocol.HoldUser {
 		outcome.User = owner
 	} else {
 		outcome.Agent = owner

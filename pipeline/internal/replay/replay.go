@@ -15,7 +15,7 @@ import (
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/pipeline/internal/fleet"
 	"github.com/proviso-agents/proviso/pipeline/internal/outputs"
-	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/pipeline/internal/storage"
 	"github.com/proviso-agents/proviso/schemas"
 	"github.com/proviso-agents/proviso/state"
@@ -66,7 +66,7 @@ type run struct {
 	client     *fleet.Client
 	options    Options
 	partitions int
-	first      partition.Activation
+	first      protocol.Activation
 	semantics  int
 	from       time.Time
 	folder     string

@@ -24,7 +24,7 @@ import (
 	"github.com/proviso-agents/proviso/pipeline/internal/ingest"
 	"github.com/proviso-agents/proviso/pipeline/internal/librarycheck"
 	"github.com/proviso-agents/proviso/pipeline/internal/metrics"
-	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/pipeline/internal/supervisor"
 )
 
@@ -41,7 +41,7 @@ type Config struct {
 	Data  string
 	// Listen, OTLPGRPC and Settings, when set, replace those in Ingest and Supervisor.
 	Listen, OTLPGRPC string
-	Settings         partition.Settings
+	Settings         protocol.Settings
 	// NATSListen gives the embedded NATS a port. It has none by default.
 	NATSListen string
 	// SyncEvery is zero to sync every write before it is acknowledged.
@@ -235,7 +235,7 @@ func (p *Pipeline) decides(ctx context.Context) bool {
 		return false
 	}
 	statuses, err := p.Fleet.Status(ctx)
-	return err == nil && !slices.ContainsFunc(statuses, func(s partition.Status) bool {
+	return err == nil && !slices.ContainsFunc(statuses, func(s protocol.Status) bool {
 		return s.Revision < history.Current().Revision || s.Semantics < journal.Semantics || s.Lag > 100
 	})
 }

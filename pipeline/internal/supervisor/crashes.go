@@ -9,7 +9,7 @@ import (
 	"os"
 	"slices"
 
-	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/pipeline/internal/storage"
 	"github.com/proviso-agents/proviso/state"
 )
@@ -73,8 +73,8 @@ func (s *Supervisor) openLookout(ctx context.Context, shelf storage.Shelf, at st
 func (s *Supervisor) othersPassed(ctx context.Context, index int, sequence uint64) bool {
 	ctx, cancel := context.WithTimeout(ctx, storage.RequestTimeout/2)
 	defer cancel()
-	question, _ := json.Marshal(partition.Question{Ask: partition.AskStatus}) // Text.
-	var status partition.Status
+	question, _ := json.Marshal(protocol.Question{Ask: protocol.AskStatus}) // Text.
+	var status protocol.Status
 	answer, err := s.writer.Query(ctx, index, question)
 	return err == nil && json.Unmarshal(answer.Body, &status) == nil && status.Position >= sequence
 }

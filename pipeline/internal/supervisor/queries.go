@@ -14,6 +14,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/pipeline/internal/storage"
 )
 
@@ -72,7 +73,7 @@ func (o *owner) answerRound(ctx context.Context, round []*nats.Msg) {
 	}
 }
 
-var statusQuestion = []byte(`{"ask":"` + partition.AskStatus + `"}`)
+var statusQuestion = []byte(`{"ask":"` + protocol.AskStatus + `"}`)
 
 // logEnd returns the log's last sequence. A leader that has been deposed may go on giving an old
 // one for some seconds, but it cannot store a message. So to be sure, an empty one is written.
@@ -94,17 +95,17 @@ func (o *owner) logEnd(ctx context.Context, surely bool) (uint64, error) {
 }
 
 func (o *owner) answer(ctx context.Context, question []byte, logEnd uint64) (answer journal.Answer) {
-	var q partition.Question
+	var q protocol.Question
 	if err := json.Unmarshal(question, &q); err != nil {
 		return journal.Reject(http.StatusBadRequest, "", "the question is not valid: %v", err).Answer()
 	}
-	for q.Ask != partition.AskStatus && o.applied.Load() < logEnd {
+	for q.Ask != protocol.AskStatus && o.applied.Load() < logEnd {
 		if !pause(ctx, time.Millisecond) {
 			return answer
 		}
 	}
 	_ = o.with(func(m *partition.Machine) { // A machine that has failed gives no answer.
-		if q.Ask != partition.AskStatus {
+		if q.Ask != protocol.AskStatus {
 			answer = m.Answer(q)
 			return
 		}

@@ -25,7 +25,7 @@ import (
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/pipeline/internal/catalog"
 	"github.com/proviso-agents/proviso/pipeline/internal/lease"
-	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/pipeline/internal/storage"
 	"github.com/proviso-agents/proviso/pipeline/internal/webhook"
 	"github.com/proviso-agents/proviso/state"
@@ -49,7 +49,7 @@ type Config struct {
 	// Alone says that this is the only supervisor: its library always takes
 	// effect, and it has nobody to hand over to.
 	Alone    bool
-	Settings partition.Settings
+	Settings protocol.Settings
 	Storage  storage.Config
 	Webhook  webhook.Config
 	Lease    time.Duration

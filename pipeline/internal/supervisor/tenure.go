@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/pipeline/internal/partition"
+	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/pipeline/internal/storage"
 	"github.com/proviso-agents/proviso/state"
 )
@@ -69,7 +69,7 @@ func (s *Supervisor) begin(index int, leads bool) *tenure {
 			if damage = nil; errors.Is(err, state.ErrCorrupt) {
 				damage = err
 			}
-			if errors.Is(err, errLost) || errors.Is(err, errOthersPassed) || errors.Is(err, state.ErrNewer) || errors.Is(err, journal.ErrLater) || errors.Is(err, partition.ErrBadLibrary) {
+			if errors.Is(err, errLost) || errors.Is(err, errOthersPassed) || errors.Is(err, state.ErrNewer) || errors.Is(err, journal.ErrLater) || errors.Is(err, protocol.ErrBadLibrary) {
 				s.refuse(leaving, fmt.Errorf("partition %d: %w", index, err))
 				return // Another supervisor may have a checkpoint that fits.
 			}
