@@ -93,14 +93,26 @@ func TestTheEngineHasNoIO(t *testing.T) {
 	})
 }
 
-func TestTheClientAndTheEngineLinkNoServer(t *testing.T) {
-	linked, err := exec.Command("go", "list", "-deps", "./client", "./monitor/...").Output()
-	if err != nil || !strings.Contains(string(linked), module+"schemas") {
-		t.Fatal(err, string(linked))
-	}
-	for _, server := range []string{"cockroachdb/pebble", "nats-io/nats-server", "go.opentelemetry.io/collector"} {
-		if strings.Contains(string(linked), server) {
-			t.Errorf("they link %s", server)
+func TestEachPartLinksOnlyWhatItRuns(t *testing.T) {
+	const natsServer, pebble, collector = "github.com/nats-io/nats-server", "github.com/cockroachdb/pebble", "go.opentelemetry.io/collector"
+	const console, supervisor, audit = module + "pipeline/internal/console", module + "pipeline/internal/supervisor", module + "pipeline/internal/audit"
+	for part, unwanted := range map[string][]string{
+		"./client":                     {natsServer, pebble, collector},
+		"./monitor/...":                {natsServer, pebble, collector},
+		"./pipeline/internal/protocol": {natsServer, pebble, module + "monitor"},
+		"./cmd/ingest":                 {natsServer, supervisor, module + "gateway", module + "offline"},
+		"./cmd/supervisor":             {natsServer, console, audit, module + "gateway", module + "offline"},
+		"./cmd/collector-processor":    {natsServer, pebble, console, module + "monitor"},
+	} {
+		listed, err := exec.Command("go", "list", "-deps", part).Output()
+		linked := strings.Fields(string(listed))
+		if err != nil || !slices.Contains(linked, module+"schemas") {
+			t.Fatal(part, err, linked)
+		}
+		for _, prefix := range unwanted {
+			if i := slices.IndexFunc(linked, func(path string) bool { return strings.HasPrefix(path, prefix) }); i >= 0 {
+				t.Errorf("%s links %s", part, linked[i])
+			}
 		}
 	}
 }

@@ -5,7 +5,7 @@ import (
 	"os"
 
 	"github.com/proviso-agents/proviso/internal/cli"
-	"github.com/proviso-agents/proviso/pipeline"
+	"github.com/proviso-agents/proviso/pipeline/ingestcmd"
 )
 
-func main() { os.Exit(cli.Run(pipeline.Command("ingest"))) }
+func main() { os.Exit(cli.Run(ingestcmd.Command())) }

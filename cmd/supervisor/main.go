@@ -5,7 +5,7 @@ import (
 	"os"
 
 	"github.com/proviso-agents/proviso/internal/cli"
-	"github.com/proviso-agents/proviso/pipeline"
+	"github.com/proviso-agents/proviso/pipeline/supervisorcmd"
 )
 
-func main() { os.Exit(cli.Run(pipeline.Command("supervisor"))) }
+func main() { os.Exit(cli.Run(supervisorcmd.Command())) }

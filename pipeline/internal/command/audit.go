@@ -15,6 +15,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/text/terminal"
 	"github.com/proviso-agents/proviso/pipeline/internal/audit"
 	"github.com/proviso-agents/proviso/pipeline/internal/metrics"
+	"github.com/proviso-agents/proviso/pipeline/internal/programflags"
 )
 
 func auditCommand() *cobra.Command {
@@ -23,8 +24,8 @@ func auditCommand() *cobra.Command {
 
 func auditForward() *cobra.Command {
 	var (
-		bus     natsFlags
-		logging loggingFlags
+		bus     programflags.NATS
+		logging programflags.Logging
 		port    metrics.Port
 		config  audit.Config
 	)

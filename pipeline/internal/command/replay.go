@@ -19,12 +19,13 @@ import (
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/pipeline/internal/fleet"
 	"github.com/proviso-agents/proviso/pipeline/internal/ingest"
+	"github.com/proviso-agents/proviso/pipeline/internal/programflags"
 	"github.com/proviso-agents/proviso/pipeline/internal/replay"
 )
 
 type replayer struct {
 	remote
-	bus     natsFlags
+	bus     programflags.NATS
 	library string
 	options replay.Options
 	out     io.Writer

@@ -7,13 +7,14 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/cli"
 	"github.com/proviso-agents/proviso/pipeline/internal/metrics"
+	"github.com/proviso-agents/proviso/pipeline/internal/programflags"
 	"github.com/proviso-agents/proviso/pipeline/internal/standalone"
 )
 
 func upCommand() *cobra.Command {
 	var (
 		config  standalone.Config
-		logging loggingFlags
+		logging programflags.Logging
 		port    metrics.Port
 	)
 	cmd := &cobra.Command{

@@ -11,6 +11,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/pipeline/internal/access"
+	"github.com/proviso-agents/proviso/pipeline/internal/httpserve"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -37,7 +38,7 @@ func (a *API) gate(w http.ResponseWriter, r *http.Request) {
 		Fail(w, err)
 		return
 	}
-	write(w, answer)
+	httpserve.WriteAnswer(w, answer)
 }
 
 // gateRecord checks a request's event, so that a malformed one never reaches the log.

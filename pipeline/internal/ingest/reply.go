@@ -10,6 +10,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/pipeline/internal/access"
+	"github.com/proviso-agents/proviso/pipeline/internal/httpserve"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -39,12 +40,12 @@ func Reply(w http.ResponseWriter, value any, err error) {
 		Fail(w, err)
 		return
 	}
-	write(w, journal.Answer{Status: http.StatusOK, Body: body})
+	httpserve.WriteAnswer(w, journal.Answer{Status: http.StatusOK, Body: body})
 }
 
 // Fail writes an error with the status that fits it. One of no known kind
 // means that the fleet could not be reached, which is worth a retry.
-func Fail(w http.ResponseWriter, err error) { write(w, rejectionOf(err).Answer()) }
+func Fail(w http.ResponseWriter, err error) { httpserve.WriteAnswer(w, rejectionOf(err).Answer()) }
 
 func rejectionOf(err error) *journal.Rejection {
 	if rejection, ok := errors.AsType[*journal.Rejection](err); ok {
@@ -66,15 +67,6 @@ func rejectionOf(err error) *journal.Rejection {
 		return journal.Reject(http.StatusTooManyRequests, "", "%v", err)
 	}
 	return journal.Reject(http.StatusServiceUnavailable, "", "%v", err)
-}
-
-func write(w http.ResponseWriter, answer journal.Answer) {
-	if answer.Status == http.StatusServiceUnavailable || answer.Status == http.StatusTooManyRequests {
-		w.Header().Set("Retry-After", "1")
-	}
-	w.Header().Set("Content-Type", "application/json")
-	w.WriteHeader(answer.Status)
-	_, _ = w.Write(append(answer.Body, '\n')) // The caller may have gone.
 }
 
 func readBody(r *http.Request) ([]byte, error) {

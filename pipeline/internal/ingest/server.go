@@ -21,6 +21,7 @@ import (
 	"github.com/proviso-agents/proviso/pipeline/internal/access"
 	"github.com/proviso-agents/proviso/pipeline/internal/console"
 	"github.com/proviso-agents/proviso/pipeline/internal/fleet"
+	"github.com/proviso-agents/proviso/pipeline/internal/httpserve"
 )
 
 // DefaultListen is OTLP/HTTP's own port, on loopback.
@@ -116,7 +117,7 @@ func (s *Server) Serve(ctx context.Context, client *fleet.Client, more ...Route)
 		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: 2 * time.Minute, IdleTimeout: 2 * time.Minute,
 		ErrorLog: slog.NewLogLogger(slog.Default().Handler(), slog.LevelDebug),
 	}
-	group.Go(func() error { return ServeHTTP(ctx, server, s.http, s.config.Timeout) })
+	group.Go(func() error { return httpserve.Run(ctx, server, s.http, s.config.Timeout) })
 	if s.grpc != nil {
 		grpcServer := api.otlp.GRPCServer(s.guard.GRPCOptions([]access.Role{access.Agent})...)
 		group.Go(func() error { return grpcServer.Serve(s.grpc) })
@@ -128,23 +129,6 @@ func (s *Server) Serve(ctx context.Context, client *fleet.Client, more ...Route)
 		})
 	}
 	return group.Wait()
-}
-
-// ServeHTTP runs a server until ctx ends, and gives the requests under way a time of grace.
-func ServeHTTP(ctx context.Context, server *http.Server, listener net.Listener, grace time.Duration) error {
-	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(listener) }()
-	select {
-	case err := <-failed:
-		return err
-	case <-ctx.Done():
-	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), grace)
-	defer cancel()
-	if server.Shutdown(ctx) != nil {
-		return server.Close()
-	}
-	return nil
 }
 
 func (s *Server) handler(routes []Route) http.Handler {

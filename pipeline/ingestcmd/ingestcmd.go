@@ -1,4 +1,6 @@
-package command
+// Package ingestcmd is the ingest program alone. Package pipeline offers the
+// same command, and also links a NATS server for "proviso up".
+package ingestcmd
 
 import (
 	"context"
@@ -12,12 +14,14 @@ import (
 	"github.com/proviso-agents/proviso/pipeline/internal/fleet"
 	"github.com/proviso-agents/proviso/pipeline/internal/ingest"
 	"github.com/proviso-agents/proviso/pipeline/internal/metrics"
+	"github.com/proviso-agents/proviso/pipeline/internal/programflags"
 )
 
-func ingestCommand() *cobra.Command {
+// Command returns the ingest program's command.
+func Command() *cobra.Command {
 	var (
-		bus     natsFlags
-		logging loggingFlags
+		bus     programflags.NATS
+		logging programflags.Logging
 		port    metrics.Port
 		config  ingest.Config
 	)
@@ -31,7 +35,7 @@ func ingestCommand() *cobra.Command {
 			if err := errors.Join(logging.Install(), port.Open(cmd.Context())); err != nil {
 				return err
 			}
-			return runIngest(cmd.Context(), &bus, config)
+			return run(cmd.Context(), &bus, config)
 		},
 	}
 	bus.AddFlags(cmd.Flags(), nats.DefaultURL)
@@ -41,7 +45,7 @@ func ingestCommand() *cobra.Command {
 	return cmd
 }
 
-func runIngest(ctx context.Context, bus *natsFlags, config ingest.Config) error {
+func run(ctx context.Context, bus *programflags.NATS, config ingest.Config) error {
 	cli.KeepHeadroom()
 	server, err := ingest.Listen(config)
 	if err != nil {

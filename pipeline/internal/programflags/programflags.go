@@ -1,4 +1,5 @@
-package command
+// Package programflags holds the flags that the long-running programs share: the way to NATS, and logging.
+package programflags
 
 import (
 	"fmt"
@@ -13,11 +14,11 @@ import (
 	"github.com/proviso-agents/proviso/internal/journal"
 )
 
-// natsFlags is the way to a fleet's NATS system.
-type natsFlags struct{ journal.Connection }
+// NATS is the way to a fleet's NATS system.
+type NATS struct{ journal.Connection }
 
 // AddFlags binds the connection to flags.
-func (n *natsFlags) AddFlags(flags *pflag.FlagSet, defaultURL string) {
+func (n *NATS) AddFlags(flags *pflag.FlagSet, defaultURL string) {
 	flags.StringVar(&n.URL, "nats", defaultURL, "`URL`s of the NATS servers, separated by commas; one may hold user:password@ or token@")
 	flags.StringVar(&n.Credentials, "nats-creds", "", "NATS credentials `FILE` (.creds)")
 	flags.StringVar(&n.NKey, "nats-nkey", "", "`FILE` with a NATS NKey seed")
@@ -27,7 +28,7 @@ func (n *natsFlags) AddFlags(flags *pflag.FlagSet, defaultURL string) {
 }
 
 // Stay connects, and keeps trying for as long as NATS is away, saying why.
-func (n *natsFlags) Stay(name string) (*nats.Conn, error) {
+func (n *NATS) Stay(name string) (*nats.Conn, error) {
 	var lastWarning atomic.Value
 	return n.Connect(name, nats.RetryOnFailedConnect(true), nats.IgnoreAuthErrorAbort(),
 		nats.ReconnectErrHandler(func(_ *nats.Conn, err error) {
@@ -46,17 +47,17 @@ func (n *natsFlags) Stay(name string) (*nats.Conn, error) {
 	)
 }
 
-// loggingFlags says how a program logs, to standard error.
-type loggingFlags struct{ level, format string }
+// Logging says how a program logs, to standard error.
+type Logging struct{ level, format string }
 
 // AddFlags binds the settings to flags.
-func (l *loggingFlags) AddFlags(flags *pflag.FlagSet) {
+func (l *Logging) AddFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&l.level, "log-level", "info", "debug, info, warn or error")
 	flags.StringVar(&l.format, "log-format", "text", "text or json")
 }
 
 // Install makes the settings those of log/slog.
-func (l *loggingFlags) Install() error {
+func (l *Logging) Install() error {
 	var level slog.Level
 	if level.UnmarshalText([]byte(l.level)) != nil {
 		return fmt.Errorf("--log-level is %q, not one of debug, info, warn, error", l.level)

@@ -1,4 +1,6 @@
-package command
+// Package supervisorcmd is the supervisor program alone. Package pipeline offers
+// the same command, and also links ingest, the console and a NATS server.
+package supervisorcmd
 
 import (
 	"context"
@@ -15,23 +17,26 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/proviso-agents/proviso/internal/cli"
-	"github.com/proviso-agents/proviso/pipeline/internal/ingest"
+	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/pipeline/internal/httpserve"
 	"github.com/proviso-agents/proviso/pipeline/internal/lease"
 	"github.com/proviso-agents/proviso/pipeline/internal/librarycheck"
 	"github.com/proviso-agents/proviso/pipeline/internal/metrics"
+	"github.com/proviso-agents/proviso/pipeline/internal/programflags"
 	"github.com/proviso-agents/proviso/pipeline/internal/supervisor"
 )
 
-type supervisorProgram struct {
-	bus             natsFlags
-	logging         loggingFlags
+type program struct {
+	bus             programflags.NATS
+	logging         programflags.Logging
 	config          supervisor.Config
 	library, probes string
 	running         atomic.Pointer[supervisor.Supervisor]
 }
 
-func supervisorCommand() *cobra.Command {
-	p := &supervisorProgram{}
+// Command returns the supervisor program's command.
+func Command() *cobra.Command {
+	p := &program{}
 	cmd := &cobra.Command{
 		Use:   "supervisor --nats URL --library PATH --data DIR",
 		Short: "Decide the events of a share of a Proviso fleet's partitions",
@@ -56,7 +61,7 @@ func supervisorCommand() *cobra.Command {
 	return cmd
 }
 
-func (p *supervisorProgram) run(ctx context.Context) error {
+func (p *program) run(ctx context.Context) error {
 	cli.KeepHeadroom()
 	err := p.logging.Install()
 	if err == nil && p.library != "" {
@@ -84,7 +89,7 @@ func (p *supervisorProgram) run(ctx context.Context) error {
 			return fmt.Errorf("--probe-listen: %w", err)
 		}
 		server := &http.Server{Handler: p.probeRoutes(), ReadHeaderTimeout: 10 * time.Second}
-		group.Go(func() error { return ingest.ServeHTTP(ctx, server, listener, time.Second) })
+		group.Go(func() error { return httpserve.Run(ctx, server, listener, time.Second) })
 	}
 	group.Go(func() error {
 		s, err := supervisor.New(ctx, conn, p.config)
@@ -98,16 +103,22 @@ func (p *supervisorProgram) run(ctx context.Context) error {
 	return group.Wait()
 }
 
-func (p *supervisorProgram) probeRoutes() *http.ServeMux {
+func (p *program) probeRoutes() *http.ServeMux {
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", metrics.Handler())
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { ingest.Reply(w, map[string]bool{"alive": true}, nil) })
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
+		httpserve.WriteAnswer(w, journal.Answer{Status: http.StatusOK, Body: []byte(`{"alive":true}`)})
+	})
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
 		trouble := errors.New("not taking part in the fleet: waiting for NATS")
 		if s := p.running.Load(); s != nil {
 			trouble = s.Trouble()
 		}
-		ingest.Reply(w, map[string]bool{"ready": true}, trouble)
+		answer := journal.Answer{Status: http.StatusOK, Body: []byte(`{"ready":true}`)}
+		if trouble != nil {
+			answer = journal.Reject(http.StatusServiceUnavailable, "", "%v", trouble).Answer()
+		}
+		httpserve.WriteAnswer(w, answer)
 	})
 	return mux
 }
