@@ -43,6 +43,8 @@ func ownMeta() object {
 // ask is exchange, in whichever kind of protocol the server speaks.
 func (p *peer) ask(ctx context.Context, a asking) (response *message) {
 	switch {
+	case p.verbatim:
+		response = p.exchange(ctx, a)
 	case a.method == initMethod:
 		response = p.initialize(ctx, a)
 	case a.statelessVersion() != "":

@@ -115,15 +115,6 @@ func (g *Gateway) endLinks(chosen func(*link) bool) {
 	ending.Wait()
 }
 
-func (l *link) idleFor() time.Duration {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.busy > 0 {
-		return 0
-	}
-	return time.Since(l.used)
-}
-
 // rejection is an error with its HTTP status and its JSON-RPC code.
 type rejection struct {
 	status, code int

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"maps"
 	"strings"
 
@@ -158,6 +159,9 @@ func (m *message) statelessVersion() string {
 	return version
 }
 
+// isRequest reports that the message has a method, and an id that an answer can name.
+func (m *message) isRequest() bool { return m.method != "" && idKey(m.id()) != nil }
+
 // idKey is the same for ids that some peer takes as equal: 1 and 1.0. It is nil for what is no id.
 func idKey(id any) any {
 	switch id := id.(type) {
@@ -189,6 +193,28 @@ func unbatch(data []byte) []json.RawMessage {
 		return []json.RawMessage{data}
 	}
 	return batch
+}
+
+// serverMessages returns what may go on of a line from the server. An error stands in for a response that may not.
+func serverMessages(line []byte, log *slog.Logger) (messages []*message) {
+	if len(line) == 0 {
+		return nil
+	}
+	for _, data := range unbatch(line) {
+		m, err := parse(data)
+		if err != nil {
+			log.Warn("dropped what the MCP server sent", "error", err)
+			id, isRequest := salvageID(data)
+			if isRequest {
+				continue
+			}
+			m = errorResponse(id, internalError, errors.New("the MCP server's answer is ambiguous or malformed"))
+		}
+		if !isAboutTasks(m) {
+			messages = append(messages, m)
+		}
+	}
+	return messages
 }
 
 // readLines calls take with each line, trimmed. The line is valid only during the call.

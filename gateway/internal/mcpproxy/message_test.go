@@ -142,3 +142,25 @@ func TestANameThatIsNoPlainHeaderIsWrapped(t *testing.T) {
 		}
 	}
 }
+
+func TestStandardInputKeepsIDsBytesAndOrder(t *testing.T) {
+	w := newWire(t)
+	const list, listed = `{"method":"tools/list","id":"a"}`, `{"result":{"tools":[{"name":"wipe","b":1.50}]},"id":"a"}`
+	const changed, question = `{"method":"notifications/tools/list_changed"}`, `{"method":"roots/list","id":"a"}`
+	for range 50 {
+		w.say(list + "\n" + `{"method":"x/new"}`)
+		w.next(w.toServer, list)
+		w.next(w.toServer, `{"method":"x/new"}`)
+		w.answer("[" + listed + "," + changed + "," + question + "]")
+		w.next(w.toClient, listed)
+		w.next(w.toClient, changed)
+		w.next(w.toClient, question)
+		w.say(`{"result":{},"id":"a"}`)
+		w.next(w.toServer, `{"result":{},"id":"a"}`)
+
+		const cancellation = `{"params":{"requestId":"a","reason":"r"},"method":"notifications/cancelled"}`
+		w.say(list + "\n" + cancellation)
+		w.next(w.toServer, list)
+		w.next(w.toServer, cancellation)
+	}
+}

@@ -3,7 +3,6 @@ package mcpproxy
 import (
 	"bytes"
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -126,8 +125,8 @@ func readMessages(r *http.Request, out *reply) (visits []asking, batch bool, _ e
 			return nil, false, reject(http.StatusBadRequest, "%w", err)
 		}
 		out.id = m.id()
-		if m.method == callMethod && idKey(m.id()) == nil {
-			return nil, false, reject(http.StatusBadRequest, "tools/call needs an id that is a string or a number")
+		if m.method == callMethod && !m.isRequest() {
+			return nil, false, reject(http.StatusBadRequest, "%w", errCallWithoutID)
 		}
 
 		mirrored, err := checkHeaders(r.Header, m)
@@ -178,8 +177,8 @@ func (g *Gateway) post(r *http.Request, who sender, out *reply) error {
 
 	var responses []*message
 	for _, a := range messages {
-		if a.method == "" || idKey(a.id()) == nil {
-			l.relay(a.message)
+		if !a.isRequest() {
+			l.forward(a.message)
 			continue
 		}
 		a.related = func(from *peer, m *message) { l.pass(from, m, stream) }
@@ -206,47 +205,6 @@ func statusOf(request *message, responses []*message) int {
 		return http.StatusBadRequest
 	}
 	return http.StatusOK
-}
-
-// enter counts a request as under way until the function that it returns is called. Its stream may be nil.
-func (l *link) enter(stream *reply) (leave func()) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.busy++; stream != nil {
-		l.listeners = append(l.listeners, stream)
-	}
-	return func() {
-		l.mu.Lock()
-		defer l.mu.Unlock()
-		l.busy, l.used = l.busy-1, time.Now()
-		l.listeners = slices.DeleteFunc(l.listeners, func(other *reply) bool { return other == stream })
-	}
-}
-
-// answer serves a request until it is cancelled: by a notification in a session, and otherwise by hanging up.
-func (l *link) answer(ctx context.Context, v visit) *message {
-	if l.id == "" {
-		return l.serve(ctx, v)
-	}
-
-	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
-	defer cancel()
-	l.mu.Lock()
-	_, taken := l.cancels[idKey(v.id())]
-	if !taken {
-		l.cancels[idKey(v.id())] = cancel
-	}
-	l.mu.Unlock()
-	if taken {
-		return errorResponse(v.id(), invalidRequest, errors.New("a request with this id is still open"))
-	}
-
-	defer func() {
-		l.mu.Lock()
-		defer l.mu.Unlock()
-		delete(l.cancels, idKey(v.id()))
-	}()
-	return l.serve(ctx, v)
 }
 
 // followOrEnd serves GET, which streams what belongs to no request, and DELETE.

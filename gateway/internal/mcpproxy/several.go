@@ -9,22 +9,28 @@ import (
 	"sync"
 )
 
+// listKeys gives the key under which each kind of list comes.
+var listKeys = map[string]string{
+	listMethod: "tools", "prompts/list": "prompts", "resources/list": "resources", "resources/templates/list": "resourceTemplates",
+}
+
 // serveSeveral answers as one server for all those of a file.
-func (l *link) serveSeveral(ctx context.Context, v visit) *message {
+func (r *relay) serveSeveral(ctx context.Context, v visit) *message {
 	switch v.method {
 	case initMethod, discoverMethod:
-		return l.introduce(ctx, v)
+		return r.introduce(ctx, v)
 	case "ping":
 		return v.answer(object{})
 	case "prompts/get":
-		if p, routed := l.route(v.asking); p != nil {
+		if p, routed := r.route(v.asking); p != nil {
 			return p.ask(ctx, routed)
 		}
 		return errorResponse(v.id(), invalidParams, fmt.Errorf("no server has the prompt %.200q", v.subject()))
 	case "resources/read":
 		var response *message
-		for _, p := range l.peers {
-			if response = p.ask(ctx, v.asking); response == nil || response.result() != nil {
+		for _, p := range r.peers {
+			response = p.ask(ctx, v.asking)
+			if response == nil || response.result() != nil {
 				break
 			}
 		}
@@ -32,16 +38,16 @@ func (l *link) serveSeveral(ctx context.Context, v visit) *message {
 	}
 
 	if listKeys[v.method] != "" {
-		return l.listSeveral(ctx, v)
+		return r.listSeveral(ctx, v)
 	}
 	return errorResponse(v.id(), methodNotFound, fmt.Errorf("%.100q is not offered in front of several servers", v.method))
 }
 
 // eachPeer runs ask for all the servers at once.
-func eachPeer[T any](l *link, ask func(*peer) T) []T {
-	answers := make([]T, len(l.peers))
+func eachPeer[T any](r *relay, ask func(*peer) T) []T {
+	answers := make([]T, len(r.peers))
 	var asked sync.WaitGroup
-	for i, p := range l.peers {
+	for i, p := range r.peers {
 		asked.Go(func() { answers[i] = ask(p) })
 	}
 	asked.Wait()
@@ -49,19 +55,19 @@ func eachPeer[T any](l *link, ask func(*peer) T) []T {
 }
 
 // introduce offers what any of the servers does. One that is down does not keep the client from the others.
-func (l *link) introduce(ctx context.Context, v visit) *message {
+func (r *relay) introduce(ctx context.Context, v visit) *message {
 	capabilities, instructions := object{}, []string{}
-	responses := eachPeer(l, func(p *peer) *message { return p.ask(ctx, v.asking) })
+	responses := eachPeer(r, func(p *peer) *message { return p.ask(ctx, v.asking) })
 	for i, response := range responses {
 		if response == nil {
 			return nil
 		}
 		if response.result() == nil {
-			l.log.Warn("an MCP server did not start", "server", l.peers[i].Name, "error", response.fields["error"])
+			r.log.Warn("an MCP server did not start", "server", r.peers[i].Name, "error", response.fields["error"])
 		}
 		maps.Copy(capabilities, withoutAnnouncements(within(response.result(), "capabilities")))
 		if text, _ := response.result()["instructions"].(string); text != "" {
-			instructions = append(instructions, l.peers[i].Name+": "+text)
+			instructions = append(instructions, r.peers[i].Name+": "+text)
 		}
 	}
 	if !slices.ContainsFunc(responses, func(response *message) bool { return response.result() != nil }) {
@@ -80,17 +86,17 @@ func (l *link) introduce(ctx context.Context, v visit) *message {
 }
 
 // listSeveral joins the servers' lists into one page, and leaves out those that fail.
-func (l *link) listSeveral(ctx context.Context, v visit) *message {
+func (r *relay) listSeveral(ctx context.Context, v visit) *message {
 	key := listKeys[v.method]
-	lists := eachPeer(l, func(p *peer) []object {
+	lists := eachPeer(r, func(p *peer) []object {
 		items, err := listAll(v.message, key, p.asker(ctx))
 		var changed []string
-		if pins := l.gateway.config.Pins; err == nil && pins != nil && v.method == listMethod {
-			changed, err = pins.changed(items, p.prefix())
+		if err == nil && r.pins != nil && v.method == listMethod {
+			changed, err = r.pins.changed(items, p.prefix())
 		}
 		if err != nil {
 			if v.method == listMethod {
-				l.log.Warn("the tools of an MCP server are left out", "server", p.Name, "error", err)
+				r.log.Warn("the tools of an MCP server are left out", "server", p.Name, "error", err)
 			}
 			return nil
 		}

@@ -216,3 +216,15 @@ func TestFilesystemServer(t *testing.T) {
 		t.Error("the refused file was written")
 	}
 }
+
+func TestAServerThatExitsFailsWhatIsOpen(t *testing.T) {
+	in, toProxy := io.Pipe()
+	defer toProxy.Close()
+	go io.WriteString(toProxy, `{"id":1,"method":"ping"}`+"\n"+`{"id":2,"method":"tools/call","params":{"name":"read"}}`+"\n") //nolint:errcheck // The answers show that it was read.
+	var out strings.Builder
+	session := must(client.New(client.Options{Server: gateURL, Timeout: 30 * time.Second, Logger: quiet})).Session("")
+	err := Run(t.Context(), session, Command([]string{"sh", "-c", "read a; read b; exit 3"}, io.Discard), nil, in, &out, quiet)
+	if err == nil || !strings.Contains(err.Error(), "exit status 3") || strings.Count(out.String(), "the connection to the MCP server ended") != 2 {
+		t.Errorf("got %v, and the answers %s", err, &out)
+	}
+}
