@@ -11,6 +11,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/proviso-agents/proviso/internal/apiclient"
 )
 
 const (
@@ -126,18 +128,20 @@ func (t *httpTransport) sendBatch(batch []*batched) error {
 	}
 	ctx, cancel := context.WithDeadline(context.Background(), latest)
 	defer cancel()
-	response, err := t.open(ctx, http.MethodPost, "/v1/events/batch", http.Header{"Content-Type": {"application/x-ndjson"}}, body)
-	if rejection, ok := errors.AsType[*StatusError](err); ok && (rejection.Status == http.StatusNotFound || rejection.Status == http.StatusMethodNotAllowed) {
+	header := http.Header{"Content-Type": {"application/x-ndjson"}}
+	answers, err := t.api.Open(ctx, apiclient.Request{Method: http.MethodPost, Path: "/v1/events/batch", Header: header, Body: body})
+	if rejection, ok := errors.AsType[*apiclient.Rejection](err); ok && (rejection.Status == http.StatusNotFound || rejection.Status == http.StatusMethodNotAllowed) {
 		t.batches.unknown.Store(true)
 		return errNoBatches
 	}
 	if err != nil {
-		return err
+		return publicError(err)
 	}
-	defer response.Body.Close()
+	defer answers.Close()
 
-	lines := bufio.NewScanner(response.Body)
-	for lines.Buffer(nil, maxReplyBytes); lines.Scan(); {
+	lines := bufio.NewScanner(answers)
+	lines.Buffer(nil, apiclient.MaxReplyBytes)
+	for lines.Scan() {
 		index, status, reply := splitAnswer(lines.Bytes())
 		if status == 0 || index < 0 || index >= len(batch) || batch[index] == nil {
 			break

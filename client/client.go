@@ -18,6 +18,8 @@ import (
 
 	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/trace"
+
+	"github.com/proviso-agents/proviso/internal/apiclient"
 )
 
 // Options configures a [Client]. The zero value reaches `proviso up` on this machine.
@@ -84,7 +86,7 @@ type transport interface {
 
 // New returns a client that gates over HTTP. It makes no connection yet.
 func New(options Options) (*Client, error) {
-	server := cmp.Or(options.Server, "http://127.0.0.1:4318")
+	server := cmp.Or(options.Server, apiclient.DefaultServer)
 	parsed, err := url.Parse(server)
 	if err != nil || parsed.Host == "" || parsed.Scheme != "http" && parsed.Scheme != "https" {
 		return nil, fmt.Errorf("the server %q is not a URL such as http://127.0.0.1:4318", server)

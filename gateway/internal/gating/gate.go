@@ -3,18 +3,17 @@
 package gating
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"strings"
 	"time"
 
 	"github.com/proviso-agents/proviso/client"
+	"github.com/proviso-agents/proviso/internal/apiclient"
 )
 
 // The headers by which a caller speaks to Proviso. None goes upstream.
@@ -30,7 +29,7 @@ type Gate struct{ options client.Options }
 
 // NewGate checks the options, which are the defaults of every caller.
 func NewGate(options client.Options) (*Gate, error) {
-	options.Server = strings.TrimRight(cmp.Or(options.Server, "http://127.0.0.1:4318"), "/")
+	options.Server = strings.TrimRight(cmp.Or(options.Server, apiclient.DefaultServer), "/")
 	options.Timeout = cmp.Or(options.Timeout, 5*time.Second)
 	options.HTTPClient = NewHTTPClient()
 	_, err := client.New(options)
@@ -95,29 +94,13 @@ func (c *Caller) ask(ctx context.Context, method, path string, body []byte, repl
 }
 
 func (c *Caller) attempt(ctx context.Context, method, path string, body []byte, reply any) error {
-	request, err := http.NewRequestWithContext(ctx, method, c.options.Server+path, bytes.NewReader(body))
-	if err != nil {
-		return err
-	}
-	request.Header.Set("Content-Type", "application/json")
-	if c.options.Token != "" {
-		request.Header.Set("Authorization", "Bearer "+c.options.Token)
-	}
-
-	response, err := c.options.HTTPClient.Do(request)
-	if err != nil {
-		return fmt.Errorf("%w: %w", client.ErrUnavailable, err)
-	}
-	defer response.Body.Close()
-	data, err := io.ReadAll(io.LimitReader(response.Body, MaxMessageBytes))
-
-	if response.StatusCode != http.StatusOK {
-		rejection := &client.StatusError{Status: response.StatusCode}
-		_ = json.Unmarshal(data, rejection) // A load balancer's page has no message to give.
-		if response.StatusCode < 500 {
-			return rejection
+	api := apiclient.Client{Server: c.options.Server, Token: c.options.Token, HTTP: c.options.HTTPClient}
+	data, err := api.Read(ctx, apiclient.Request{Method: method, Path: path, Body: body})
+	if rejection, rejected := errors.AsType[*apiclient.Rejection](err); rejected {
+		err = &client.StatusError{Status: rejection.Status, Message: rejection.Message, Field: rejection.Field}
+		if rejection.Status < 500 {
+			return err
 		}
-		err = rejection
 	}
 	if err == nil {
 		err = json.Unmarshal(data, reply)

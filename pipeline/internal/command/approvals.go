@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/proviso-agents/proviso/internal/apiclient"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -61,7 +62,7 @@ func approvalsResolve(r *remote, verb, short string) *cobra.Command {
 		Args:  cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			var a schemas.Approval
-			return r.call(cmd, http.MethodPost, "/v1/approvals/"+pathSegment(args[0])+"/"+verb, map[string]string{"note": note}, &a, func(out io.Writer) {
+			return r.call(cmd, http.MethodPost, "/v1/approvals/"+apiclient.Segment(args[0])+"/"+verb, map[string]string{"note": note}, &a, func(out io.Writer) {
 				printTable(out, []string{fmt.Sprintf("%s %s by %s: %s", a.ID, a.Status, a.DecidedBy, callOf(&a))})
 			})
 		},

@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/proviso-agents/proviso/internal/apiclient"
 	"github.com/proviso-agents/proviso/internal/cli"
 	"github.com/proviso-agents/proviso/pipeline/internal/ingest"
 	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
@@ -89,7 +90,7 @@ func releaseCommand() *cobra.Command {
 
 func (t *holdTarget) releaseSession(cmd *cobra.Command) error {
 	var verdict schemas.Verdict
-	path := "/v1/sessions/" + pathSegment(t.request.Session) + "/release?tenant=" + url.QueryEscape(t.request.Tenant)
+	path := "/v1/sessions/" + apiclient.Segment(t.request.Session) + "/release?tenant=" + url.QueryEscape(t.request.Tenant)
 	return t.call(cmd, http.MethodPost, path, nil, &verdict, func(out io.Writer) {
 		if verdict.Held {
 			fmt.Fprintf(out, "Session %q has no hold of its own, but a wider one covers it; \"proviso status\" lists them.\n", verdict.Session)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/proviso-agents/proviso/internal/apiclient"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/monitor/analysis"
 	"github.com/proviso-agents/proviso/pipeline/internal/catalog"
@@ -130,7 +131,7 @@ func libraryShow(r *remote) *cobra.Command {
 		Args:  cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			var reply ingest.Library
-			return r.call(cmd, http.MethodGet, "/v1/libraries/"+pathSegment(append(args, "current")[0]), nil, &reply, func(out io.Writer) {
+			return r.call(cmd, http.MethodGet, "/v1/libraries/"+apiclient.Segment(append(args, "current")[0]), nil, &reply, func(out io.Writer) {
 				_, _ = io.WriteString(out, reply.Source)
 			})
 		},

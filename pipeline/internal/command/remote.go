@@ -2,20 +2,19 @@ package command
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
-	"net/url"
 	"strings"
 	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/internal/apiclient"
 	"github.com/proviso-agents/proviso/internal/text/terminal"
 	"github.com/proviso-agents/proviso/pipeline/internal/ingest"
 )
@@ -44,27 +43,23 @@ func (r *remote) open(ctx context.Context, method, path string, body any) (io.Re
 	if !strings.Contains(base, "://") {
 		base = "http://" + base
 	}
-	request, err := http.NewRequestWithContext(ctx, method, base+path, bytes.NewReader(payload))
+	api := apiclient.Client{Server: base, Token: r.token}
+	stream, err := api.Open(ctx, apiclient.Request{Method: method, Path: path, Body: payload})
 	if err != nil {
-		return nil, fmt.Errorf("--server: %w", err)
+		return nil, r.explain(err)
 	}
-	request.Header.Set("Content-Type", "application/json")
-	if r.token != "" {
-		request.Header.Set("Authorization", "Bearer "+r.token)
+	return stream, nil
+}
+
+// explain words an error of package apiclient for an operator.
+func (r *remote) explain(err error) error {
+	if failure, failed := errors.AsType[*apiclient.ConnectionError](err); failed {
+		return fmt.Errorf(`cannot reach %s (start "proviso up", or give --server): %w`, r.server, errors.Unwrap(failure.Cause))
 	}
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		return nil, fmt.Errorf(`cannot reach %s (start "proviso up", or give --server): %w`, r.server, errors.Unwrap(err))
+	if rejection, rejected := errors.AsType[*apiclient.Rejection](err); rejected {
+		return errors.New(cmp.Or(rejection.Message, r.server+" answered "+rejection.StatusLine))
 	}
-	if response.StatusCode == http.StatusOK {
-		return response.Body, nil
-	}
-	text, _ := io.ReadAll(io.LimitReader(response.Body, 1<<20)) // The status alone will do.
-	failure := &journal.Rejection{}
-	if json.Unmarshal(text, failure) != nil || failure.Message == "" {
-		failure.Message = fmt.Sprintf("%s answered %s", r.server, response.Status)
-	}
-	return nil, errors.Join(failure, response.Body.Close())
+	return fmt.Errorf("--server: %w", err)
 }
 
 // call decodes a reply into reply, and then prints it: as JSON with --json, else with show.
@@ -98,9 +93,6 @@ func printTable(out io.Writer, rows ...[]string) {
 	}
 	_ = table.Flush()
 }
-
-// pathSegment escapes any text, "." and ".." included, as one segment of a URL's path.
-func pathSegment(text string) string { return strings.ReplaceAll(url.PathEscape(text), ".", "%2E") }
 
 // group returns a command that only holds others, and fails on a word that names none of them.
 func group(use, short string, commands ...*cobra.Command) *cobra.Command {

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"net/http"
 	"slices"
@@ -12,6 +13,7 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/client"
+	"github.com/proviso-agents/proviso/internal/apiclient"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -92,13 +94,13 @@ func (a *agent) call(ctx context.Context, tool, args, result string) schemas.Dec
 
 // approve is the person's part.
 func (a *agent) approve(ctx context.Context, id string) {
-	response, err := a.request(ctx, http.MethodPost, "/v1/approvals/"+id+"/approve")
+	reply, err := a.request(ctx, http.MethodPost, "/v1/approvals/"+id+"/approve")
 	if !a.ok(err) {
 		return
 	}
-	defer response.Body.Close()
+	defer reply.Close()
 	var approval schemas.Approval
-	if a.ok(json.NewDecoder(response.Body).Decode(&approval)) {
+	if a.ok(json.NewDecoder(reply).Decode(&approval)) {
 		a.timeline.add(approval.Session, string(approval.Status), strings.Join(approval.Contracts, ", ")+" is waived for this one call", "")
 	}
 }
@@ -120,15 +122,12 @@ func (a *agent) end(ctx context.Context) {
 	a.timeline.add(verdict.Session, "verdict", summary, "")
 }
 
-func (a *agent) request(ctx context.Context, method, path string) (*http.Response, error) {
-	request, err := http.NewRequestWithContext(ctx, method, a.server+path, nil)
-	if err != nil {
-		return nil, err
+// request returns the body of a reply whose status is 200.
+func (a *agent) request(ctx context.Context, method, path string) (io.ReadCloser, error) {
+	api := apiclient.Client{Server: a.server}
+	body, err := api.Open(ctx, apiclient.Request{Method: method, Path: path})
+	if rejection, rejected := errors.AsType[*apiclient.Rejection](err); rejected {
+		return nil, fmt.Errorf("%s %s: %w", method, path, rejection)
 	}
-	response, err := http.DefaultClient.Do(request)
-	if err == nil && response.StatusCode != http.StatusOK {
-		response.Body.Close()
-		return nil, fmt.Errorf("%s %s: %s", method, path, response.Status)
-	}
-	return response, err
+	return body, err
 }

@@ -25,11 +25,11 @@ func (a *agent) refundUnasked(ctx context.Context) {
 	if !a.ok(err) {
 		return
 	}
-	defer notices.Body.Close()
+	defer notices.Close()
 	if !a.ok(a.exportSpans(ctx)) {
 		return
 	}
-	violation, err := awaitViolation(notices.Body)
+	violation, err := awaitViolation(notices)
 	if !a.ok(err) {
 		return
 	}

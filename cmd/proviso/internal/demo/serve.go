@@ -140,9 +140,9 @@ func (a *agent) awaitPerson(ctx context.Context) {
 	a.call(ctx, "check_policy", "{"+order+"}", eligible)
 	approval := schemas.Approval{ID: a.call(ctx, "issue_refund", refund, "refunded").Approval, Status: schemas.ApprovalPending}
 	for a.err == nil && approval.Status == schemas.ApprovalPending {
-		if response, err := a.request(ctx, http.MethodGet, "/v1/approvals/"+approval.ID+"?wait=1m"); a.ok(err) {
-			a.ok(json.NewDecoder(response.Body).Decode(&approval))
-			response.Body.Close()
+		if reply, err := a.request(ctx, http.MethodGet, "/v1/approvals/"+approval.ID+"?wait=1m"); a.ok(err) {
+			a.ok(json.NewDecoder(reply).Decode(&approval))
+			reply.Close()
 		}
 	}
 	if approval.Status == schemas.ApprovalApproved {
