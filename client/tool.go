@@ -8,12 +8,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"strings"
 
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/codes"
 	"go.opentelemetry.io/otel/trace"
 
+	"github.com/proviso-agents/proviso/internal/text/plainjson"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -167,19 +167,17 @@ func capture(value any) (captured any, text string, err error) {
 	case []byte: // as base64, no pattern would match it
 		return string(value), string(value), nil
 	}
-	var encoded strings.Builder
-	encoder := json.NewEncoder(&encoded)
-	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(value); err != nil {
+	encoded, err := plainjson.Marshal(value)
+	if err != nil {
 		return nil, "", fmt.Errorf("the value cannot be checked: %w", err)
 	}
-	if captured, err = schemas.DecodeValue([]byte(encoded.String())); err != nil {
+	if captured, err = schemas.DecodeValue(encoded); err != nil {
 		return nil, "", fmt.Errorf("the value %w", err)
 	}
 	if captured == nil {
 		captured = schemas.Null{}
 	}
-	return captured, strings.TrimSuffix(encoded.String(), "\n"), nil
+	return captured, string(encoded), nil
 }
 
 // startSpan leaves arguments and results off the span: the gate has them already.

@@ -1,14 +1,13 @@
 package gating
 
 import (
-	"bytes"
 	"crypto/rand"
-	"encoding/json"
 	"maps"
 	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/proviso-agents/proviso/internal/text/plainjson"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -110,11 +109,8 @@ func Redacted(decision schemas.Decision) (content any, found bool) {
 
 // Encode writes decoded values as one line of JSON, with no more escapes than it needs.
 func Encode(value any) []byte {
-	var line bytes.Buffer
-	encoder := json.NewEncoder(&line)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(value) // Decoded values always encode.
-	return bytes.TrimSuffix(line.Bytes(), []byte("\n"))
+	line, _ := plainjson.Marshal(value) // Decoded values always encode.
+	return line
 }
 
 // Text returns a string as it is, and any other value as JSON.

@@ -2,7 +2,6 @@ package hook
 
 import (
 	"bytes"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -12,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/proviso-agents/proviso/gateway/internal/gating"
+	"github.com/proviso-agents/proviso/internal/text/plainjson"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -36,9 +36,8 @@ func (h *Host) Install(ours []byte) error {
 	settings["hooks"] = h.merged(hooks, settings["hooks"].(object))
 
 	var text bytes.Buffer
-	encoder := json.NewEncoder(&text)
+	encoder := plainjson.NewEncoder(&text)
 	encoder.SetIndent("", "  ")
-	encoder.SetEscapeHTML(false)
 	if err := errors.Join(encoder.Encode(settings), os.MkdirAll(filepath.Dir(h.SettingsFile), 0o755)); err != nil {
 		return err
 	}

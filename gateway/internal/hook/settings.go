@@ -1,7 +1,6 @@
 package hook
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
 	"math"
@@ -9,6 +8,8 @@ import (
 	"time"
 
 	"mvdan.cc/sh/v3/syntax"
+
+	"github.com/proviso-agents/proviso/internal/text/plainjson"
 )
 
 // spareSeconds lets the hook's own refusal arrive before the host gives up on it, and runs the tool.
@@ -28,9 +29,8 @@ func (h *Host) WriteSettings(out io.Writer, command []string, limit time.Duratio
 		}
 	}
 
-	encoder := json.NewEncoder(out)
+	encoder := plainjson.NewEncoder(out)
 	encoder.SetIndent("", "  ")
-	encoder.SetEscapeHTML(false)
 	return encoder.Encode(h.settings(h, strings.Join(words, " "), int(math.Ceil(limit.Seconds()))+spareSeconds))
 }
 

@@ -3,12 +3,11 @@
 package mask
 
 import (
-	"encoding/json"
 	"regexp"
-	"strings"
 	"unicode/utf8"
 
 	"github.com/proviso-agents/proviso/internal/text/lazy"
+	"github.com/proviso-agents/proviso/internal/text/plainjson"
 )
 
 // Hidden stands where a credential was.
@@ -79,11 +78,8 @@ func Render(value any, limit int) string {
 	if text, ok := value.(string); ok {
 		return Cut(text, limit)
 	}
-	var text strings.Builder
-	encoder := json.NewEncoder(&text)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(value) // It was decoded from JSON.
-	return Cut(strings.TrimSuffix(text.String(), "\n"), limit)
+	text, _ := plainjson.Marshal(value) // The value was decoded from JSON.
+	return Cut(string(text), limit)
 }
 
 // Cut shortens a text to limit bytes and an ellipsis, between characters.

@@ -1,7 +1,6 @@
 package command
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -11,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/proviso-agents/proviso/internal/libraryfile"
+	"github.com/proviso-agents/proviso/internal/text/plainjson"
 	"github.com/proviso-agents/proviso/internal/text/terminal"
 	"github.com/proviso-agents/proviso/monitor"
 )
@@ -53,9 +53,7 @@ func (p *page) show(cmd *cobra.Command) error {
 }
 
 func showJSON(cmd *cobra.Command, value any) error {
-	encoder := json.NewEncoder(cmd.OutOrStdout())
-	encoder.SetEscapeHTML(false)
-	return encoder.Encode(value)
+	return plainjson.NewEncoder(cmd.OutOrStdout()).Encode(value)
 }
 
 func counted(n int, noun string) string {

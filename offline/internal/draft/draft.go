@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/proviso-agents/proviso/internal/text/plainjson"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
 	"github.com/proviso-agents/proviso/monitor/analysis"
 	"github.com/proviso-agents/proviso/offline/internal/compose"
@@ -150,9 +151,7 @@ func (a answer) about(sentence Sentence, tools toolset.Catalog) (o outcome, err 
 
 func encode(value any) string {
 	var out strings.Builder
-	encoder := json.NewEncoder(&out)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(value) // Only strings and numbers go in.
+	_ = plainjson.NewEncoder(&out).Encode(value) // Only strings and numbers go in.
 	return out.String()
 }
 
