@@ -3,7 +3,6 @@
 package activity
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,24 +16,20 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/text/mask"
+	"github.com/proviso-agents/proviso/pipeline/internal/outcomekind"
 	"github.com/proviso-agents/proviso/pipeline/internal/outputs"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-// Besides the gate's own, these are the actions of an [Entry].
+// The routine actions of an [Entry].
 const (
 	pass     = string(schemas.Pass)
 	observed = string(schemas.OutcomeObserved)
-	// shadow: only shadow contracts were broken.
-	shadow = "shadow"
-	// closed and failed are verdicts. One is failed if the end itself broke a contract, so that nothing counts twice.
-	closed, failed = "closed", "failed"
+	closed   = outcomekind.Closed
 )
 
 // Actions lists what a [Filter] may name.
-var Actions = []string{
-	pass, "block", "escalate", "redirect", "suppress", shadow, observed, "violation", "bypass", closed, failed, "approval", "hold", "release", "reset", "library", "set_aside",
-}
+var Actions = outcomekind.FeedActions()
 
 // Entry is an outcome in one line. It holds no argument, result or text.
 type Entry struct {
@@ -68,8 +63,10 @@ func (o *outline) entry() Entry {
 		ID: o.ID, Time: o.Time, Action: string(o.Type), Session: o.Session, Agent: o.Agent, User: o.User,
 		Event: o.Event.ID, Kind: o.Event.Kind, Tool: o.Event.Tool, Contracts: o.Contracts, Message: o.Message,
 	}
-	if o.Type == schemas.OutcomeDecision {
-		if e.Action = string(o.Action); e.Kind == schemas.End && e.Action == pass {
+	kind := outcomekind.Of(o.Type)
+	if kind.Gated {
+		e.Action = string(o.Action)
+		if e.Kind == schemas.End && e.Action == pass {
 			e.Contracts = nil // Its findings come again, with the verdict.
 			return e
 		}
@@ -83,30 +80,23 @@ func (o *outline) entry() Entry {
 			reasons = append(reasons, f.Message)
 		}
 	}
-	if len(reasons) > 0 && o.Type != schemas.OutcomeBypass {
+	if len(reasons) > 0 && !kind.Feed.OwnMessage {
 		e.Message = strings.Join(reasons, " ") // The gate's own message is for the model, and repeats the action and the contracts.
 	}
+	if o.Approval != nil {
+		e.Event, e.Tool = o.Approval.Event, o.Approval.Tool
+	}
+
 	onlyShadows := len(o.Contracts) == 0 && len(e.Contracts) > 0
 	switch {
-	case onlyShadows && (e.Action == pass || o.Type == schemas.OutcomeViolation || o.Verdict != nil):
-		e.Action = shadow
+	case onlyShadows && kind.Shows(outcomekind.Shadow) && (!kind.Gated || e.Action == pass):
+		e.Action = outcomekind.Shadow
 	case o.Verdict != nil && len(e.Contracts) > 0:
-		e.Action = failed
+		e.Action = outcomekind.Failed
 	case o.Verdict != nil:
 		e.Action, e.Message = closed, fmt.Sprintf("The session closed (%s) with the verdict %s.", o.Reason, o.Verdict.Agent)
-	case o.Approval != nil:
-		e.Event, e.Tool, e.Message = o.Approval.Event, o.Approval.Tool, fmt.Sprintf("Approval %s is %s.", o.Approval.ID, o.Approval.Status)
-		if status := o.Approval.Status; status == schemas.ApprovalApproved || status == schemas.ApprovalDenied {
-			e.Message = strings.TrimSpace(fmt.Sprintf("Approval %s was %s by %s. %s", o.Approval.ID, status, o.Actor, mask.Text(o.Approval.Note)))
-		}
-	case o.Type == schemas.OutcomeRelease && o.Message == "":
-		e.Message = "The hold was lifted by " + o.Actor + "."
-	case o.Type == schemas.OutcomeRelease, o.Type == schemas.OutcomeHold, o.Type == schemas.OutcomeReset:
-		e.Message = mask.Text(o.Message) + " (" + o.Actor + ")"
-	case o.Type == schemas.OutcomeLibrary:
-		e.Message = cmp.Or(e.Message, fmt.Sprintf("Library %.19s is in force, as revision %d.", o.Library, o.Revision))
-	case o.Type == schemas.OutcomeSetAside:
-		e.Message = "A record of the log could not be read, and was skipped."
+	case kind.Feed.Message != nil:
+		e.Message = kind.Feed.Message(&o.Outcome)
 	}
 	e.Message = mask.Cut(e.Message, 1000)
 	return e
@@ -153,8 +143,7 @@ func eachEntry(partition int, msg journal.Message, visit func(tenant string, e E
 	all, _ := outputs.Split(msg.Data)
 	for _, raw := range all {
 		var o outline
-		// Every partition reports a change of library.
-		if json.Unmarshal(raw.JSON, &o) == nil && (o.Type != schemas.OutcomeLibrary || partition == 0 || o.Reason != "") {
+		if json.Unmarshal(raw.JSON, &o) == nil && !outcomekind.IsRepeat(&o.Outcome, partition) {
 			visit(o.Tenant, o.entry())
 		}
 	}

@@ -5,6 +5,9 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/proviso-agents/proviso/pipeline/internal/outcomekind"
+	"github.com/proviso-agents/proviso/schemas"
 )
 
 const (
@@ -90,7 +93,7 @@ func (l *ledger) add(on shelf, e Entry) {
 		kept = slices.Delete(kept, 0, keptEntries)
 	}
 	l.entries[on] = append(kept, e)
-	if slices.Contains([]string{"approval", "hold", "release", "reset", "library", "set_aside"}, e.Action) {
+	if outcomekind.Of(schemas.OutcomeType(e.Action)).Feed.Administrative { // The action of such a kind is its type.
 		return
 	}
 	k := kind{e.Agent, e.User, e.Action, strings.Join(e.Contracts, "\n")}

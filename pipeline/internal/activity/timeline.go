@@ -11,6 +11,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/text/mask"
 	"github.com/proviso-agents/proviso/pipeline/internal/fleet"
+	"github.com/proviso-agents/proviso/pipeline/internal/outcomekind"
 	"github.com/proviso-agents/proviso/pipeline/internal/outputs"
 	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
@@ -110,7 +111,7 @@ func (t *Timeline) add(tenant string, raw []byte) {
 		}
 	case step.Kind == schemas.End && step.Action == pass:
 		step.Findings = nil
-	case o.Action == schemas.Pass || o.Type == schemas.OutcomeObserved || o.Type == schemas.OutcomeViolation:
+	case o.Action == schemas.Pass || outcomekind.Of(o.Type).Observed:
 		for _, f := range o.Findings {
 			step.Values[f.Contract] = f.Value
 		}

@@ -8,60 +8,32 @@ import (
 	"strings"
 
 	"github.com/proviso-agents/proviso/internal/text/mask"
+	"github.com/proviso-agents/proviso/pipeline/internal/outcomekind"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
 const maxMessageBytes = 2000
 
-var (
-	allowed, denied, observed = term{1, "Allowed"}, term{2, "Denied"}, term{3, "Observed"}
-	blocked, delayed          = term{2, "Blocked"}, term{14, "Delayed"}
-	detected, logged          = term{15, "Detected"}, term{17, "Logged"}
-	modified, corrected       = term{4, "Modified"}, term{11, "Corrected"}
-	create, update            = term{1, "Create"}, term{3, "Update"}
-)
+var create, update = term{1, "Create"}, term{3, "Update"}
 
 // describe returns the record of an outcome, or nil if it gets none.
 func (c *Config) describe(o *schemas.Outcome, partition int) *document {
-	ending := o.Event != nil && o.Event.Kind == schemas.End // Its findings come again, with the verdict.
-	broke := slices.ContainsFunc(o.Findings, isFailure)
-	switch o.Type {
-	case schemas.OutcomeDecision:
-		switch {
-		case o.Action == schemas.Escalate:
-			return c.finding(o, "refusal", "Call held for approval", denied, delayed)
-		case o.Reason == "redacted":
-			return c.finding(o, "redaction", "Content redacted", modified, corrected)
-		case o.Action != schemas.Pass:
-			return c.finding(o, "refusal", "Event refused", denied, blocked)
-		case broke && !ending:
-			return c.finding(o, "shadow", "Event would have been refused", allowed, detected)
-		}
-		return c.pass(o, allowed, allowed)
-	case schemas.OutcomeObserved:
-		return c.pass(o, observed, logged)
-	case schemas.OutcomeViolation:
-		return c.finding(o, "violation", "Contract broken", observed, detected)
-	case schemas.OutcomeBypass:
-		return c.finding(o, "bypass", "Gate bypassed", observed, detected)
-	case schemas.OutcomeVerdict:
-		if broke || o.Verdict != nil && o.Verdict.Agent == schemas.Fail {
-			return c.finding(o, "verdict", "Session failed", observed, detected)
-		}
-		return c.pass(o, observed, logged)
-	case schemas.OutcomeApproval:
+	if outcomekind.IsRepeat(o, partition) {
+		return nil
+	}
+	switch a := outcomekind.Of(o.Type).Audit(o); a.Form {
+	case outcomekind.Pass:
+		return c.pass(o, a.Control)
+	case outcomekind.Finding:
+		return c.finding(o, a)
+	case outcomekind.Change:
+		return c.change(o, update, subjectOf(o), a.Label, a.Text)
+	case outcomekind.ApprovalChange:
 		return c.approval(o)
-	case schemas.OutcomeHold:
-		return c.change(o, update, subjectOf(o), "held", mask.Text(o.Message))
-	case schemas.OutcomeRelease:
-		return c.change(o, update, subjectOf(o), "released", cmp.Or(mask.Text(o.Message), "The session's hold was lifted."))
-	case schemas.OutcomeReset:
-		return c.change(o, update, subjectOf(o), "reset", mask.Text(o.Message))
-	case schemas.OutcomeLibrary:
+	case outcomekind.LibraryChange:
 		return c.library(o, partition)
-	case schemas.OutcomeSetAside:
-		// The cause may quote the record, so it stays in the supervisor's log.
-		return c.start(o).trouble(string(o.Type), "A record of the log could not be read, and was skipped.")
+	case outcomekind.Fault:
+		return c.start(o).trouble(a.Label, a.Text)
 	}
 	return nil
 }
@@ -72,8 +44,6 @@ func subjectOf(o *schemas.Outcome) entity {
 	id := map[string]string{"session": o.Session, "user": o.User, "agent": o.Agent, "tenant": o.Tenant}[scope]
 	return entity{Type: strings.ToUpper(scope[:1]) + scope[1:], UID: cmp.Or(id, scope)}
 }
-
-func isFailure(f schemas.Finding) bool { return f.Value == schemas.Fail }
 
 func (c *Config) start(o *schemas.Outcome) *document {
 	d := newDocument(o.ID, o.Time)
@@ -98,23 +68,24 @@ func (u *details) api() api {
 	return api{Operation: cmp.Or(u.Tool, string(u.Kind), string(schemas.End)), Request: entity{UID: u.Event}}
 }
 
-func (c *Config) finding(o *schemas.Outcome, kind, title string, action, disposition term) *document {
+func (c *Config) finding(o *schemas.Outcome, a outcomekind.Audit) *document {
 	d := c.start(o)
 	u := &d.Unmapped
-	var severity term
+	severity := severities[a.LeastSeverity]
 	var messages []string
-	u.Type, u.Contracts = kind, slices.Clone(o.Contracts)
+	u.Type, u.Contracts = a.Label, slices.Clone(o.Contracts)
 	involve := func(contract string) {
 		if !slices.Contains(u.Contracts, contract) {
 			u.Contracts = append(u.Contracts, contract)
 		}
 	}
 	for _, f := range o.Findings {
-		if isFailure(f) {
+		if f.Value == schemas.Fail {
 			involve(f.Contract)
 		}
 		if slices.Contains(u.Contracts, f.Contract) {
-			if messages = append(messages, f.Message); severities[f.Severity].id > severity.id {
+			messages = append(messages, f.Message)
+			if severities[f.Severity].id > severity.id {
 				severity = severities[f.Severity]
 			}
 		}
@@ -130,14 +101,11 @@ func (c *Config) finding(o *schemas.Outcome, kind, title string, action, disposi
 			}
 		}
 	}
-	if o.Type == schemas.OutcomeBypass && severity.id < severities["high"].id {
-		severity = severities["high"]
-	}
 	d.classify(detectionFinding, create, cmp.Or(severity, severities["medium"]))
-	d.control(action, disposition)
-	d.FindingInfo = findingInfo{UID: d.Metadata.UID, Title: title, Types: []string{kind}}
+	d.control(a.Control)
+	d.FindingInfo = findingInfo{UID: d.Metadata.UID, Title: a.Text, Types: []string{a.Label}}
 	if len(u.Contracts) > 0 {
-		d.FindingInfo.Title = mask.Cut(title+": "+strings.Join(u.Contracts, ", "), 256)
+		d.FindingInfo.Title = mask.Cut(a.Text+": "+strings.Join(u.Contracts, ", "), 256)
 		d.FindingInfo.Analytic = entity{UID: u.Contracts[0], Name: u.Contracts[0], Type: "Rule", TypeID: 1}
 	}
 	d.Message = mask.Cut(cmp.Or(o.Message, strings.Join(messages, " "), d.FindingInfo.Title), maxMessageBytes)
@@ -145,7 +113,7 @@ func (c *Config) finding(o *schemas.Outcome, kind, title string, action, disposi
 	return d
 }
 
-func (c *Config) pass(o *schemas.Outcome, action, disposition term) *document {
+func (c *Config) pass(o *schemas.Outcome, control outcomekind.Control) *document {
 	if !c.Passes {
 		return nil
 	}
@@ -153,7 +121,7 @@ func (c *Config) pass(o *schemas.Outcome, action, disposition term) *document {
 	u := &d.Unmapped
 	kind := cmp.Or(string(u.Kind), string(o.Type))
 	d.classify(apiActivity, term{99, kind}, severities["info"])
-	d.control(action, disposition)
+	d.control(control)
 	u.Type, d.Message = "pass", "The "+kind+" broke no contract."
 	d.Actor, d.API, d.Source = u.actor(), u.api(), entity{Name: cmp.Or(o.Agent, o.Session)}
 	return d
@@ -188,7 +156,7 @@ func (c *Config) approval(o *schemas.Outcome) *document {
 	return d
 }
 
-// library records a change once, though every partition reports it, and each failure to follow it.
+// library records a change of library, or a partition's failure to follow one.
 func (c *Config) library(o *schemas.Outcome, partition int) *document {
 	library := entity{Type: "Library", UID: o.Library, Version: strconv.FormatUint(o.Revision, 10)}
 	if o.Reason == "rejected" {
@@ -196,9 +164,6 @@ func (c *Config) library(o *schemas.Outcome, partition int) *document {
 		d.classify(entityManagement, update, severities["high"])
 		d.StatusID = 2
 		return d
-	}
-	if partition != 0 {
-		return nil
 	}
 	return c.change(o, update, library, "activated", fmt.Sprintf("Library %s is in force, as revision %d.", o.Library, o.Revision))
 }

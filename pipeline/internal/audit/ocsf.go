@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/cli"
+	"github.com/proviso-agents/proviso/pipeline/internal/outcomekind"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -162,8 +163,8 @@ func (d *document) classify(c class, activity, severity term) {
 }
 
 // control fills in the security_control profile.
-func (d *document) control(action, disposition term) {
-	d.ActionID, d.Action, d.DispositionID, d.Disposition = action.id, action.name, disposition.id, disposition.name
+func (d *document) control(c outcomekind.Control) {
+	d.ActionID, d.Action, d.DispositionID, d.Disposition = c.ActionID, c.Action, c.DispositionID, c.Disposition
 	d.Metadata.Profiles, d.Policy = []string{"security_control"}, entity{Name: "Proviso library", UID: d.Unmapped.Library}
 }
 

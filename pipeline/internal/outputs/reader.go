@@ -10,6 +10,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/pipeline/internal/outcomekind"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -73,7 +74,7 @@ func Decode(data []byte) ([]schemas.Outcome, error) {
 			failure = err
 			continue
 		}
-		if outcome.Type == schemas.OutcomeDecision && outcome.Event != nil {
+		if outcomekind.Of(outcome.Type).Gated && outcome.Event != nil {
 			outcome.Event.Time = outcome.Time // What the agent said the time was did not count.
 		}
 		outcomes = append(outcomes, outcome)

@@ -11,6 +11,7 @@ import (
 	"go.opentelemetry.io/otel/metric"
 
 	"github.com/proviso-agents/proviso/internal/traces/unread"
+	"github.com/proviso-agents/proviso/pipeline/internal/outcomekind"
 	"github.com/proviso-agents/proviso/pipeline/internal/outputs"
 	"github.com/proviso-agents/proviso/schemas"
 	"github.com/proviso-agents/proviso/state"
@@ -118,17 +119,17 @@ func (m *metrics) add(counter metric.Int64Counter, labels labelSet) {
 
 func (m *metrics) count(items []outputs.Item) {
 	for i := range items {
-		switch outcome := &items[i].Outcome; outcome.Type {
-		case schemas.OutcomeDecision:
+		switch outcome := &items[i].Outcome; outcomekind.Of(outcome.Type).Metric {
+		case outcomekind.Decisions:
 			m.add(m.decisions, labelSet{action: string(outcome.Action)})
 			for _, contract := range outcome.Contracts {
 				m.add(m.refusals, labelSet{action: string(outcome.Action), contract: contract})
 			}
-		case schemas.OutcomeObserved, schemas.OutcomeViolation, schemas.OutcomeVerdict:
+		case outcomekind.Recorded:
 			m.countRecorded(outcome)
-		case schemas.OutcomeBypass:
+		case outcomekind.Bypasses:
 			m.add(m.bypasses, labelSet{reason: outcome.Reason})
-		case schemas.OutcomeSetAside:
+		case outcomekind.SetAside:
 			m.add(m.setAside, labelSet{})
 			slog.Error("set a record aside", "id", outcome.ID, "reason", outcome.Message)
 		}
