@@ -97,7 +97,8 @@ func ExampleLibrary_Restore() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	if session, err = library.Restore(saved); err != nil {
+	session, err = library.Restore(saved)
+	if err != nil {
 		log.Fatal(err)
 	}
 	fmt.Println(session.Gate(send).Action)

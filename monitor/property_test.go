@@ -210,7 +210,8 @@ func TestForEachIsTheContractOnEachProjection(t *testing.T) {
 			key := 0
 			if is(ev, schemas.Call, "a", "b") {
 				key, ev.Args = rapid.IntRange(1, 3).Draw(t, "key"), maps.Clone(ev.Args)
-				if ev.Args["key"] = key; ev.Tool == "a" {
+				ev.Args["key"] = key
+				if ev.Tool == "a" {
 					open = append(open, key)
 				}
 			} else if ev.Kind == schemas.Return {

@@ -48,7 +48,8 @@ func TestRetryAfterIsTheWaitThatWorks(t *testing.T) {
 			first := 0
 			for wait := 12; wait > 0; wait-- {
 				later := ev
-				if later.Time = ev.Time.Add(time.Duration(wait) * time.Second); restore(t, library, s).Gate(&later).Action == schemas.Pass {
+				later.Time = ev.Time.Add(time.Duration(wait) * time.Second)
+				if restore(t, library, s).Gate(&later).Action == schemas.Pass {
 					first = wait
 				}
 			}
@@ -92,7 +93,8 @@ func TestAnEventWithNoAgentIsReportedOrRefused(t *testing.T) {
 	expect(t, s, &schemas.Event{Kind: schemas.Call, Tool: "drop", Agent: "boss"}, schemas.Block, "requires a user")
 	expect(t, s, &schemas.Event{Kind: schemas.Call, Tool: "drop", Agent: "boss", User: "ann"}, schemas.Pass, "")
 	expect(t, s, call("drop"), schemas.Block, "requires an agent")
-	if s.Observe(call("drop")); s.Verdict().Agent != schemas.Unknown {
+	s.Observe(call("drop"))
+	if s.Verdict().Agent != schemas.Unknown {
 		t.Errorf("got %+v", s.Verdict())
 	}
 }

@@ -106,7 +106,8 @@ func TestGoValuesAndMalformedEvents(t *testing.T) {
 	expect(t, s, call("pay", "n", 0, "to", make(chan int)), schemas.Block, "cannot be read")
 	expect(t, s, &schemas.Event{Kind: "Call", Tool: "pay"}, schemas.Block, `"kind"`)
 	expect(t, s, call(" "), schemas.Block, `"tool"`)
-	if s.Observe(&schemas.Event{Kind: "Call"}); s.Verdict().Agent != schemas.Unknown {
+	s.Observe(&schemas.Event{Kind: "Call"})
+	if s.Verdict().Agent != schemas.Unknown {
 		t.Errorf("an unreadable event left the verdict %s", s.Verdict().Agent)
 	}
 }

@@ -87,7 +87,8 @@ func TestOneSlotGoesToOneOfManySessions(t *testing.T) {
 			}
 		})
 	}
-	if all.Wait(); passed.Load() != 1 {
+	all.Wait()
+	if passed.Load() != 1 {
 		t.Errorf("%d passed", passed.Load())
 	}
 	expect(t, library.NewTenant().NewSession("other"), call("pay"), schemas.Pass, "")
@@ -138,7 +139,8 @@ func TestASessionAndATenantSavedInFormat2Open(t *testing.T) {
 	}
 	files := map[string][]byte{"session": nil, "tenant": nil}
 	for name := range maps.Clone(files) {
-		if files[name], err = os.ReadFile("testdata/format/" + name + "-v2.bin"); err != nil {
+		files[name], err = os.ReadFile("testdata/format/" + name + "-v2.bin")
+		if err != nil {
 			t.Fatal(err)
 		}
 	}

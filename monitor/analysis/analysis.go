@@ -124,7 +124,8 @@ func Check(l *monitor.Library, options Options) Report {
 		return a.report
 	}
 
-	if a.conflicts(); len(a.report.Conflicts) > 0 {
+	a.conflicts()
+	if len(a.report.Conflicts) > 0 {
 		a.report.Status = Conflicted
 	} else if len(a.report.Undecided) > 0 {
 		a.report.Status = Undecided
@@ -221,7 +222,8 @@ func example(f finding) []string {
 	nodes := f.end.trace()
 	for i, n := range nodes {
 		line := f.model.describe(n)
-		if repeats++; i+1 < len(nodes) && f.model.describe(nodes[i+1]) == line {
+		repeats++
+		if i+1 < len(nodes) && f.model.describe(nodes[i+1]) == line {
 			continue
 		}
 		if repeats > 1 {

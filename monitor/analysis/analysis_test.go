@@ -158,7 +158,8 @@ func TestWarnings(t *testing.T) {
 // satisfiable tries every trace of up to this many calls in the real engine.
 func satisfiable(s *monitor.Session, e *monitor.Library, calls int) bool {
 	saved, _ := s.AppendBinary(nil)
-	if s.Gate(&schemas.Event{Kind: schemas.End}); s.Verdict().Agent == schemas.Active {
+	s.Gate(&schemas.Event{Kind: schemas.End})
+	if s.Verdict().Agent == schemas.Active {
 		return true
 	}
 	return calls > 0 && slices.ContainsFunc([]string{"x1", "x2", "y0", "z0", ""}, func(name string) bool {

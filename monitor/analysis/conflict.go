@@ -103,7 +103,8 @@ func (a *analyzer) core(rules []*rule) []*rule {
 	}
 	var f finding
 	for _, start := range starts {
-		if f = a.solve(start, content, question{}); f.answer == impossible {
+		f = a.solve(start, content, question{})
+		if f.answer == impossible {
 			return a.minimal(f.rules, question{})
 		}
 	}

@@ -102,7 +102,8 @@ func (a *analyzer) deadEnd(rules []*rule) finding {
 	hopeful := make([]bool, len(nodes))
 	var queue []int
 	for i, n := range nodes {
-		if hopeful[i] = i >= expanded || m.unmet(n) == 0; hopeful[i] {
+		hopeful[i] = i >= expanded || m.unmet(n) == 0
+		if hopeful[i] {
 			queue = append(queue, i)
 		}
 	}

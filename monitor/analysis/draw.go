@@ -74,7 +74,8 @@ func diagramOf(c *library.Contract, side int) (diagram, error) {
 				exit[label(c, class, leaf)] = to
 			})
 		}
-		if exits = append(exits, exit); drawn > maxDrawn {
+		exits = append(exits, exit)
+		if drawn > maxDrawn {
 			return diagram{}, fmt.Errorf("the automaton of %s has more than %d transitions, too many to draw", c.ID, maxDrawn)
 		}
 	}
@@ -138,7 +139,8 @@ func merged(states []*logic.State, exits []map[string]int) (d diagram) {
 			}
 			refined[i] = index[signature]
 		}
-		if block = refined; len(index) == blocks {
+		block = refined
+		if len(index) == blocks {
 			break
 		}
 		blocks = len(index)

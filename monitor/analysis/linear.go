@@ -26,7 +26,8 @@ func (s sum) plus(factor decimal.Number, t sum) sum {
 	factors := make(map[string]decimal.Number, len(s.factors)+len(t.factors))
 	maps.Copy(factors, s.factors)
 	for name, f := range t.factors {
-		if factors[name] = factors[name].Add(f.Mul(factor)); factors[name].Sign() == 0 {
+		factors[name] = factors[name].Add(f.Mul(factor))
+		if factors[name].Sign() == 0 {
 			delete(factors, name)
 		}
 	}
@@ -103,10 +104,12 @@ func (b *budget) project(system []inequality, kept string) (interval, bool) {
 				}
 			}
 		}
-		if b.spend(4 * len(system)); name == "" {
+		b.spend(4 * len(system))
+		if name == "" {
 			return limits(system, kept)
 		}
-		if system = eliminate(system, name); len(system) > maxInequalities {
+		system = eliminate(system, name)
+		if len(system) > maxInequalities {
 			system, b.left = system[:maxInequalities], -1
 		}
 	}
@@ -154,12 +157,14 @@ func limits(system []inequality, name string) (i interval, feasible bool) {
 func (i interval) widened(marks []decimal.Number, exact bool) interval {
 	among := func(b bound) bool { return exact && b.at.Cmp(marks[0]) >= 0 && b.at.Cmp(marks[len(marks)-1]) <= 0 }
 	if at, found := slices.BinarySearchFunc(marks, i.lo.at, decimal.Number.Cmp); i.lo.finite && !found && !among(i.lo) {
-		if i.lo = (bound{}); at > 0 {
+		i.lo = (bound{})
+		if at > 0 {
 			i.lo = bound{marks[at-1], true, true}
 		}
 	}
 	if at, found := slices.BinarySearchFunc(marks, i.hi.at, decimal.Number.Cmp); i.hi.finite && !found && !among(i.hi) {
-		if i.hi = (bound{}); at < len(marks) {
+		i.hi = (bound{})
+		if at < len(marks) {
 			i.hi = bound{marks[at], true, true}
 		}
 	}

@@ -167,7 +167,8 @@ func (m *model) gather(view int, linear *predicate.Linear) (c comparison) {
 	}
 	for i, index := range c.forms {
 		f, mark := m.forms[index], linear.Constant.Neg().Quo(c.factors[i])
-		if f.marks = append(f.marks, mark); len(f.addends) > 1 || len(c.forms)+len(c.free) > 1 {
+		f.marks = append(f.marks, mark)
+		if len(f.addends) > 1 || len(c.forms)+len(c.free) > 1 {
 			f.marks = append(f.marks, mark.Add(slack), mark.Add(slack.Neg()))
 		}
 	}

@@ -17,7 +17,8 @@ func (s *step) advance(i int) sum {
 	f, l, before := s.forms[i], s.next.via, s.next.values[i]
 	value := sum{constant: before.lo.at}
 	if !before.isPoint() {
-		if value = f.variable; s.before == nil {
+		value = f.variable
+		if s.before == nil {
 			s.before = map[string]interval{}
 		}
 		s.before[f.name] = before

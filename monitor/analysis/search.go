@@ -207,11 +207,13 @@ func (a *analyzer) decide(rules []*rule, q question) finding {
 	if f.answer == possible || !slices.ContainsFunc(rules, func(r *rule) bool { return r.audience.Keys != nil }) {
 		return f
 	}
-	if f = a.ask(newModel(rules, followKeys), q); f.answer == impossible {
+	f = a.ask(newModel(rules, followKeys), q)
+	if f.answer == impossible {
 		return f
 	}
 	for keys := 2; keys <= 4; keys++ {
-		if f = a.ask(newModel(rules, keys), q); f.answer == possible {
+		f = a.ask(newModel(rules, keys), q)
+		if f.answer == possible {
 			return f
 		}
 	}

@@ -73,7 +73,8 @@ func (n *node) key() (key string, control int) {
 	control = len(b)
 	for _, value := range n.values {
 		for _, end := range []bound{value.lo, value.hi} {
-			if b = append(b, byte(logic.Of(end.open))); end.finite {
+			b = append(b, byte(logic.Of(end.open)))
+			if end.finite {
 				b = end.at.AppendExact(b)
 			}
 		}
@@ -100,7 +101,8 @@ type step struct {
 func (m *model) successors(b *budget, from *node, l *letter, exact bool, emit func(*node)) {
 	s := step{model: m, budget: b, exact: exact, emit: emit, next: *from}
 	s.next.parent, s.next.depth, s.next.via, s.next.facts = from, from.depth+1, l, nil
-	if b.spend(8 + len(m.monitors)/4); !s.pair() || !s.wake() {
+	b.spend(8 + len(m.monitors)/4)
+	if !s.pair() || !s.wake() {
 		return
 	}
 	s.next.states = slices.Clone(from.states)
@@ -192,7 +194,8 @@ func (s *step) choose(i int, b *logic.Branch) {
 	bounds := len(s.system)
 	for _, holds := range []bool{false, true} {
 		chosen := fact{key, atom, holds}
-		if s.next.facts = s.next.facts[:facts]; slices.ContainsFunc(s.next.facts, chosen.contradicts) {
+		s.next.facts = s.next.facts[:facts]
+		if slices.ContainsFunc(s.next.facts, chosen.contradicts) {
 			continue
 		}
 		if atom.Linear == nil {
@@ -261,7 +264,8 @@ func (s *step) finish() {
 		default:
 			after, feasible := f.name+" after", false
 			tie := point(decimal.Number{}).on(value.plus(one.Neg(), variable(after)))
-			if n.values[i], feasible = s.project(append(tie, s.around(value)...), after); !feasible {
+			n.values[i], feasible = s.project(append(tie, s.around(value)...), after)
+			if !feasible {
 				return
 			}
 		}

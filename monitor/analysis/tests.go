@@ -74,7 +74,8 @@ func play(e *engine.Engine, test library.Test, violated map[string]bool) (failur
 		if step.Event.ID == "" {
 			step.Event.ID = "#" + strconv.Itoa(i+1)
 		}
-		if s = sessions[step.Event.Session]; s == nil {
+		s = sessions[step.Event.Session]
+		if s == nil {
 			s = tenant.Join(e.NewSession(step.Event.Session))
 			sessions[step.Event.Session] = s
 		}

@@ -60,7 +60,8 @@ func Run(budget int, work func(*Space)) (err error) {
 
 // Spend charges the budget for work done outside the space.
 func (s *Space) Spend(operations int) {
-	if s.budget -= operations; s.budget < 0 {
+	s.budget -= operations
+	if s.budget < 0 {
 		panic(ErrBudget)
 	}
 }
@@ -148,7 +149,8 @@ func (s *Space) AndExists(f, g Node, quantified func(Var) bool) Node {
 		v := min(s.nodes[f].v, s.nodes[g].v)
 		f0, f1 := s.cofactors(f, v)
 		g0, g1 := s.cofactors(g, v)
-		if n = product(f0, g0); !quantified(v) {
+		n = product(f0, g0)
+		if !quantified(v) {
 			n = s.make(v, n, product(f1, g1))
 		} else if n != True {
 			n = s.Or(n, product(f1, g1))

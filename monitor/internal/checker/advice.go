@@ -99,7 +99,8 @@ func (a *Alphabet) Cure(leaf *logic.Branch, given []logic.Answer) []Step {
 	}
 	cure := make([]Step, len(steps))
 	for i, step := range steps {
-		if cure[i].Words = step; strings.HasPrefix(step, "call ") && !toolset.IsGlob(step) {
+		cure[i].Words = step
+		if strings.HasPrefix(step, "call ") && !toolset.IsGlob(step) {
 			cure[i].Tool = strings.TrimPrefix(step, "call ")
 		}
 	}
@@ -134,7 +135,8 @@ func (a *Alphabet) NextCalls(state *logic.State) string {
 			names = append(names, callable(name))
 		}
 	}
-	if slices.SortFunc(names, cmp.Compare); len(names) == 0 {
+	slices.SortFunc(names, cmp.Compare)
+	if len(names) == 0 {
 		return ""
 	}
 	return predicate.Series(slices.Compact(names), "or")

@@ -47,7 +47,8 @@ func NewAlphabet(atoms []*predicate.Atom, extra ...*toolset.Set) (*Alphabet, err
 		a.addSet(set)
 	}
 	var err error
-	if a.Tools, err = toolset.Witnesses(a.ToolSets); err != nil {
+	a.Tools, err = toolset.Witnesses(a.ToolSets)
+	if err != nil {
 		return nil, err
 	}
 	examples := []Example{{Kind: predicate.AtInput}, {Kind: predicate.AtOutput}}
@@ -122,7 +123,8 @@ func (a *Alphabet) Compile(f *formula.Formula) (*logic.Automaton, error) {
 func (a *Alphabet) Written(tool string) (name string) {
 	for _, set := range a.ToolSets {
 		for _, written := range set.Written {
-			if written = strings.TrimSpace(written); toolset.Normalize(written) == tool {
+			written = strings.TrimSpace(written)
+			if toolset.Normalize(written) == tool {
 				return written
 			}
 			if name == "" && written != "*" && toolset.New(written).Matches(tool) {

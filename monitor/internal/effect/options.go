@@ -9,7 +9,8 @@ import (
 func listed(list, word string) bool {
 	for word != "" && list != "" {
 		var first string
-		if first, list, _ = strings.Cut(list, " "); first == word {
+		first, list, _ = strings.Cut(list, " ")
+		if first == word {
 			return true
 		}
 	}

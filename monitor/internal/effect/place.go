@@ -40,7 +40,8 @@ func ParsePlace(text string) (Place, error) {
 	case first == "**":
 		p.from, text = fromAnywhere, rest
 	}
-	if text = path.Clean("./" + text); text != "." {
+	text = path.Clean("./" + text)
+	if text != "." {
 		p.names = strings.Split(strings.ToLower(text), "/")
 	}
 	if slices.Contains(p.names, "**") || p.from == fromAnywhere && (p.names == nil || p.names[0] == "..") {
@@ -60,7 +61,8 @@ type Location struct {
 }
 
 func split(file string) []string {
-	if file = strings.Trim(file, "/"); file == "" {
+	file = strings.Trim(file, "/")
+	if file == "" {
 		return nil
 	}
 	return strings.Split(strings.ToLower(file), "/")
@@ -85,7 +87,8 @@ const (
 
 // anchored returns a place's names from the root, as far as this location is concerned.
 func (l Location) anchored(p Place) (start, names []string, ok bool) {
-	switch names = p.names; p.from {
+	names = p.names
+	switch p.from {
 	case fromHome:
 		return l.names[:l.home], names, l.home > 0
 	case fromProject:
@@ -132,7 +135,8 @@ func (l Location) Holds(p Place) logic.Truth {
 		from := len(l.names) - len(p.names)
 		return logic.Of(from >= 0 && strings.IndexAny(l.names[from], marks) != 0 && matchAll(p.names, l.names[from:], Possible))
 	case l.unrooted: // The variable may be empty.
-		if l.unrooted = false; p.from == fromRoot && l.Holds(p) == logic.True {
+		l.unrooted = false
+		if p.from == fromRoot && l.Holds(p) == logic.True {
 			return logic.Unknown
 		}
 		return logic.False

@@ -77,7 +77,8 @@ func (s *scope) child() *scope {
 
 // enter reports whether there is effort left for one more step. The caller then defers leave.
 func (s *scope) enter() bool {
-	if s.steps++; s.depth >= maxDepth || s.steps > maxSteps || s.text > maxText {
+	s.steps++
+	if s.depth >= maxDepth || s.steps > maxSteps || s.text > maxText {
 		s.Opaque = tooComplex
 		return false
 	}
@@ -88,7 +89,8 @@ func (s *scope) enter() bool {
 func (s *scope) leave() { s.depth-- }
 
 func (s *scope) code(text string, input stream) stream {
-	if s.text += len(text); len(text) > shell.MaxBytes || s.text > maxText {
+	s.text += len(text)
+	if len(text) > shell.MaxBytes || s.text > maxText {
 		s.Opaque = "the command is too long to read"
 		return stream{}
 	}
@@ -269,7 +271,8 @@ func (s *scope) define(function *syntax.FuncDecl) {
 	if s.Opaque != tooComplex { // Its calls will show what "$@" runs.
 		s.Opaque = opaque
 	}
-	if s.functions[name] = function.Body; recursive && name == ":" {
+	s.functions[name] = function.Body
+	if recursive && name == ":" {
 		s.Opaque = "the command calls itself without end"
 	}
 }
@@ -318,7 +321,8 @@ func (s *scope) touch(kind Kind, tree bool, files ...string) {
 			if resolved := at.Resolve(file); !isDevice(resolved) {
 				s.Effects = append(s.Effects, Effect{kind, resolved, tree, s.elsewhere})
 			}
-			if s.text += len(file); i == len(s.others) || file[0] == '/' {
+			s.text += len(file)
+			if i == len(s.others) || file[0] == '/' {
 				break
 			}
 			at.Working = s.others[i]

@@ -106,7 +106,8 @@ func (s *scope) unquoted(parts []syntax.WordPart) []string {
 		case *syntax.Lit:
 			values = []string{literal(part.Value)}
 		case *syntax.SglQuoted:
-			if values = []string{part.Value}; part.Dollar {
+			values = []string{part.Value}
+			if part.Dollar {
 				values[0], _, _ = expand.Format(nil, part.Value, nil)
 			}
 		case *syntax.DblQuoted:
@@ -228,7 +229,8 @@ func (s *scope) derived(p *syntax.ParamExp) string {
 }
 
 func (s *scope) valuesOf(name string) (values []string, isSet bool) {
-	if values, isSet = s.variables[name]; isSet {
+	values, isSet = s.variables[name]
+	if isSet {
 		return values, true
 	}
 	switch name {

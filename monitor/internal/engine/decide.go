@@ -66,7 +66,8 @@ func (s *Session) decide(d *schemas.Decision, t *trial, waived []string, p *Prop
 		d.Findings = found.findings
 		s.report(t, waived, p)
 	}
-	if s.commit(t, waived); t.redacted != nil {
+	s.commit(t, waived)
+	if t.redacted != nil {
 		*d = t.withRedaction(*d)
 	} else {
 		d.Message = t.prompts()
@@ -142,7 +143,8 @@ func malformedOnceNamed(ev schemas.Event) string {
 func (s *Session) Observe(ev *schemas.Event) []schemas.Finding {
 	var p *Proposal
 	if s.engine.shares {
-		if p = s.Propose(ev, nil, true); p != nil {
+		p = s.Propose(ev, nil, true)
+		if p != nil {
 			s.tenant.decide(p)
 		}
 	}

@@ -84,7 +84,8 @@ func (t *trial) helpFor(m *move, side int) (h help) {
 			h.gauged, h.remaining, h.limit = true, gauge.Remaining(), gauge.Limit
 		}
 	}
-	if h.denied = m.instance.denials != 0; note.hopeful && !h.denied {
+	h.denied = m.instance.denials != 0
+	if note.hopeful && !h.denied {
 		h.cure = t.cureAt(m.contract, leaf, note)
 	}
 	return h
@@ -162,7 +163,8 @@ func (t *trial) noteDenials(m *move) {
 			continue
 		}
 		bit := int64(1) << (i % 63)
-		if m.instance.denials &^= bit; atom.Ground(t.Frame) == logic.False {
+		m.instance.denials &^= bit
+		if atom.Ground(t.Frame) == logic.False {
 			m.instance.denials |= bit
 		}
 	}
@@ -193,7 +195,8 @@ func (s *Session) curable(t *trial, o *objection) bool {
 			continue
 		}
 		m := probe.newMove(in, in.key, true)
-		if probe.walk(m, target.class); m.harm[library.Guarantee] == logic.True && !m.onPattern() {
+		probe.walk(m, target.class)
+		if m.harm[library.Guarantee] == logic.True && !m.onPattern() {
 			return false
 		}
 	}

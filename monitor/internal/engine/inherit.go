@@ -123,7 +123,8 @@ func (c *codec) inherit(e *Engine, saved []byte, parts runParts, now int64, plac
 		return nil, false
 	}
 	e.excuse(r, now)
-	if whole = len(c.donor.losses()) == 0; !whole {
+	whole = len(c.donor.losses()) == 0
+	if !whole {
 		r.note().carried = true
 	}
 	return r, whole
@@ -133,7 +134,8 @@ func (d *donor) state(automaton *logic.Automaton, side int, key string) (state *
 	if key == "" { // The donor had no assumption.
 		return automaton.Initial(), nil
 	}
-	if state = d.states[side][key]; state == nil {
+	state = d.states[side][key]
+	if state == nil {
 		state, err = automaton.Carry(key, d.legends[side])
 		d.states[side][key] = state
 	}
@@ -178,7 +180,8 @@ func (e *Engine) excuse(r *run, now int64) {
 			d.waived = d.waived || b.Dooms == logic.True && last.Linear != nil && last.Local()
 		}
 	}
-	if excuse(&r.base); r.keyed != nil {
+	excuse(&r.base)
+	if r.keyed != nil {
 		r.each(excuse)
 	}
 }

@@ -135,7 +135,8 @@ func (t *trial) explain(o *outcome, m *move, side int, help help, earlierDoubt s
 		}
 	}
 	next := o.with(c, c.finding(side, leaf, c.advice(side, leaf, call, help)), call)
-	if next.leaf, next.call, next.help = leaf, call, help; len(cached) < maxSuccessors {
+	next.leaf, next.call, next.help = leaf, call, help
+	if len(cached) < maxSuccessors {
 		o.successors.Store(new(append(slices.Clone(cached), next)))
 	}
 	return next
@@ -162,7 +163,8 @@ func (o *outcome) with(c *contract, finding schemas.Finding, call bool) *outcome
 	opening := map[schemas.Action]string{
 		schemas.Block: "Blocked by ", schemas.Suppress: "Withheld by ", schemas.Redirect: "Refused by ", schemas.Escalate: "Held for a person's approval by ",
 	}[next.action]
-	if next.message = opening + strings.Join(next.reasons, "\nAlso "); next.action == schemas.Redirect {
+	next.message = opening + strings.Join(next.reasons, "\nAlso ")
+	if next.action == schemas.Redirect {
 		next.message += "\nCall " + next.redirect + " instead."
 	}
 	return next

@@ -89,7 +89,8 @@ func (e *Engine) newPlan(kind predicate.Kinds, tool string, sets []bool) plan {
 	for _, c := range e.contracts {
 		t := target{contract: c, class: c.Other(kind), about: c.About(admits)}
 		var sees bool
-		if t.key, sees = keyRule(&c.Audience, kind, tool); !sees {
+		t.key, sees = keyRule(&c.Audience, kind, tool)
+		if !sees {
 			p.unseen = append(p.unseen, c.index)
 			continue
 		}
@@ -144,7 +145,8 @@ func (p *plan) keepFor(answer *plan) {
 			continue
 		}
 		for _, part := range t.key.Parts {
-			if p.keepFolder = p.keepFolder || part.AsPath; !part.InResult {
+			p.keepFolder = p.keepFolder || part.AsPath
+			if !part.InResult {
 				paths = append(paths, part.Path)
 			}
 		}

@@ -93,7 +93,8 @@ func (s *Session) locate(t *trial, target *target) {
 	} else {
 		missing = t.Missing
 	}
-	if complete := false; missing == "" && target.key != nil {
+	if missing == "" && target.key != nil {
+		var complete bool
 		r.keys, complete = t.Keys(target.key, nil)
 		switch orphan := t.Call == 0 && target.pairsReturns; {
 		case complete && target.spread && len(r.keys) > MaxTraces:
@@ -138,10 +139,12 @@ func (s *Session) Propose(ev *schemas.Event, waived []string, observing bool) *P
 	}
 	t := s.begin(ev)
 	defer s.engine.release(t)
-	if t.observing = observing; t.plan.shared == nil || !observing && (s.stray(t) != "" || s.prepare(t) != nil) {
+	t.observing = observing
+	if t.plan.shared == nil || !observing && (s.stray(t) != "" || s.prepare(t) != nil) {
 		return nil
 	}
-	if s.try(t); len(t.reaches) == 0 {
+	s.try(t)
+	if len(t.reaches) == 0 {
 		return nil
 	}
 

@@ -164,7 +164,10 @@ func (c *codec) readRun(e *Engine, index int, now int64, place func(*contract) *
 	var known *contract
 	if index < len(e.contracts) && e.contracts[index].fingerprint == fingerprint {
 		known = e.contracts[index]
-	} else if known = e.byFingerprint[fingerprint]; known == nil {
+	} else {
+		known = e.byFingerprint[fingerprint]
+	}
+	if known == nil {
 		return c.inherit(e, saved, parts, now, place)
 	}
 	r = place(known)

@@ -129,7 +129,8 @@ func (e *Engine) NewSession(id string) *Session {
 	s, settled := e.blankSession(id), e.settled()
 	for i := range s.runs {
 		in, like := &s.runs[i].base, &settled.runs[i].base
-		if in.quiet, in.listed = like.quiet, like.listed; in.listed {
+		in.quiet, in.listed = like.quiet, like.listed
+		if in.listed {
 			s.restless = append(s.restless, in)
 		}
 	}
@@ -170,7 +171,8 @@ func (s *Session) settleAll() {
 		if r.base.contract.shared() {
 			continue
 		}
-		if s.settle(t, &r.base); r.keyed != nil {
+		s.settle(t, &r.base)
+		if r.keyed != nil {
 			r.each(func(in *instance) { s.settle(t, in) })
 		}
 	}

@@ -20,7 +20,8 @@ func (s *Session) meetStranger(t *trial) (findings []schemas.Finding) {
 			continue
 		}
 		r := &s.runs[i]
-		if t.blur(&r.base); r.keyed != nil {
+		t.blur(&r.base)
+		if r.keyed != nil {
 			r.each(t.blur)
 		}
 		if h := r.note(); s.value(r, false) != schemas.Fail {

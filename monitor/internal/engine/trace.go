@@ -105,7 +105,8 @@ func (tr *Trace) Settle(p *Proposal, step int) {
 	t := tr.begin(p)
 	defer tr.engine.release(t)
 	tr.try(t, p, step)
-	if tr.now = t.Now; p.action != "" {
+	tr.now = t.Now
+	if p.action != "" {
 		t.spend(p.action)
 		return
 	}
@@ -135,7 +136,8 @@ func (tr *Trace) each(now int64, visit func(*predicate.Frame, *instance)) {
 		visit(t.Frame, in)
 	}
 	for _, r := range tr.runs {
-		if one(&r.base); r.keyed != nil {
+		one(&r.base)
+		if r.keyed != nil {
 			r.each(one)
 		}
 	}
@@ -150,7 +152,8 @@ func (tr *Trace) Lapses(keep time.Duration) time.Time {
 		for i, d := range in.sides {
 			ever = ever && (d.state == nil || d.state.Key == in.contract.Sides[i].Automaton.Initial().Key && !d.failed)
 		}
-		if at = max(at, windows); !ever {
+		at = max(at, windows)
+		if !ever {
 			at = max(at, tr.now+min(int64(keep), never-tr.now))
 		}
 	})
@@ -205,7 +208,8 @@ func (tr *Trace) Reset(id, key string) bool {
 	}
 	keyed := tr.runs[i].keyed
 	delete(keyed.byKey, key)
-	if keyed.instances = slices.DeleteFunc(keyed.instances, func(in *instance) bool { return in.key == key }); len(keyed.instances) == 0 {
+	keyed.instances = slices.DeleteFunc(keyed.instances, func(in *instance) bool { return in.key == key })
+	if len(keyed.instances) == 0 {
 		tr.runs[i].keyed = nil
 	}
 	return true

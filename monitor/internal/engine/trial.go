@@ -99,7 +99,8 @@ func (s *Session) callIdentity(serial int64) uint64 { return s.origin + uint64(s
 func (s *Session) pair(t *trial) {
 	plans := s.toolPlans(t.Tool)
 	t.Args, t.ArgsPartial = nil, false
-	if t.answers = answered(s.ledger.open, t.Event.CallID, plans.call.tool); t.answers >= 0 {
+	t.answers = answered(s.ledger.open, t.Event.CallID, plans.call.tool)
+	if t.answers >= 0 {
 		c := &s.ledger.open[t.answers]
 		if c.tool != plans.call.tool {
 			t.Tool, plans = c.tool, s.engine.toolPlans(c.tool)
@@ -112,7 +113,8 @@ func (s *Session) pair(t *trial) {
 			t.Args, t.ArgsPartial = c.args, c.partial
 		}
 	}
-	if t.plan = &plans.ok; t.Kind == predicate.AtFailed {
+	t.plan = &plans.ok
+	if t.Kind == predicate.AtFailed {
 		t.plan = &plans.failed
 	}
 }
@@ -188,7 +190,8 @@ func (t *trial) tryAll(r *run, target *target, doubtful bool, given *predicate.G
 	for i, in := 0, &r.base; ; i++ {
 		m := t.newMove(in, in.key, target.about)
 		m.doubtful, m.given = doubtful, given
-		if t.walk(m, target.class); r.keyed == nil || i == len(r.keyed.instances) {
+		t.walk(m, target.class)
+		if r.keyed == nil || i == len(r.keyed.instances) {
 			return
 		}
 		in = r.keyed.instances[i]
@@ -197,7 +200,8 @@ func (t *trial) tryAll(r *run, target *target, doubtful bool, given *predicate.G
 
 func (t *trial) tryKeyed(r *run, target *target) {
 	var complete bool
-	switch t.keys, complete = t.Keys(target.key, t.keys[:0]); {
+	t.keys, complete = t.Keys(target.key, t.keys[:0])
+	switch {
 	case complete:
 		t.tryKeys(r, target, t.keys, nil)
 	case t.Kind == predicate.AtCall:
@@ -217,7 +221,8 @@ func (t *trial) tryKeys(r *run, target *target, keys []string, given *predicate.
 		in := r.find(key)
 		born := in == nil
 		if born {
-			if in, room = &r.base, room-1; room < 0 {
+			in, room = &r.base, room-1
+			if room < 0 {
 				t.unassigned(target.contract, fmt.Sprintf("the session has more than %d values of %s", MaxInstances, target.key.Name()))
 				return
 			}
@@ -257,7 +262,8 @@ func (t *trial) walk(m *move, class int) {
 			}
 			b = b.When(truth)
 		}
-		if m.leaves[i] = b; b.Dooms != logic.False || m.born {
+		m.leaves[i] = b
+		if b.Dooms != logic.False || m.born {
 			m.harm[i] = m.harmTo(d, b)
 			t.harmful = t.harmful || m.harm[i] != logic.False
 		}

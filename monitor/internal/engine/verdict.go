@@ -91,7 +91,8 @@ func (s *Session) Verdict() schemas.Verdict {
 	var fail, unknown, active, idle, mayBeIdle bool
 	for i := range s.runs {
 		r := &s.runs[i]
-		switch v.Contracts[i] = s.contractVerdict(r); v.Contracts[i].Value {
+		v.Contracts[i] = s.contractVerdict(r)
+		switch v.Contracts[i].Value {
 		case schemas.Fail:
 			fail = true
 		case schemas.Active:
@@ -123,12 +124,14 @@ func (s *Session) contractVerdict(r *run) schemas.ContractVerdict {
 	if r.history != nil {
 		h = *r.history
 	}
-	if v.Omitted, v.StartedAfter = h.omitted, h.startedAfter; h.violations != nil {
+	v.Omitted, v.StartedAfter = h.omitted, h.startedAfter
+	if h.violations != nil {
 		v.Violations = slices.Clone(h.violations)
 	}
 	switch v.Value {
 	case schemas.Unknown:
-		if v.Reason = h.missing; h.missingAt != "" {
+		v.Reason = h.missing
+		if h.missingAt != "" {
 			v.Reason = "at event " + h.missingAt + ", " + h.missing
 		}
 	case schemas.Idle:

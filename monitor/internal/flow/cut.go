@@ -45,7 +45,8 @@ func Parts(text string, each func(joiner rune, token uint64)) {
 		case invisible(r):
 		default:
 			first := open
-			if flush(); first && joins(r) {
+			flush()
+			if first && joins(r) {
 				joiner = r
 			} else if unicode.IsSpace(r) {
 				joiner = 0
@@ -65,7 +66,8 @@ func Words(text string, each func(joiner rune, token uint64)) {
 			if part != "" && (part[0] < 'a' || part[0] > 'z') {
 				part = strings.TrimLeft(part, "@#$€£")
 			}
-			if part = strings.TrimRight(part, ".!?/"); part != "" {
+			part = strings.TrimRight(part, ".!?/")
+			if part != "" {
 				each(0, Salt(part))
 			}
 		}

@@ -32,7 +32,8 @@ type Index struct {
 
 // reserve makes room for so many more hashes.
 func (x *Index) reserve(more int) {
-	if more = min(more, MaxHashes-len(x.Hashes)); !x.set.hasRoomFor(len(x.Hashes) + more) {
+	more = min(more, MaxHashes-len(x.Hashes))
+	if !x.set.hasRoomFor(len(x.Hashes) + more) {
 		x.set, x.Hashes = newSet(x.Hashes, more+1), slices.Grow(x.Hashes, more)
 	}
 }

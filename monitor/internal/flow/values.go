@@ -109,7 +109,8 @@ func (x *Index) FindValue(text string, salt uint64) logic.Truth {
 			if from+length > len(text) {
 				break
 			}
-			if probes++; probes > maxProbes {
+			probes++
+			if probes > maxProbes {
 				return logic.Unknown
 			}
 			if prefixes == nil {

@@ -57,14 +57,16 @@ func parseAll[T any](source string, parse func(*parser) *T) (result *T, err erro
 }
 
 func (p *parser) node(op Op, offset int, left, right *Formula) *Formula {
-	if p.operators++; p.operators > MaxOperators {
+	p.operators++
+	if p.operators > MaxOperators {
 		p.fail(offset, "the formula has more than %d operators and predicates; split it into several contracts", MaxOperators)
 	}
 	return &Formula{Op: op, Offset: offset, Left: left, Right: right}
 }
 
 func nested[T any](p *parser, parse func() T) T {
-	if p.depth++; p.depth > MaxNesting {
+	p.depth++
+	if p.depth > MaxNesting {
 		p.fail(p.at, "the formula is nested more than %d deep; split it into several contracts", MaxNesting)
 	}
 	defer func() { p.depth-- }()
@@ -125,7 +127,8 @@ func (p *parser) unary() *Formula {
 func (p *parser) leaf() *Formula {
 	f := p.node(Comparison, p.offset(), nil, nil)
 	f.Sides[0] = p.sum()
-	if f.Relation = p.relation(); f.Relation != "" {
+	f.Relation = p.relation()
+	if f.Relation != "" {
 		f.Sides[1] = p.sum()
 		if at := p.offset(); p.relation() != "" {
 			p.fail(at, "comparisons do not chain; join two with &")
@@ -196,7 +199,8 @@ func (p *parser) argument() *Term {
 		t.Shape, t.Items = List, p.arguments("]", "[", t.Offset)
 		t.Text = p.source[t.Offset:p.at]
 	default:
-		if t.Text = p.word(); t.Text == "" {
+		t.Text = p.word()
+		if t.Text == "" {
 			p.fail(p.at, "expected an argument, found %s", p.found())
 		}
 		if opened := p.offset(); p.take("(") {

@@ -109,13 +109,15 @@ func (s *scanner) afterGroup() string {
 	for i := s.offset(); i < len(s.source); i++ {
 		switch c := s.source[i]; {
 		case isQuote(c):
-			if i = s.stringEnd(i) - 1; i < 0 {
+			i = s.stringEnd(i) - 1
+			if i < 0 {
 				return ""
 			}
 		case c == '(' || c == '[':
 			depth++
 		case c == ')' || c == ']':
-			if depth--; depth == 0 {
+			depth--
+			if depth == 0 {
 				return s.source[i+1:]
 			}
 		}

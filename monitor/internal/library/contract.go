@@ -26,7 +26,8 @@ func (l *Library) readContracts(list, mode node, ids map[string]Position) {
 		if first, repeated := ids[c.ID]; repeated {
 			n.fail("the id %q is also used at %s; give each contract its own", c.ID, first)
 		}
-		if ids[c.ID], l.Contracts = c.Position, append(l.Contracts, c); len(l.Contracts) > MaxContracts {
+		ids[c.ID], l.Contracts = c.Position, append(l.Contracts, c)
+		if len(l.Contracts) > MaxContracts {
 			n.fail("the library has more than %d contracts; use for_each or sets in place of copies", MaxContracts)
 		}
 	}

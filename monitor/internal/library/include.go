@@ -61,7 +61,8 @@ func (in *includer) include(item, mode node) []node {
 		if fields["path"].absent() {
 			item.fail("this include needs a path; write proviso:shell without a space, or path: FILE")
 		}
-		if item, exclude = fields["path"], fields["exclude"]; !fields["mode"].absent() {
+		item, exclude = fields["path"], fields["exclude"]
+		if !fields["mode"].absent() {
 			mode = fields["mode"]
 		}
 	}
@@ -76,7 +77,8 @@ func (in *includer) include(item, mode node) []node {
 		item.fail("%s is already included; give its mode where it is first included", name)
 	case !in.loaded[name]:
 		in.loaded[name] = true
-		if _, documents = in.flatten(name, data); strings.HasPrefix(name, PackPrefix) {
+		_, documents = in.flatten(name, data)
+		if strings.HasPrefix(name, PackPrefix) {
 			dropTests(documents)
 		}
 	}
@@ -147,7 +149,8 @@ func drop(documents []node, id node) {
 	for _, document := range documents {
 		list := top(document)["contracts"]
 		for i, contract := range list.items("contracts") {
-			if ids = append(ids, contract.fields("a contract", contractKeys...)["id"].text("id")); ids[len(ids)-1] == id.text("an id") {
+			ids = append(ids, contract.fields("a contract", contractKeys...)["id"].text("id"))
+			if ids[len(ids)-1] == id.text("an id") {
 				list.Content = slices.Delete(list.Content, i, i+1)
 				return
 			}

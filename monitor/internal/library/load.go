@@ -44,7 +44,8 @@ func LoadUnder(semantics int, name string, data []byte, read func(path string) (
 	if len(l.Contracts) == 0 {
 		root.fail(1, 1, "the library has no contracts, so it would pass everything; add one under contracts, with an id and a guarantee")
 	}
-	if l.Source = root.text; len(in.loaded) > 0 {
+	l.Source = root.text
+	if len(in.loaded) > 0 {
 		l.Source = joined(documents)
 	}
 	return l, nil
@@ -110,7 +111,8 @@ func (l *Library) latch(key string, n node) *predicate.Latch {
 	}
 	latch := &predicate.Latch{Key: key, From: l.source(fields["from"])}
 	if by := fields["by"]; !by.absent() {
-		if latch.By = new(by.path()); latch.From.Guard.Tools == nil {
+		latch.By = new(by.path())
+		if latch.From.Guard.Tools == nil {
 			by.fail("by names an argument of a call, so from must be arg(…) or result(…)")
 		}
 	}

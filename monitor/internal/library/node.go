@@ -37,7 +37,8 @@ func parseFile(name string, data []byte) (*file, []node) {
 		f.fail(1, 1, "the file is larger than %d MiB", MaxBytes>>20)
 	}
 	var err error
-	if f.text, err = textfile.Decode(data); err != nil {
+	f.text, err = textfile.Decode(data)
+	if err != nil {
 		at := &textfile.EncodingError{Line: 1, Column: 1}
 		errors.As(err, &at)
 		f.fail(at.Line, at.Column, "the text is not UTF-8 or UTF-16; save the file as UTF-8")
@@ -70,7 +71,8 @@ func (f *file) failSyntax(err error) {
 	for _, line := range []int{syntax.Mark.Line, syntax.ContextMark.Line} {
 		text := f.line(line)
 		_, value, _ := strings.Cut(text, ":")
-		switch value = strings.TrimSpace(value); {
+		value = strings.TrimSpace(value)
+		switch {
 		case strings.HasPrefix(strings.TrimLeft(text, " "), "\t"):
 			advice = "indent with spaces, not tabs"
 		case strings.HasPrefix(text, "```"):
@@ -252,7 +254,8 @@ func (n node) locate(offset int) (line, column int) {
 	for ; line <= len(n.file.lines) && len(wanted) > 0; line, column = line+1, 1 {
 		for text := []rune(n.file.line(line)); column <= len(text); column++ {
 			if r := text[max(column, 1)-1]; r == wanted[0] && !unicode.IsSpace(r) {
-				if wanted = wanted[1:]; len(wanted) == 0 {
+				wanted = wanted[1:]
+				if len(wanted) == 0 {
 					return line, column
 				}
 			}

@@ -79,13 +79,15 @@ func readStep(n node, observe bool, clock *time.Time) Step {
 		step.Expect = fields["expect"].choice("expect", "pass", "block", "escalate", "redirect", "suppress")
 	}
 	if times := fields["times"]; !times.absent() {
-		if step.Times, _ = strconv.Atoi(times.text("times")); step.Times < 1 || step.Times > 1_000_000 {
+		step.Times, _ = strconv.Atoi(times.text("times"))
+		if step.Times < 1 || step.Times > 1_000_000 {
 			times.fail("times is a whole number from 1 to 1000000")
 		}
 	}
 	if at := fields["at"]; !at.absent() {
 		var err error
-		if *clock, err = time.Parse(time.RFC3339, at.text("at")); err != nil {
+		*clock, err = time.Parse(time.RFC3339, at.text("at"))
+		if err != nil {
 			at.fail("at is a time, like 2026-01-05T09:00:00+01:00")
 		}
 	}
@@ -108,7 +110,8 @@ func readEvent(n node, fields map[string]node) (ev schemas.Event) {
 	for _, key := range eventKeys {
 		if value := fields[key]; !value.absent() {
 			var ok bool
-			if object[key], ok = content.FromYAML(value.Node); !ok {
+			object[key], ok = content.FromYAML(value.Node)
+			if !ok {
 				value.fail("%s has a duplicate key, or is too large", key)
 			}
 		}

@@ -97,7 +97,8 @@ func (a *Automaton) decode(s *bdd.Space, encoded ...string) []bdd.Node {
 // disjunction, which can still prove a failure but never a pass.
 func (a *Automaton) state(s *bdd.Space, residuals []bdd.Node, blurred bool) *State {
 	residuals = distinct(residuals)
-	if blurred = blurred || len(residuals) > maxAlternatives; blurred && len(residuals) > 1 {
+	blurred = blurred || len(residuals) > maxAlternatives
+	if blurred && len(residuals) > 1 {
 		residuals = []bdd.Node{disjunction(s, residuals)}
 	}
 	state := &State{automaton: a, roots: make([]atomic.Pointer[Branch], len(a.classes))}
@@ -152,7 +153,8 @@ func (a *Automaton) derive(build func(*bdd.Space) *State) (state *State) {
 func (a *Automaton) charge() {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.cached++; a.cached < maxCached {
+	a.cached++
+	if a.cached < maxCached {
 		return
 	}
 	for _, state := range a.states {
@@ -204,7 +206,8 @@ func (s *State) Restarted() *State {
 		for i, r := range residuals {
 			residuals[i] = space.And(space.AndExists(r, bdd.True, a.tableau.isFuture), a.tableau.obligation(space))
 		}
-		if residuals = surviving(space, residuals, a.decode(space, a.live)[0]); len(residuals) == 0 {
+		residuals = surviving(space, residuals, a.decode(space, a.live)[0])
+		if len(residuals) == 0 {
 			return s
 		}
 		return a.state(space, residuals, s.blurred())

@@ -128,7 +128,8 @@ func (b *Branch) decide(s *bdd.Space) *State {
 		for _, r := range residuals {
 			both = append(both, s.Restrict(r, v, bdd.False), s.Restrict(r, v, bdd.True))
 		}
-		if residuals = distinct(both); len(residuals) > 4*maxAlternatives {
+		residuals = distinct(both)
+		if len(residuals) > 4*maxAlternatives {
 			residuals, blurred = []bdd.Node{s.AndExists(disjunction(s, residuals), bdd.True, t.isAtom)}, true
 		}
 	}

@@ -129,7 +129,8 @@ func (t *tableau) evaluate(s *bdd.Space, other func(i int, value func(int) bdd.N
 			case opNot:
 				n = s.Not(value(p.l))
 			case opAnd:
-				if n = value(p.l); n != bdd.False {
+				n = value(p.l)
+				if n != bdd.False {
 					n = s.And(n, value(p.r))
 				}
 			default:

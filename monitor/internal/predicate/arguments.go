@@ -98,7 +98,8 @@ func (b *Binder) fieldPath(t *formula.Term) field.Path {
 	paths := make([]field.Path, len(texts))
 	for i, text := range texts {
 		var err error
-		if paths[i], err = field.Parse(text); err != nil {
+		paths[i], err = field.Parse(text)
+		if err != nil {
 			fail(t.Offset, "%v", err)
 		}
 	}

@@ -44,7 +44,8 @@ type KeyPart struct {
 func (r *KeyRule) String() string {
 	parts := make([]string, len(r.Parts))
 	for i, part := range r.Parts {
-		switch parts[i] = part.Path.String(); {
+		parts[i] = part.Path.String()
+		switch {
 		case part.InResult:
 			parts[i] = "{result: " + parts[i] + "}"
 		case part.AsPath:

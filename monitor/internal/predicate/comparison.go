@@ -61,7 +61,8 @@ func (s *Scope) addSide(linear *Linear, atom *Atom, side formula.Sum, sign decim
 		q := s.quantity(addend.Quantity)
 		linear.add(addend.Factor.Mul(sign), q)
 		atom.absorb(q)
-		if words = append(words, q.English); !addend.Factor.Equal(unit) {
+		words = append(words, q.English)
+		if !addend.Factor.Equal(unit) {
 			words[len(words)-1] = fmt.Sprintf("%s times %s", addend.Factor, q.English)
 		}
 	}

@@ -38,7 +38,8 @@ func accumulated(q *Quantity, over Guard, window []*formula.Term, amount reader)
 		}
 	}
 	q.record = func(f *Frame, t *Tally) {
-		if t.slide(f.Now, q.Window); !f.Admits(over) {
+		t.slide(f.Now, q.Window)
+		if !f.Admits(over) {
 			return
 		}
 		n, state := amount(f)
@@ -122,7 +123,8 @@ func (s *Scope) run(args []*formula.Term) *Quantity {
 		return read(f)
 	}
 	q.record = func(f *Frame, t *Tally) {
-		if record(f, t); broken(f) {
+		record(f, t)
+		if broken(f) {
 			*t = Tally{}
 		}
 	}

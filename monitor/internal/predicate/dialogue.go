@@ -41,7 +41,8 @@ func (s *Scope) mentioned(args []*formula.Term) *Atom {
 	atom := onArgument(tools, path, func(f *Frame) logic.Truth {
 		values := 0
 		unmentioned := f.some(path, func(leaf any) logic.Truth {
-			switch values++; {
+			values++
+			switch {
 			case mentions(f.Memory.Asked.Text, leaf):
 				return logic.False
 			case f.Memory.Asked.Partial:

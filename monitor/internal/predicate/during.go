@@ -126,7 +126,8 @@ func (s *schedule) nextChange(now int64) int64 {
 		if _, shift := time.Unix(0, at).In(s.zone).ZoneBounds(); !shift.IsZero() && shift.UnixNano() > at {
 			next = min(next, shift.UnixNano())
 		}
-		if at = next; s.covers(at) != covered {
+		at = next
+		if s.covers(at) != covered {
 			return at
 		}
 	}
@@ -139,7 +140,8 @@ func (*Scope) during(args []*formula.Term) *Atom {
 	if err != nil {
 		fail(args[0].Offset, "%v", err)
 	}
-	if hours.zone, err = ParseZone(zone); err != nil {
+	hours.zone, err = ParseZone(zone)
+	if err != nil {
 		fail(args[1].Offset, "%v", err)
 	}
 	return (&Atom{

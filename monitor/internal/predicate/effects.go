@@ -187,7 +187,8 @@ func (s *Scope) sql(args []*formula.Term) *Atom {
 	fields := s.fieldPath(&formula.Term{Shape: formula.Word, Text: "$sql_fields", Offset: args[0].Offset})
 	var wanted sql.Acts
 	for _, name := range names {
-		if wanted |= sql.Names[name]; sql.Names[name] == 0 {
+		wanted |= sql.Names[name]
+		if sql.Names[name] == 0 {
 			fail(args[1].Offset, "%q is not something that SQL does%s", name, suggest.Hint(name, slices.Sorted(maps.Keys(sql.Names))))
 		}
 	}

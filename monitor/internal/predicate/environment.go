@@ -74,7 +74,8 @@ func (s *Scope) has(args []*formula.Term) *Atom {
 			result = f.result()
 		}
 		f.selection.Values = f.selection.Values[:0]
-		if path.Select(result, &f.selection); len(f.selection.Values) == 0 {
+		path.Select(result, &f.selection)
+		if len(f.selection.Values) == 0 {
 			return f.absent()
 		}
 		if _, unreadable := result.(field.Unreadable); unreadable {

@@ -75,7 +75,8 @@ func (s *Scope) expr(args []*formula.Term) *Atom {
 		uses[reference.Name] = true
 	}
 	// A comprehension of release 1 may call its own variable user.
-	if uses["user"] = readsFree(ast, "user"); uses["user"] {
+	uses["user"] = readsFree(ast, "user")
+	if uses["user"] {
 		if err := s.Needs2("user in an expression"); err != nil {
 			fail(args[0].Offset, "%v", err)
 		}
@@ -176,8 +177,10 @@ func (a *activation) ResolveName(name string) (any, bool) {
 	case "tool":
 		value = a.spelling(toolset.Normalize(f.Tool))
 	case "args", "call":
-		if value = map[string]any{}; f.Kind == AtCall || name == "call" && f.Kind&AtReturn != 0 {
-			if _, known = f.Select(field.Path{}); known && f.hasTwins() {
+		value = map[string]any{}
+		if f.Kind == AtCall || name == "call" && f.Kind&AtReturn != 0 {
+			_, known = f.Select(field.Path{})
+			if known && f.hasTwins() {
 				known, f.Missing = false, "an argument is given twice, in different letter case"
 			}
 			value = f.Args

@@ -188,7 +188,8 @@ func (s *Scope) unspent(args []*formula.Term) *Quantity {
 	voids := s.condition(q, args[2].Condition, "Unspent")
 	q.English = "the number of unused events at which " + s.English(args[0].Condition)
 	q.renewal, q.read = s.bringing(args[0].Condition), q.recorded
-	if q.within(args[3:]); q.Window > 0 && q.Window < math.MaxInt64 {
+	q.within(args[3:])
+	if q.Window > 0 && q.Window < math.MaxInt64 {
 		q.Window++ // A credit of exactly this age still pays.
 	}
 

@@ -131,7 +131,10 @@ func (f *Frame) someOf(values []any, whole bool, path field.Path, test func(leaf
 	for _, leaf := range f.leaves {
 		if _, unreadable := leaf.(field.Unreadable); unreadable {
 			found = f.unknown("%s cannot be read as JSON", describe(path))
-		} else if found = found.Or(test(leaf)); found == logic.True {
+			continue
+		}
+		found = found.Or(test(leaf))
+		if found == logic.True {
 			break
 		}
 	}

@@ -57,7 +57,8 @@ func (s *Scope) Ground(f *Frame) Grounding {
 		if atom.local {
 			continue
 		}
-		if g.Truths[i].Truth = atom.Ground(f); g.Truths[i].Truth == logic.Unknown {
+		g.Truths[i].Truth = atom.Ground(f)
+		if g.Truths[i].Truth == logic.Unknown {
 			g.Truths[i].Missing = f.Missing
 		}
 	}
@@ -66,7 +67,8 @@ func (s *Scope) Ground(f *Frame) Grounding {
 			continue
 		}
 		var state reading
-		if g.Numbers[i].Number, state = input.read(f); state != finite {
+		g.Numbers[i].Number, state = input.read(f)
+		if state != finite {
 			g.Numbers[i] = Grounded{Truth: logic.Unknown, Missing: f.Missing}
 		}
 	}

@@ -82,7 +82,8 @@ func (l *Latch) Read(f *Frame) (Update, bool) {
 		if !whole || len(keys) > 1 {
 			return update, true
 		}
-		if update.entry, update.inTable = field.Key(keys[0]); !update.inTable {
+		update.entry, update.inTable = field.Key(keys[0])
+		if !update.inTable {
 			return update, true
 		}
 	}

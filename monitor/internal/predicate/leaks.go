@@ -41,7 +41,8 @@ func (s *Scope) leaks(args []*formula.Term) *Atom {
 		found := logic.False
 		for _, text := range texts {
 			for _, spelling := range spellingsOf(text) {
-				if found = found.Or(index.FindValue(spelling, salt)); found == logic.True {
+				found = found.Or(index.FindValue(spelling, salt))
+				if found == logic.True {
 					return found
 				}
 			}
@@ -102,7 +103,8 @@ func textsWithin(value any, keys bool, depth int, texts []string) (_ []string, r
 		}
 	case map[string]any:
 		for key, member := range value {
-			if within(member); keys {
+			within(member)
+			if keys {
 				texts = append(texts, key)
 			}
 		}
@@ -116,7 +118,8 @@ func textsWithin(value any, keys bool, depth int, texts []string) (_ []string, r
 func spellingsOf(text string) (spellings []string) {
 	for range 4 {
 		folded := flow.Folded(strings.TrimSpace(text))
-		if spellings = append(spellings, folded); flow.DigitsJoined(folded) != folded {
+		spellings = append(spellings, folded)
+		if flow.DigitsJoined(folded) != folded {
 			spellings = append(spellings, flow.DigitsJoined(folded))
 		}
 		// In a URL's query a plus is a space.

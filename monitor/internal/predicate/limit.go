@@ -53,12 +53,14 @@ func (l *Linear) Gauge(f *Frame, limited *Addend) (Gauge, bool) {
 	for i := range l.Addends {
 		if other := &l.Addends[i]; other != limited {
 			n, state := other.Quantity.read(f)
-			if rest = rest.Add(n.Mul(other.Factor)); state != finite {
+			rest = rest.Add(n.Mul(other.Factor))
+			if state != finite {
 				return g, false
 			}
 		}
 	}
-	if g.Limit = rest.Neg(); limited.Factor != unit {
+	g.Limit = rest.Neg()
+	if limited.Factor != unit {
 		g.Limit = g.Limit.Quo(limited.Factor)
 	}
 	if l.Holds[1] != l.Under(limited) && slices.Contains(counts, g.Quantity.Name) && g.Limit.Floor().Equal(g.Limit) {

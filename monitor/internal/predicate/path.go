@@ -68,7 +68,8 @@ func (s *Scope) onPaths(args []*formula.Term, sense func(logic.Truth) logic.Trut
 			if !ok && usual {
 				return logic.False // an option such as is_dir: true
 			}
-			switch seen++; {
+			seen++
+			switch {
 			case !ok:
 				return f.unknown("%s is not a path", named)
 			case seen > maxPaths:

@@ -55,7 +55,8 @@ func isPlaceholder(token string) bool {
 	const longestRun = 8
 	token, run := strings.ToLower(token), 1
 	for i := 1; i < len(token) && run < longestRun; i++ {
-		if run++; token[i] != token[i-1] {
+		run++
+		if token[i] != token[i-1] {
 			run = 1
 		}
 	}

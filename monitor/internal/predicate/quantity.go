@@ -98,7 +98,8 @@ func (s *Scope) quantity(t *formula.Term) *Quantity {
 		return s.Tallies[i]
 	}
 	q := d.apply(s, t)
-	if q.Name, q.Key = t.Text, key; q.record == nil {
+	q.Name, q.Key = t.Text, key
+	if q.record == nil {
 		q.read = s.input(q.At, q.read)
 		return q
 	}

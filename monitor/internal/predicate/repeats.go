@@ -34,7 +34,8 @@ func (s *Scope) repeats(args []*formula.Term) *Quantity {
 		return f.atLeast(decimal.Int(same+1), slack)
 	}
 	q.record = func(f *Frame, t *Tally) {
-		if t.slide(f.Now, q.Window); !f.Admits(calls) {
+		t.slide(f.Now, q.Window)
+		if !f.Admits(calls) {
 			return
 		}
 		sameness := f.Sameness()
@@ -76,7 +77,8 @@ func hashOf(value any, depth int) (hash uint64, ok bool) {
 		hash = list
 		for _, item := range value {
 			inner, ok := hashOf(item, depth-1)
-			if hash = pair(hash, inner); !ok {
+			hash = pair(hash, inner)
+			if !ok {
 				return 0, false
 			}
 		}
@@ -84,7 +86,8 @@ func hashOf(value any, depth int) (hash uint64, ok bool) {
 	case map[string]any:
 		for key, member := range value {
 			inner, ok := hashOf(member, depth-1)
-			if hash += pair(xxhash.Sum64String(key), inner); !ok {
+			hash += pair(xxhash.Sum64String(key), inner)
+			if !ok {
 				return 0, false
 			}
 		}

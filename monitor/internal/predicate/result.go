@@ -21,7 +21,10 @@ func (f *Frame) selectResult(path field.Path) (values []any, whole bool) {
 	case string:
 		if path.String() == "**" { // The result itself.
 			selection.Values = append(selection.Values, strings.TrimSpace(result))
-		} else if selection.Gap = true; f.hides(result, path) {
+			break
+		}
+		selection.Gap = true
+		if f.hides(result, path) {
 			f.unknown("the result names %s, but cannot be read as JSON, YAML or a Python literal", path)
 			return nil, false
 		}

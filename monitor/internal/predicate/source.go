@@ -40,7 +40,8 @@ func (b *Binder) source(t *formula.Term) *Source {
 		if len(t.Items) == 2 {
 			s.Path = b.fieldPath(t.Items[1])
 		}
-		if s.english = argumentOf(s.Guard.Tools, s.Path); t.Text == "result" {
+		s.english = argumentOf(s.Guard.Tools, s.Path)
+		if t.Text == "result" {
 			s.Guard.Kinds, s.english = AtReturn, "a result of "+Names(s.Guard.Tools)
 			if !s.Path.Whole() {
 				s.english = fmt.Sprintf("the %s in %s", s.Path, s.english)
@@ -120,7 +121,8 @@ func (s *Store) Feed(f *Frame, key *KeyRule) {
 	index, salts := &f.Memory.Flows[s.Index], []uint64{0}
 	if key != nil {
 		keys, ok := f.Keys(key, nil)
-		if salts = nil; !ok {
+		salts = nil
+		if !ok {
 			index.Incomplete = true
 			return
 		}
@@ -140,7 +142,8 @@ func (s *Store) Feed(f *Frame, key *KeyRule) {
 		texts, whole := read(f, source)
 		index.Incomplete = index.Incomplete || !whole
 		for _, text := range texts {
-			if room -= len(text) * (len(salts) - 1); room < 0 {
+			room -= len(text) * (len(salts) - 1)
+			if room < 0 {
 				index.Incomplete = true
 				return
 			}

@@ -69,7 +69,8 @@ func (s *Scope) Record(f *Frame, certain bool) {
 			t.slide(f.Now, q.Window)
 		}
 		trial := CloneTallies(f.Tallies[q.slot:][:1])[0]
-		if q.record(f, &trial); trial.differs(t) {
+		q.record(f, &trial)
+		if trial.differs(t) {
 			t.Doubted, t.At = true, f.Now
 		}
 	}
@@ -177,7 +178,8 @@ func (t *Tally) slide(now, window int64) {
 	n, total, slack := t.expired(now, window)
 	for _, entry := range t.Entries[t.First:][:n] {
 		if t.Counts != nil && !entry.Unsure {
-			if t.Counts[entry.Key]--; t.Counts[entry.Key] == 0 {
+			t.Counts[entry.Key]--
+			if t.Counts[entry.Key] == 0 {
 				delete(t.Counts, entry.Key)
 			}
 		}

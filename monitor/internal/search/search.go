@@ -93,10 +93,12 @@ func (p *Pattern) fromStarts(text string, offer func(start, end int) bool) (from
 		rest := strings.NewReader(text[start-before:])
 		match := re().FindReaderIndex(rest)
 		effort += perTry + int(rest.Size()) - rest.Len()
-		if from = start + 1; match == nil {
+		from = start + 1
+		if match == nil {
 			continue
 		}
-		if from = start - before + match[1]; !offer(start, from) {
+		from = start - before + match[1]
+		if !offer(start, from) {
 			return from, true
 		}
 	}

@@ -41,7 +41,8 @@ func startsOf(tree *syntax.Regexp) *starts {
 	}
 	for _, each := range all {
 		pair := pairOf(each.text[0], each.text[1])
-		if s.byPair[pair] = append(s.byPair[pair], each); len(each.text) == shortest {
+		s.byPair[pair] = append(s.byPair[pair], each)
+		if len(each.text) == shortest {
 			s.pairs[pair] = math.MaxUint32
 		} else {
 			s.pairs[pair] |= 1 << (each.text[2] & 31)

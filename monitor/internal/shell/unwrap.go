@@ -40,11 +40,13 @@ func Operands(args []Word, skip int) (places []int, all bool) {
 		if isOption(arg) || assignment.MatchString(arg.Text) {
 			continue
 		}
-		if possible++; possible > skip {
+		possible++
+		if possible > skip {
 			places = append(places, i)
 		}
 		if i == 0 || !isOption(args[i-1]) || args[i-1].Text == "--" || strings.Contains(args[i-1].Text, "=") {
-			if certain++; certain > skip {
+			certain++
+			if certain > skip {
 				break
 			}
 		}
@@ -171,7 +173,8 @@ func (s *Script) find(args []Word) {
 				words = append(words, roots...)
 			}
 		}
-		if s.run(words, nil); s.Opaque != "" {
+		s.run(words, nil)
+		if s.Opaque != "" {
 			return
 		}
 	}

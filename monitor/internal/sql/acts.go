@@ -41,11 +41,13 @@ func analyse(source string, depth int) (acts Acts, readable bool) {
 			acts |= Several
 		}
 		for _, statement := range statements {
-			if acts |= actsOf(statement, depth); !onlyReads(statement) {
+			acts |= actsOf(statement, depth)
+			if !onlyReads(statement) {
 				acts |= Write
 			}
 		}
-		if readable = true; !strings.ContainsAny(source, "\\#`[$\"") { // The dialects differ in nothing else.
+		readable = true
+		if !strings.ContainsAny(source, "\\#`[$\"") { // The dialects differ in nothing else.
 			break
 		}
 	}

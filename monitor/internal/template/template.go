@@ -89,7 +89,8 @@ var All = []Template{
 func Find(name string) (Template, error) {
 	names := make([]string, len(All))
 	for i, t := range All {
-		if names[i] = t.Name; t.Name == name {
+		names[i] = t.Name
+		if t.Name == name {
 			return t, nil
 		}
 	}
@@ -177,7 +178,8 @@ func write(t Type, items []string) (string, error) {
 	arguments := make([]string, len(items))
 	for i, item := range items {
 		var ok bool
-		if arguments[i], ok = Argument(item, t != Pattern && t != Word); !ok {
+		arguments[i], ok = Argument(item, t != Pattern && t != Word)
+		if !ok {
 			return "", fmt.Errorf("%q cannot be written in a formula; put it in a named set", item)
 		}
 	}
