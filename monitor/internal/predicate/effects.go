@@ -9,10 +9,10 @@ import (
 	"github.com/proviso-agents/proviso/internal/text/suggest"
 	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
-	"github.com/proviso-agents/proviso/monitor/internal/effect"
+	"github.com/proviso-agents/proviso/monitor/internal/command/effect"
+	"github.com/proviso-agents/proviso/monitor/internal/command/shell"
 	"github.com/proviso-agents/proviso/monitor/internal/formula"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
-	"github.com/proviso-agents/proviso/monitor/internal/shell"
 	"github.com/proviso-agents/proviso/monitor/internal/sql"
 )
 

@@ -7,8 +7,8 @@ import (
 	"github.com/proviso-agents/proviso/internal/value/content"
 	"github.com/proviso-agents/proviso/internal/value/decimal"
 	"github.com/proviso-agents/proviso/internal/value/field"
+	"github.com/proviso-agents/proviso/monitor/internal/command/shell"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
-	"github.com/proviso-agents/proviso/monitor/internal/shell"
 	"github.com/proviso-agents/proviso/schemas"
 )
 

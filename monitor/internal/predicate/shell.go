@@ -7,9 +7,9 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
+	"github.com/proviso-agents/proviso/monitor/internal/command/shell"
 	"github.com/proviso-agents/proviso/monitor/internal/formula"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
-	"github.com/proviso-agents/proviso/monitor/internal/shell"
 )
 
 // shellRule matches one command of a script.

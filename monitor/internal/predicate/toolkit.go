@@ -7,7 +7,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
-	"github.com/proviso-agents/proviso/monitor/internal/effect"
+	"github.com/proviso-agents/proviso/monitor/internal/command/effect"
 	"github.com/proviso-agents/proviso/monitor/internal/formula"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 )

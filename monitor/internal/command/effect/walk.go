@@ -7,7 +7,7 @@ import (
 
 	"mvdan.cc/sh/v3/syntax"
 
-	"github.com/proviso-agents/proviso/monitor/internal/shell"
+	"github.com/proviso-agents/proviso/monitor/internal/command/shell"
 )
 
 const (

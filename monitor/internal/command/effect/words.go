@@ -9,7 +9,7 @@ import (
 	"mvdan.cc/sh/v3/expand"
 	"mvdan.cc/sh/v3/syntax"
 
-	"github.com/proviso-agents/proviso/monitor/internal/shell"
+	"github.com/proviso-agents/proviso/monitor/internal/command/shell"
 )
 
 var toWildcards = strings.NewReplacer("*", Star, "?", OneCharacter, " ", gap, "\t", gap, "\n", gap)
