@@ -26,7 +26,7 @@ func (s *Session) commit(t *trial, waived []string) {
 	s.remember(t)
 	s.now = t.Now
 	s.events++
-	if t.agent == "" && s.engine.byAgent != nil && t.Semantics > 1 {
+	if t.agent == "" && s.engine.byAgent != nil && !t.Semantics.NoIdentity {
 		s.noteAnonymous(t)
 	}
 	s.tokens += t.Event.Tokens

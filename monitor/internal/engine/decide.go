@@ -91,7 +91,7 @@ func (s *Session) prepare(t *trial) *outcome {
 	if t.plan.redacting != nil {
 		return s.redact(t)
 	}
-	if t.Kind == predicate.AtCall && t.Semantics > 1 {
+	if t.Kind == predicate.AtCall {
 		if lack := s.lacks(t); lack != "" {
 			return &outcome{action: schemas.Block, contracts: noContracts, message: "Refused: " + lack + "."}
 		}
@@ -103,7 +103,7 @@ func (s *Session) refuse(d *schemas.Decision, t *trial, o *outcome, waived []str
 	d.Action, d.Contracts, d.Findings, d.Message, d.Redirect = o.action, o.contracts, o.findings, o.message, o.redirect
 	ev, call := t.Event, t.Kind == predicate.AtCall
 	s.discard(t, o.action)
-	if call && o.timed && t.Semantics > 1 {
+	if call && o.timed && !t.Semantics.NoHelp {
 		if wait := s.wait(ev, waived, p); wait > 0 {
 			d.RetryAfter, d.Message = wait.Seconds(), d.Message+"\nTry again in "+spoken(wait)+"."
 		}
@@ -172,7 +172,7 @@ func (s *Session) observe(ev *schemas.Event, p *Proposal) (findings []schemas.Fi
 	t.observing = true
 	s.try(t)
 	var doubts []schemas.Finding
-	if t.plan.tool == schemas.UnknownTool && t.Semantics > 1 {
+	if t.ofUnknownTool() {
 		doubts = s.meetStranger(t)
 	}
 	if t.harmful || p != nil {

@@ -18,6 +18,7 @@ import (
 	"github.com/proviso-agents/proviso/monitor/internal/formula"
 	"github.com/proviso-agents/proviso/monitor/internal/library"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
+	"github.com/proviso-agents/proviso/monitor/internal/semantics"
 )
 
 // Engine runs one library. It is safe for concurrent use.
@@ -109,15 +110,15 @@ func newContract(compiled *library.Contract, index int) *contract {
 func (c *contract) shared() bool { return c.Audience.Across != "" }
 
 // Under returns the engine for the same library under a semantics number.
-func (e *Engine) Under(semantics int) (*Engine, error) {
-	if semantics == e.Library.Semantics {
+func (e *Engine) Under(number int) (*Engine, error) {
+	if number == e.Library.Semantics.Number {
 		return e, nil
 	}
-	if semantics < 1 || semantics > predicate.Latest {
-		return nil, fmt.Errorf("this release knows semantics 1 to %d, not %d", predicate.Latest, semantics)
+	if number < 1 || number > semantics.Latest {
+		return nil, fmt.Errorf("this release knows semantics 1 to %d, not %d", semantics.Latest, number)
 	}
-	made, _ := e.earlier.LoadOrStore(semantics, sync.OnceValues(func() (*Engine, error) {
-		l, err := library.LoadUnder(semantics, e.Digest, e.Library.Source, nil)
+	made, _ := e.earlier.LoadOrStore(number, sync.OnceValues(func() (*Engine, error) {
+		l, err := library.LoadUnder(number, e.Digest, e.Library.Source, nil)
 		if err != nil {
 			return nil, err
 		}

@@ -73,7 +73,7 @@ const maxCuredAtoms = 32
 // helpFor works out the help for one harmed contract, as if it were the only one.
 func (t *trial) helpFor(m *move, side int) (h help) {
 	leaf := m.leaves[side]
-	if t.Semantics == 1 || side == library.Assumption || m.harm[side] != logic.True || leaf.Dooms != logic.True {
+	if t.Semantics.NoHelp || side == library.Assumption || m.harm[side] != logic.True || leaf.Dooms != logic.True {
 		return h
 	}
 	note := noteOn(leaf)

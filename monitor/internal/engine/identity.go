@@ -12,7 +12,7 @@ func (s *Session) User() string { return s.memory.User }
 
 // admit takes the session's user and agent from an event, and returns what is wrong with it, or "".
 func (s *Session) admit(ev *schemas.Event) string {
-	if problem := malformed(ev); problem != "" || s.engine.Library.Semantics == 1 {
+	if problem := malformed(ev); problem != "" || s.engine.Library.Semantics.NoIdentity {
 		return problem
 	}
 	if ev.User != "" && s.memory.User != "" && ev.User != s.memory.User {
@@ -39,7 +39,7 @@ func (s *Session) admitObserved(ev *schemas.Event) string {
 // lacks says what a call, or its session, needs and does not have, or returns "".
 func (s *Session) lacks(t *trial) string {
 	switch l := s.engine.Library; {
-	case t.plan.tool == schemas.UnknownTool:
+	case t.ofUnknownTool():
 		return "the call does not say which tool it is"
 	case l.RequiresUser && s.memory.User == "":
 		return "the library requires a user, and the session has none; give user on its events"

@@ -108,7 +108,7 @@ func (c *codec) inherit(e *Engine, saved []byte, parts runParts, now int64, plac
 			c.Fail()
 		}
 	}
-	if heir := e.byID[old.id]; heir != nil && e.Library.Semantics > 1 {
+	if heir := e.byID[old.id]; heir != nil && !e.Library.Semantics.NoMigration {
 		c.donor = newDonor(old, heir)
 	}
 	if c.donor == nil {

@@ -72,7 +72,7 @@ func (s *Session) judge(t *trial, waived []string, p *Proposal) *outcome {
 	}
 
 	// Advice for one contract is no use while another refuses the call for good.
-	hopeless := t.Semantics > 1 && !t.observing && slices.ContainsFunc(objections, func(o objection) bool {
+	hopeless := !t.Semantics.NoHelp && !t.observing && slices.ContainsFunc(objections, func(o objection) bool {
 		return !o.contract.Shadow && !s.curable(t, &o)
 	})
 	o := &noOutcome
@@ -228,7 +228,7 @@ func (c *contract) advice(side int, leaf *logic.Branch, call bool, help help) st
 			advice = append(advice, "With this event, "+[]string{atom.Denies, atom.Says}[last.Truth]+".")
 		}
 	}
-	if c.Semantics == 1 {
+	if c.Semantics.NoHelp {
 		help.cure = c.cureOf(c.Remedy(leaf), "", call)
 	}
 	return strings.Join(append(advice, help.sentences()...), " ")

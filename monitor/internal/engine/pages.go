@@ -38,10 +38,10 @@ func (s *Session) SavePaged(b []byte, shelf Shelf) []byte {
 			s.memory.Flows[i].Shelved = 0
 		}
 	}
-	if s.engine.Library.Semantics == 1 {
+	if s.engine.Library.Semantics.NoPages {
 		return s.Save(b)
 	}
-	return seal(b, s.engine.Library.Semantics, s.carrierWith(shelf))
+	return seal(b, s.engine.Library.Semantics.Number, s.carrierWith(shelf))
 }
 
 func (s *Session) carrierWith(shelf Shelf) func(*codec) {

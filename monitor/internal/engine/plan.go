@@ -69,7 +69,7 @@ func (e *Engine) newToolPlans(tool string) *toolPlans {
 	}
 	plans := &toolPlans{tool, e.newPlan(predicate.AtCall, name, sets), e.newPlan(predicate.AtOk, name, sets), e.newPlan(predicate.AtFailed, name, sets)}
 	plans.call.keepFor(&plans.ok)
-	if e.Library.Semantics > 1 {
+	if !e.Library.Semantics.FailuresKeepNoArguments {
 		plans.call.keepFor(&plans.failed)
 	}
 	plans.call.keepAll = plans.call.keepAll || e.Library.ReadsCall

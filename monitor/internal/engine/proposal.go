@@ -12,6 +12,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
+	"github.com/proviso-agents/proviso/monitor/internal/semantics"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -252,7 +253,7 @@ func (s *Session) Conclude(ev *schemas.Event, p *Proposal) (d schemas.Decision) 
 }
 
 // Save appends the proposal to b.
-func (p *Proposal) Save(b []byte) []byte { return seal(b, predicate.Latest, p.carry) }
+func (p *Proposal) Save(b []byte) []byte { return seal(b, semantics.Latest, p.carry) }
 
 // RestoreProposal reads what a proposal under this library saved.
 func (e *Engine) RestoreProposal(saved []byte) (*Proposal, error) {

@@ -8,16 +8,17 @@ import (
 
 	"github.com/proviso-agents/proviso/monitor/internal/library"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
+	"github.com/proviso-agents/proviso/monitor/internal/redact"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
 // redact puts the redacted event in the trial's place. It returns an outcome if something matches that cannot be replaced.
 func (s *Session) redact(t *trial) *outcome {
-	var redactor predicate.Redactor
+	var redactor redact.Redactor
 	var contracts []*contract
 	for _, c := range t.plan.redacting {
 		if !c.Shadow && c.Audience.Hears(t.agent) {
-			contracts, redactor.Redactions = append(contracts, c), append(redactor.Redactions, c.Redaction)
+			contracts, redactor.Patterns = append(contracts, c), append(redactor.Patterns, c.Redaction.Pattern)
 		}
 	}
 	// What was not captured cannot be mended, so there the contracts' formulas have the word.
@@ -74,22 +75,22 @@ func (t *trial) withRedaction(d schemas.Decision) schemas.Decision {
 
 // Scrub returns the event without anything that the library redacts, for a record of it. That may be ev itself.
 func (e *Engine) Scrub(ev *schemas.Event) *schemas.Event {
-	var redactor predicate.Redactor
+	var redactor redact.Redactor
 	kind := predicate.KindOf(ev)
 	for _, c := range e.redacting {
 		// A return may name its tool only by its call's id, or without its prefix, so the tool is not asked.
 		if slices.ContainsFunc(c.Redaction.Guards, func(g predicate.Guard) bool { return g.Kinds&kind != 0 }) {
-			redactor.Redactions = append(redactor.Redactions, c.Redaction)
+			redactor.Patterns = append(redactor.Patterns, c.Redaction.Pattern)
 		}
 	}
-	if redactor.Redactions == nil {
+	if redactor.Patterns == nil {
 		return ev
 	}
 	clean := redactor.Event(ev)
 	switch {
 	case slices.Contains(redactor.Stuck, true):
 		withheld := *cmp.Or(clean, ev)
-		withheld.Result = predicate.Marker
+		withheld.Result = redact.Marker
 		return &withheld
 	case clean == nil:
 		return ev

@@ -11,6 +11,7 @@ import (
 	"github.com/proviso-agents/proviso/monitor/internal/flow"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
+	"github.com/proviso-agents/proviso/monitor/internal/semantics"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -33,8 +34,8 @@ func seal(b []byte, format int, carry func(*codec)) []byte {
 // unseal has carry read what seal wrote.
 func unseal(saved []byte, carry func(*codec)) error {
 	end := len(saved) - crc32.Size
-	if end > 0 && saved[0] > predicate.Latest {
-		return fmt.Errorf("the saved session has format %d, and this release reads up to %d; it is damaged, or from a later release", saved[0], predicate.Latest)
+	if end > 0 && saved[0] > semantics.Latest {
+		return fmt.Errorf("the saved session has format %d, and this release reads up to %d; it is damaged, or from a later release", saved[0], semantics.Latest)
 	}
 	if end < 1 || saved[0] == 0 || binary.LittleEndian.Uint32(saved[end:]) != crc32.Checksum(saved[:end], castagnoli) {
 		return errMalformed
@@ -48,7 +49,7 @@ func unseal(saved []byte, carry func(*codec)) error {
 }
 
 // Save appends the session to b. Equal sessions give equal bytes.
-func (s *Session) Save(b []byte) []byte { return seal(b, s.engine.Library.Semantics, s.carry) }
+func (s *Session) Save(b []byte) []byte { return seal(b, s.engine.Library.Semantics.Number, s.carry) }
 
 // Restore returns a saved session. Contracts that it did not have start at its next event.
 // The shelf may be nil, unless [Session.SavePaged] saved it.

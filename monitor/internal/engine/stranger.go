@@ -10,6 +10,11 @@ import (
 	"github.com/proviso-agents/proviso/schemas"
 )
 
+// ofUnknownTool reports that the name of the event's tool was not recorded.
+func (t *trial) ofUnknownTool() bool {
+	return t.plan.tool == schemas.UnknownTool && !t.Semantics.NoUnknownTool
+}
+
 // meetStranger handles an observed event of [schemas.UnknownTool]. Each contract that
 // tells tools apart follows every tool that it may have been, in place of its moves.
 func (s *Session) meetStranger(t *trial) (findings []schemas.Finding) {

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/value/wire"
-	"github.com/proviso-agents/proviso/monitor/internal/predicate"
+	"github.com/proviso-agents/proviso/monitor/internal/semantics"
 )
 
 // DefaultKeepShared is the silence after which a shared trace is forgotten.
@@ -60,7 +60,7 @@ func (tn *Tenant) decide(p *Proposal) {
 func (tn *Tenant) Save(b []byte) []byte {
 	tn.mu.Lock()
 	defer tn.mu.Unlock()
-	return seal(b, predicate.Latest, tn.carry)
+	return seal(b, semantics.Latest, tn.carry)
 }
 
 // RestoreTenant returns a saved tenant, which may have been saved under another library.

@@ -32,7 +32,6 @@ func (l *Library) audience(agents, forEach, across node) (a predicate.Audience) 
 	}
 
 	if !across.absent() {
-		across.check(l.Needs2("across"))
 		if scope := across.choice("across", "session", predicate.AcrossUser, predicate.AcrossAgent, predicate.AcrossTenant); scope != "session" {
 			a.Across = scope
 		}
@@ -43,7 +42,7 @@ func (l *Library) audience(agents, forEach, across node) (a predicate.Audience) 
 // keyParts reads an argument, {result: field} or {path: argument}, or a list of those.
 func (l *Library) keyParts(n node) (parts []predicate.KeyPart) {
 	if n.Kind != yaml.ScalarNode {
-		n.check(l.Needs2("a key that is not one argument"))
+		n.check(l.Semantics.Require(2, "a key that is not one argument"))
 	}
 	for _, item := range n.oneOrMore() {
 		if item.Kind != yaml.MappingNode {

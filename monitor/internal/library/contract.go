@@ -14,11 +14,6 @@ import (
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-var contractKeys = []string{
-	"id", "description", "origin", "assume", "guarantee", "template", "with",
-	"for_each", "agents", "across", "on_violation", "severity", "mode", "tests",
-}
-
 func (l *Library) readContracts(list, mode node, ids map[string]Position) {
 	mode.choice("mode", "enforce", "shadow")
 	for _, n := range list.items("contracts") {
@@ -34,7 +29,7 @@ func (l *Library) readContracts(list, mode node, ids map[string]Position) {
 }
 
 func (l *Library) contract(n, mode node) *Contract {
-	fields := n.fields("a contract", contractKeys...)
+	fields := n.fields("a contract", contractKeys.names...)
 	if !fields["mode"].absent() {
 		mode = fields["mode"]
 	}
@@ -55,6 +50,7 @@ func (l *Library) contract(n, mode node) *Contract {
 		fields["id"].fail("an id is one line of at most 200 bytes")
 	}
 	c.Audience = l.audience(fields["agents"], fields["for_each"], fields["across"])
+	l.requireKeys(fields, contractKeys)
 
 	sources := [2]node{fields["assume"], fields["guarantee"]}
 	switch name := fields["template"]; {
@@ -84,7 +80,7 @@ func (l *Library) contract(n, mode node) *Contract {
 
 // note reads text that may be left empty.
 func (l *Library) note(n node, what string) string {
-	if !n.absent() && n.null() && l.Semantics > 1 {
+	if !n.absent() && n.null() && !l.Semantics.EmptyNotesFail {
 		return ""
 	}
 	return strings.TrimSpace(n.text(what))

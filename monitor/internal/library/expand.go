@@ -18,7 +18,7 @@ func (l *Library) expand(c *Contract, name, with node) node {
 	t, err := template.Find(name.text("template"))
 	name.check(err)
 	if slices.Contains(template.AddedIn2, t.Name) {
-		name.check(l.Needs2(t.Name))
+		name.check(l.Semantics.Require(2, t.Name))
 	}
 
 	places := map[string]node{}
@@ -52,7 +52,7 @@ func (n node) standingFor(text string) node {
 func (l *Library) parameter(e entry) (items []string) {
 	name := e.key.Value
 	if slices.Contains(template.AddedIn2, name) {
-		e.key.check(l.Needs2(name))
+		e.key.check(l.Semantics.Require(2, name))
 	}
 	switch name {
 	case "same":
@@ -129,8 +129,8 @@ func redactionSides(expanded node, fields map[string]node) (sources [2]node) {
 	return sources
 }
 
-func (c *Contract) redaction() *predicate.Redaction {
-	r := &predicate.Redaction{}
+func (c *Contract) redaction() *Redaction {
+	r := &Redaction{}
 	r.Pattern, _ = c.Pattern(c.With["pattern"][0], 0) // The formula has compiled it once.
 	for _, atom := range c.Atoms[1:] {
 		r.Guards = append(r.Guards, atom.Guards...)

@@ -17,9 +17,7 @@ import (
 // PackPrefix marks an include as one of the embedded packs.
 const PackPrefix = "proviso:"
 
-var topKeys = []string{"version", "include", "mode", "sets", "sources", "remember", "agent_context", "require", "contracts", "tests"}
-
-func top(document node) map[string]node { return document.fields("a library", topKeys...) }
+func top(document node) map[string]node { return document.fields("a library", topKeys.names...) }
 
 // includer flattens a library and its includes into a list of documents that
 // include nothing, so that the result can be stored as one text.
@@ -149,7 +147,7 @@ func drop(documents []node, id node) {
 	for _, document := range documents {
 		list := top(document)["contracts"]
 		for i, contract := range list.items("contracts") {
-			ids = append(ids, contract.fields("a contract", contractKeys...)["id"].text("id"))
+			ids = append(ids, contract.fields("a contract", contractKeys.names...)["id"].text("id"))
 			if ids[len(ids)-1] == id.text("an id") {
 				list.Content = slices.Delete(list.Content, i, i+1)
 				return

@@ -11,6 +11,7 @@ import (
 	"github.com/proviso-agents/proviso/monitor/internal/formula"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
+	"github.com/proviso-agents/proviso/monitor/internal/search"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -75,10 +76,16 @@ type Contract struct {
 	// WithText is the inside of With, as YAML on one line.
 	WithText string
 	// Redaction is set if the gate mends what the contract objects to.
-	Redaction *predicate.Redaction
+	Redaction *Redaction
 
 	*predicate.Scope
 	*checker.Alphabet
+}
+
+// Redaction replaces what a pattern matches, in the events that its guards select.
+type Redaction struct {
+	Guards  []predicate.Guard
+	Pattern *search.Pattern
 }
 
 // Fingerprint is equal for contracts that keep the same state in a session.

@@ -7,16 +7,17 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
+	"github.com/proviso-agents/proviso/monitor/internal/semantics"
 )
 
 // Load compiles a library from its text. Read fetches the files that it
 // includes, and may be nil. Errors are of type [*Error].
 func Load(name string, data []byte, read func(path string) ([]byte, error)) (*Library, error) {
-	return LoadUnder(predicate.Latest, name, data, read)
+	return LoadUnder(semantics.Latest, name, data, read)
 }
 
 // LoadUnder is [Load] as the release of a semantics number did it.
-func LoadUnder(semantics int, name string, data []byte, read func(path string) ([]byte, error)) (l *Library, err error) {
+func LoadUnder(number int, name string, data []byte, read func(path string) ([]byte, error)) (l *Library, err error) {
 	defer func() {
 		switch r := recover().(type) {
 		case nil:
@@ -29,7 +30,7 @@ func LoadUnder(semantics int, name string, data []byte, read func(path string) (
 	in := includer{read: read, loaded: map[string]bool{}}
 	root, documents := in.flatten(name, data)
 
-	l = &Library{Binder: predicate.NewBinder(semantics, namedSets(documents))}
+	l = &Library{Binder: predicate.NewBinder(semantics.Of(number), namedSets(documents))}
 	// Untrusted and Trusted depend on the sources of every file.
 	for _, document := range documents {
 		l.readHeader(top(document))
@@ -70,12 +71,10 @@ func (l *Library) readHeader(fields map[string]node) {
 		version.fail("this release reads libraries of version 1, not %q; write version: 1, or upgrade Proviso", version.Value)
 	}
 	l.AgentContext = append(l.AgentContext, fields["agent_context"].texts("a context key")...)
-	if require := fields["require"]; !require.absent() {
-		require.check(l.Needs2("require"))
-		for _, item := range require.oneOrMore() {
-			what := item.choice("require", "agent", "user")
-			l.RequiresAgent, l.RequiresUser = l.RequiresAgent || what == "agent", l.RequiresUser || what == "user"
-		}
+	l.requireKeys(fields, topKeys)
+	for _, item := range fields["require"].oneOrMore() {
+		what := item.choice("require", "agent", "user")
+		l.RequiresAgent, l.RequiresUser = l.RequiresAgent || what == "agent", l.RequiresUser || what == "user"
 	}
 	sources := fields["sources"].fields("sources", "trusted", "untrusted")
 	for _, item := range sources["trusted"].oneOrMore() {

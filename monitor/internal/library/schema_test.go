@@ -31,8 +31,8 @@ func TestTheSchemaDescribesWhatTheLoaderReads(t *testing.T) {
 		schema *jsonschema.Schema
 		keys   []string
 	}{
-		{schema, topKeys}, {contract, contractKeys}, {contract.Properties["with"], slices.Collect(maps.Keys(template.Types))},
-		{schema.Properties["tests"].Ref.Items2020.Properties["trace"].Items2020, stepKeys},
+		{schema, topKeys.names}, {contract, contractKeys.names}, {contract.Properties["with"], slices.Collect(maps.Keys(template.Types))},
+		{schema.Properties["tests"].Ref.Items2020.Properties["trace"].Items2020, stepKeys.names},
 	} {
 		if got, want := slices.Sorted(maps.Keys(c.schema.Properties)), slices.Sorted(slices.Values(c.keys)); !slices.Equal(got, want) {
 			t.Errorf("the schema has %v and the loader %v", got, want)

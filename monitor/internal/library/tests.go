@@ -2,7 +2,6 @@ package library
 
 import (
 	"encoding/json"
-	"slices"
 	"strconv"
 	"time"
 
@@ -38,8 +37,6 @@ type Step struct {
 var (
 	// shorthands maps the key that names a step's kind to the field that its value fills.
 	shorthands = [][2]string{{"call", "tool"}, {"return", "tool"}, {"input", "text"}, {"output", "text"}}
-	eventKeys  = []string{"kind", "tool", "text", "id", "session", "agent", "user", "depth", "call_id", "args", "result", "error", "tokens", "tokens_unknown", "partial", "set", "grant", "revoke"}
-	stepKeys   = append([]string{"call", "return", "input", "output", "expect", "says", "wait", "at", "times"}, eventKeys...)
 	testStart  = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 )
 
@@ -56,9 +53,7 @@ func (l *Library) readTests(list node) (tests []Test) {
 		clock := testStart
 		for _, item := range fields["trace"].items("trace") {
 			for _, e := range item.entries("a step") {
-				if slices.Contains([]string{"session", "user", "tokens_unknown", "at"}, e.key.Value) {
-					e.key.check(l.Needs2(e.key.Value))
-				}
+				e.key.check(l.Semantics.Require(stepKeys.since[e.key.Value], e.key.Value))
 			}
 			test.Steps = append(test.Steps, readStep(item, test.Observe, &clock))
 		}
@@ -71,7 +66,7 @@ func (l *Library) readTests(list node) (tests []Test) {
 }
 
 func readStep(n node, observe bool, clock *time.Time) Step {
-	fields := n.fields("a step", stepKeys...)
+	fields := n.fields("a step", stepKeys.names...)
 	step := Step{Says: fields["says"].text("says"), Times: 1, Position: n.position()}
 	if observe {
 		step.Expect = fields["expect"].choice("expect", "pass", "fail", "idle", "unknown")
@@ -107,7 +102,7 @@ func readStep(n node, observe bool, clock *time.Time) Step {
 // readEvent goes through the event decoder, so that a test can hold nothing that an agent could not send.
 func readEvent(n node, fields map[string]node) (ev schemas.Event) {
 	object := map[string]any{"session": "test"}
-	for _, key := range eventKeys {
+	for _, key := range eventKeys.names {
 		if value := fields[key]; !value.absent() {
 			var ok bool
 			object[key], ok = content.FromYAML(value.Node)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
+	"github.com/proviso-agents/proviso/monitor/internal/command"
 )
 
 // The traces, beyond a session's, that a contract can run across.
@@ -172,7 +173,7 @@ func (f *Frame) partKeys(part *KeyPart, keys []string) ([]string, bool) {
 	for _, value := range values {
 		key, ok := field.Key(value)
 		if part.AsPath && key != "" {
-			key = f.resolvedKey(key)
+			key = command.Canonical(key, f.WorkingFolder())
 		}
 		keys, complete = append(keys, key), complete && ok && key != ""
 	}
@@ -188,19 +189,6 @@ func (f *Frame) WorkingFolder() string {
 	if f.Kind&AtReturn != 0 {
 		return f.CallFolder
 	}
-	cwd, _ := f.Memory.Context[workingFolderKey].(string)
+	cwd, _ := f.Memory.Context[command.WorkingFolderKey].(string)
 	return cwd
-}
-
-// resolvedKey returns "" if the working folder is too long to be one.
-func (f *Frame) resolvedKey(file string) string {
-	cwd := f.WorkingFolder()
-	if len(cwd) > maxWorkingFolder {
-		return ""
-	}
-	at := resolve(strings.TrimPrefix(file, "file://"), cwd, true)
-	if at.root == "" {
-		return at.rest
-	}
-	return strings.TrimSuffix(at.root, "/") + "/" + strings.TrimPrefix(at.rest, "/")
 }

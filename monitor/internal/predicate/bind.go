@@ -13,15 +13,13 @@ import (
 	"github.com/proviso-agents/proviso/monitor/internal/formula"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 	"github.com/proviso-agents/proviso/monitor/internal/search"
+	"github.com/proviso-agents/proviso/monitor/internal/semantics"
+	"github.com/proviso-agents/proviso/monitor/internal/toolclass"
 )
-
-// Latest is this release's semantics number. A log that was begun under an earlier
-// one is still decided by it, so every change to an answer depends on the number.
-const Latest = 2
 
 // Binder binds the formulas of one library, and holds what they share.
 type Binder struct {
-	Semantics int
+	Semantics semantics.Rules
 	// Named holds the library's sets.
 	Named map[string][]string
 	// Trusted and Untrusted hold the sources that it declares.
@@ -38,18 +36,18 @@ type Binder struct {
 	sets     map[string]*toolset.Set
 	shared   map[string]*Atom
 	patterns map[string]*search.Pattern
-	classes  knownClasses
+	classes  toolclass.Cache
 	kit      *toolkit
 }
 
 // NewBinder returns a binder for a library with these named sets.
-func NewBinder(semantics int, named map[string][]string) *Binder {
-	return &Binder{Semantics: semantics, Named: named, sets: map[string]*toolset.Set{}, shared: map[string]*Atom{}}
+func NewBinder(rules semantics.Rules, named map[string][]string) *Binder {
+	return &Binder{Semantics: rules, Named: named, sets: map[string]*toolset.Set{}, shared: map[string]*Atom{}}
 }
 
 // NewFrame returns a frame for the atoms bound so far.
 func (b *Binder) NewFrame() *Frame {
-	return &Frame{Semantics: b.Semantics, memos: make([]memo, len(b.shared))}
+	return &Frame{Semantics: &b.Semantics, memos: make([]memo, len(b.shared))}
 }
 
 // Tools returns the library's one set of these names.
@@ -156,8 +154,8 @@ func (d definition[T]) apply(s *Scope, t *formula.Term) T {
 	if len(t.Items) < d.min || len(t.Items) > d.max {
 		fail(t.Offset, "%s is written %s", t.Text, d.usage)
 	}
-	if err := s.Needs2(t.Text); err != nil && slices.Contains(addedIn2, t.Text) {
-		fail(t.Offset, "%v", err)
+	if slices.Contains(addedIn2, t.Text) {
+		s.require(2, t.Text, t.Offset)
 	}
 	return d.build(s, t.Items)
 }
@@ -203,12 +201,11 @@ var predicates = map[string]definition[*Atom]{
 var addedIn2 = strings.Fields("OutIs Answers Given IsUser Leaks Mentioned During Reads Writes Deletes Wipes Discards Runs Sql Does " +
 	"OutNum Repeats Count CountSince Total Last Spent Open Refusals Unspent")
 
-// Needs2 returns an error if the library is loaded as release 1 did, which did not know something.
-func (b *Binder) Needs2(what string) error {
-	if b.Semantics < 2 {
-		return fmt.Errorf("%s needs semantics 2", what)
+// require fails if something that came with the semantics number since is too new for the library.
+func (b *Binder) require(since int, what string, offset int) {
+	if err := b.Semantics.Require(since, what); err != nil {
+		fail(offset, "%v", err)
 	}
-	return nil
 }
 
 // Surely binds predicates in turn, so it cannot be in the table's initialiser.

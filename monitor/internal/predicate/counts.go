@@ -47,7 +47,7 @@ func accumulated(q *Quantity, over Guard, window []*formula.Term, amount reader)
 			t.Doubted, t.At = true, f.Now
 			return
 		}
-		if n.Sign() != 0 || f.Semantics == 1 { // Release 1 kept zeros, and they fill a window.
+		if n.Sign() != 0 || f.Semantics.KeepsZeroAmounts {
 			t.add(q, Entry{At: f.Now, Amount: n})
 		}
 		if state == inexact {
@@ -137,7 +137,7 @@ func (s *Scope) since(args []*formula.Term) *Quantity {
 	holds := s.condition(q, condition, "Since")
 	q.renewal = s.bringing(condition)
 	q.moves = nil // The condition's own atoms say which events concern it.
-	q.everywhere = q.everywhere || s.Semantics == 1 && !condition.Leaf()
+	q.everywhere = q.everywhere || s.Semantics.SinceHearsAll && !condition.Leaf()
 	if condition.Leaf() && s.Atoms[condition.Atom].Structural() {
 		q.Mark = s.Atoms[condition.Atom].Guards[0]
 	}

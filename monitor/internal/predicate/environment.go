@@ -69,8 +69,7 @@ func (s *Scope) has(args []*formula.Term) *Atom {
 	path := s.fieldPath(args[0])
 	return (&Atom{Guards: []Guard{{AtReturn, tools}}, Environment: true, test: func(f *Frame) logic.Truth {
 		result := field.Plain(f.Event.Result)
-		// Under semantics 1 only brackets marked structure here.
-		if text, ok := result.(string); ok && (f.Semantics > 1 || strings.IndexAny(strings.TrimSpace(text), "{[") == 0) {
+		if text, ok := result.(string); ok && (!f.Semantics.HasNeedsBrackets || startsWithBracket(text)) {
 			result = f.result()
 		}
 		f.selection.Values = f.selection.Values[:0]

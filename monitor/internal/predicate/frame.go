@@ -7,15 +7,17 @@ import (
 	"github.com/proviso-agents/proviso/internal/value/content"
 	"github.com/proviso-agents/proviso/internal/value/decimal"
 	"github.com/proviso-agents/proviso/internal/value/field"
+	"github.com/proviso-agents/proviso/monitor/internal/command"
 	"github.com/proviso-agents/proviso/monitor/internal/command/shell"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
+	"github.com/proviso-agents/proviso/monitor/internal/semantics"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
 // Frame is what atoms are grounded on: one event, seen as if it were recorded,
 // and the session before it. It is reused from event to event.
 type Frame struct {
-	Semantics int
+	Semantics *semantics.Rules
 
 	Event *schemas.Event
 	// Kind is 0 between events, when quantities give what has been recorded.
@@ -55,7 +57,7 @@ type Frame struct {
 	leaves    []any
 	parsed    *parsedResult
 	scripts   map[string]*shell.Script
-	deeds     *deeds
+	actions   *command.Actions
 }
 
 type memo struct {
@@ -71,7 +73,7 @@ func (f *Frame) Begin(ev *schemas.Event, memory *Memory) {
 	f.Event, f.Kind, f.Memory = ev, KindOf(ev), memory
 	f.Tool, f.Args, f.ArgsPartial = ev.Tool, ev.Args, ev.Partial
 	f.events++
-	f.twins, f.parsed, f.scripts, f.deeds = logic.Unknown, nil, nil, nil
+	f.twins, f.parsed, f.scripts, f.actions = logic.Unknown, nil, nil, nil
 	f.Call, f.sameness, f.given = 0, 0, nil
 }
 
@@ -178,4 +180,12 @@ func describe(path field.Path) string {
 		return "any argument"
 	}
 	return path.String()
+}
+
+// noting returns a truth, and keeps the reason that came with it, if any, in Missing.
+func (f *Frame) noting(truth logic.Truth, missing string) logic.Truth {
+	if missing != "" {
+		f.Missing = missing
+	}
+	return truth
 }

@@ -19,7 +19,7 @@ func (b *Binder) Pattern(source string, offset int) (*search.Pattern, error) {
 		return p, nil
 	}
 	expanded, live := source, false
-	if b.Semantics > 1 {
+	if !b.Semantics.PlainPatterns {
 		expanded, live = strings.CutPrefix(source, liveFlag)
 		if name, marked := strings.CutPrefix(expanded, "$"); marked && len(b.Named[name]) > 0 {
 			expanded = "(?:" + strings.Join(b.Named[name], ")|(?:") + ")"

@@ -24,7 +24,7 @@ func (f *Frame) selectResult(path field.Path) (values []any, whole bool) {
 			break
 		}
 		selection.Gap = true
-		if f.hides(result, path) {
+		if hides(result, path) {
 			f.unknown("the result names %s, but cannot be read as JSON, YAML or a Python literal", path)
 			return nil, false
 		}
@@ -42,9 +42,11 @@ func (f *Frame) selectResult(path field.Path) (values []any, whole bool) {
 }
 
 // hides reports text that starts as a structure and names the field, as JSON does that was cut short.
-func (*Frame) hides(text string, path field.Path) bool {
-	return strings.IndexAny(strings.TrimSpace(text), "{[") == 0 && names(text, path, `"'`)
+func hides(text string, path field.Path) bool {
+	return startsWithBracket(text) && names(text, path, `"'`)
 }
+
+func startsWithBracket(text string) bool { return strings.IndexAny(strings.TrimSpace(text), "{[") == 0 }
 
 // names reports whether text holds the path's last key, followed by one of some characters if any are given.
 func names(text string, path field.Path, followers string) bool {

@@ -1,4 +1,4 @@
-package predicate
+package expression
 
 import (
 	"math/big"
@@ -10,6 +10,8 @@ import (
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/common/types/ref"
 	"cel.dev/cel-go/common/types/traits"
+
+	"github.com/proviso-agents/proviso/internal/value/content"
 )
 
 var (
@@ -57,4 +59,14 @@ func sumList(value ref.Val) ref.Val {
 	}
 	sum, _ := total.Float64()
 	return types.Double(sum)
+}
+
+// decodeText is CEL's decode(x): the structure in JSON, YAML or Python text, and anything else as it is.
+func decodeText(value ref.Val) ref.Val {
+	if text, ok := value.(types.String); ok {
+		if decoded, ok := content.Structured(string(text)); ok {
+			return adapter{}.NativeToValue(decoded)
+		}
+	}
+	return value
 }

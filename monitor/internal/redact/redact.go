@@ -1,4 +1,5 @@
-package predicate
+// Package redact replaces what patterns match in an event, and keeps its structure.
+package redact
 
 import (
 	"encoding/json"
@@ -16,22 +17,16 @@ import (
 // Marker stands where text was redacted.
 const Marker = "[redacted]"
 
-// Redaction replaces what a pattern matches, in the events that its guards select.
-type Redaction struct {
-	Guards  []Guard
-	Pattern *search.Pattern
-}
-
-// Redactor applies some redactions together, so that one cannot hide part of another's match.
+// Redactor applies some patterns together, so that one cannot hide part of another's match.
 type Redactor struct {
-	Redactions []*Redaction
-	// Matched says which have replaced something, and Stuck which match what cannot be replaced.
+	Patterns []*search.Pattern
+	// Matched says which patterns have replaced something, and Stuck which match what cannot be replaced.
 	Matched, Stuck []bool
 }
 
 // Event returns a copy of ev with every match replaced, or nil if there is none.
 func (r *Redactor) Event(ev *schemas.Event) *schemas.Event {
-	r.Matched, r.Stuck = make([]bool, len(r.Redactions)), make([]bool, len(r.Redactions))
+	r.Matched, r.Stuck = make([]bool, len(r.Patterns)), make([]bool, len(r.Patterns))
 	text, failure := r.text(ev.Text, 0), r.text(ev.Error, 0)
 	result, changed := r.value(ev.Result, 0)
 	if _, isText := result.(string); !isText && result != nil {
@@ -50,9 +45,9 @@ func (r *Redactor) noteAcrossFields(compact string) {
 	if !strings.Contains(compact, `"`) {
 		return
 	}
-	for i, redaction := range r.Redactions {
+	for i, pattern := range r.Patterns {
 		for piece := range strings.SplitSeq(compact, Marker) {
-			for start, end := range redaction.Pattern.All(piece) {
+			for start, end := range pattern.All(piece) {
 				r.Stuck[i] = r.Stuck[i] || strings.Contains(piece[start:end], `":`)
 			}
 		}
@@ -147,8 +142,8 @@ func (r *Redactor) text(text string, depth int) string {
 
 func (r *Redactor) replaced(text string) string {
 	var matches [][]int
-	for i, redaction := range r.Redactions {
-		for start, end := range redaction.Pattern.All(text) {
+	for i, pattern := range r.Patterns {
+		for start, end := range pattern.All(text) {
 			if start < end {
 				matches, r.Matched[i] = append(matches, []int{start, end}), true
 			}

@@ -1,4 +1,4 @@
-package predicate
+package expression
 
 import (
 	"cel.dev/cel-go/cel"
