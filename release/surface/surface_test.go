@@ -22,15 +22,25 @@ import (
 
 const (
 	module = "github.com/proviso-agents/proviso/"
-	// stored has the export data of each public package, at that package's path.
-	stored = "testdata/225a299/go"
 	suffix = ".api"
 )
 
-var releasedSource = flag.String("released.source", "", "write the fixtures anew from the checkout of the release in this folder")
+var (
+	releasedCommit = flag.String("released.commit", "", "the release whose fixtures -released.source writes")
+	releasedSource = flag.String("released.source", "", "write the fixtures anew from the checkout of the release in this folder")
+)
+
+// releasedPackage is a public package as one release had it.
+type releasedPackage struct {
+	*types.Package
+	commit string
+}
+
+// exportData names the folder that has the export data of a release's public packages, each at its own path.
+func exportData(commit string) string { return filepath.Join("testdata", commit, "go") }
 
 func TestReleasedGoAPIRemains(t *testing.T) {
-	released := readReleased(t)
+	released := readReleases(t)
 	var paths []string
 	for _, old := range released {
 		paths = append(paths, old.Path())
@@ -38,14 +48,14 @@ func TestReleasedGoAPIRemains(t *testing.T) {
 	current := load(t, ".", paths...)
 
 	for _, old := range released {
-		for _, change := range incompatible(old, current[old.Path()]) {
-			t.Errorf("%s: %s", old.Path(), change)
+		for _, change := range incompatible(old.Package, current[old.Path()]) {
+			t.Errorf("%s of %s: %s", old.Path(), old.commit, change)
 		}
 	}
 }
 
 func TestARemovedGoNameIsNoticed(t *testing.T) {
-	for _, old := range readReleased(t) {
+	for _, old := range readReleases(t) {
 		names := slices.DeleteFunc(old.Scope().Names(), func(name string) bool { return !token.IsExported(name) })
 		if len(names) == 0 {
 			t.Fatalf("the fixture of %s has no names", old.Path())
@@ -55,7 +65,7 @@ func TestARemovedGoNameIsNoticed(t *testing.T) {
 			without.Scope().Insert(old.Scope().Lookup(name))
 		}
 
-		if changes := incompatible(old, without); !slices.Contains(changes, names[0]+": removed") {
+		if changes := incompatible(old.Package, without); !slices.Contains(changes, names[0]+": removed") {
 			t.Errorf("%s without %s: got %q", old.Path(), names[0], changes)
 		}
 	}
@@ -70,7 +80,21 @@ func incompatible(old, current *types.Package) (messages []string) {
 	return messages
 }
 
-func readReleased(t *testing.T) (released []*types.Package) {
+// readReleases reads the packages of every release that ../commits.txt lists.
+func readReleases(t *testing.T) (released []releasedPackage) {
+	commits, err := os.ReadFile("../commits.txt")
+	must(t, err)
+	for commit := range strings.FieldsSeq(string(commits)) {
+		released = append(released, readRelease(t, commit)...)
+	}
+	if len(released) == 0 {
+		t.Fatal("../commits.txt lists no release")
+	}
+	return released
+}
+
+func readRelease(t *testing.T, commit string) (released []releasedPackage) {
+	stored := exportData(commit)
 	must(t, fs.WalkDir(os.DirFS(stored), ".", func(name string, entry fs.DirEntry, err error) error {
 		if err != nil || entry.IsDir() {
 			return err
@@ -78,7 +102,7 @@ func readReleased(t *testing.T) (released []*types.Package) {
 		data, err := os.ReadFile(filepath.Join(stored, name))
 		must(t, err)
 		old, err := gcexportdata.Read(bytes.NewReader(data), token.NewFileSet(), map[string]*types.Package{}, module+strings.TrimSuffix(name, suffix))
-		released = append(released, old)
+		released = append(released, releasedPackage{old, commit})
 		return err
 	}))
 	if len(released) == 0 {
@@ -108,6 +132,9 @@ func TestRecordReleasedGoAPI(t *testing.T) {
 	if *releasedSource == "" {
 		t.Skip("this writes fixtures, when given -released.source")
 	}
+	if *releasedCommit == "" {
+		t.Fatal("-released.source needs -released.commit")
+	}
 	for path, p := range load(t, *releasedSource, "./...") {
 		if !slices.ContainsFunc(p.Scope().Names(), token.IsExported) {
 			continue
@@ -115,7 +142,7 @@ func TestRecordReleasedGoAPI(t *testing.T) {
 		var data bytes.Buffer
 		must(t, gcexportdata.Write(&data, token.NewFileSet(), p)) // With no files in the set, no local path is stored.
 
-		file := filepath.Join(stored, strings.TrimPrefix(path, module)+suffix)
+		file := filepath.Join(exportData(*releasedCommit), strings.TrimPrefix(path, module)+suffix)
 		must(t, os.MkdirAll(filepath.Dir(file), 0o755))
 		must(t, os.WriteFile(file, data.Bytes(), 0o644))
 	}
