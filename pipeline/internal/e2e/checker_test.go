@@ -95,7 +95,7 @@ func (f *trial) compareVerdicts(verdicts []schemas.Verdict) {
 // comparableVerdict is the fleet's verdict, without what eval cannot know.
 func (f *trial) comparableVerdict(want *schemas.Verdict) schemas.Verdict {
 	got := f.api("ingest:4318").awaitCalls(f.t, want.Session, want.Calls)
-	if f.services["ingest"].program != "ingest" { // The released programs do not count what was not read.
+	if f.ingestOmitsUnread {
 		got.Unread = want.Unread
 	}
 	if got.Late <= rootEvents {

@@ -33,6 +33,8 @@ type trial struct {
 	load   *load
 	fleet  *fleet.Client
 	links  *links
+	// ingestOmitsUnread is set for an ingest of semantics 1, which does not count the spans that it could not read.
+	ingestOmitsUnread bool
 }
 
 // The fleet is the one in deploy/compose.yaml, so this is also the test of that file.
@@ -83,9 +85,7 @@ func TestFleetLosesNothingUnderFaults(t *testing.T) {
 	}
 	// Every check covers the whole history, so the quick form needs only this one.
 	f.load.pause(f.check)
-	if out, err := proviso(t, "replay", "--nats", f.natsURL()); err != nil || !strings.HasPrefix(out, "0 of ") {
-		t.Errorf("replay: %v\n%s", err, out)
-	}
+	expectReplayChangesNothing(t, "--nats", f.natsURL())
 }
 
 func (f *trial) natsURL() string {

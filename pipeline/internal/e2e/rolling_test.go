@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -28,6 +29,7 @@ const (
 // The first ingest, the Collector and the Go client stay old throughout.
 type upgrade struct {
 	*trial
+	from  release
 	agent *process
 	// samples are events from every step, which are retried at each later one.
 	samples []exchange
@@ -37,14 +39,14 @@ func TestRollingUpgrade(t *testing.T) {
 	if *releasedPrograms == "" || *releasedAgent == "" {
 		t.Skip(`this needs the released programs; ".ci/run upgrade" builds them`)
 	}
-	u := startReleasedFleet(t)
+	u := startReleasedFleet(t, builtRelease(t))
 	u.step("every supervisor is old")
 
 	u.replace("supervisor-2")
 	u.awaitOwners(2)
 	u.step("one supervisor is old and one is new")
 	for end := time.Now().Add(3 * upgradeAfter); time.Now().Before(end); u.load.awaitProgress() {
-		if numbers := u.semantics(); slices.Max(numbers) > 1 {
+		if numbers := u.semantics(); slices.Max(numbers) > u.from.semantics {
 			t.Fatalf("the semantics numbers are %v beside an old supervisor", numbers)
 		}
 	}
@@ -56,26 +58,33 @@ func TestRollingUpgrade(t *testing.T) {
 	u.awaitOwners(2)
 
 	oldDisk := u.replace("supervisor-1")
-	eventually(t, "the semantics number rises", func() bool { return slices.Min(u.semantics()) >= 2 })
-	u.step("the number has risen")
+	eventually(t, "the log has the latest semantics number", func() bool { return slices.Min(u.semantics()) == journal.Semantics })
+	u.step("every supervisor is new")
 
-	u.expectOldSupervisorsDecideNothing(oldDisk)
-	u.step("the new supervisors have started on empty disks, beside the old ones")
+	if u.from.semantics < journal.Semantics {
+		u.expectOldSupervisorsDecideNothing(oldDisk)
+		u.step("the new supervisors have started on empty disks, beside the old ones")
+	} else {
+		u.rollBack()
+		u.step("the old supervisors have gone on from the new ones' disks")
+	}
 
 	u.collectAgentsDecisions()
 	u.load.pause(u.check)
-	if out, err := proviso(t, "replay", "--nats", u.natsURL()); err != nil || !strings.HasPrefix(out, "0 of ") {
-		t.Errorf("replay: %v\n%s", err, out)
-	}
+	expectReplayChangesNothing(t, "--nats", u.natsURL())
 }
 
-func startReleasedFleet(t *testing.T) *upgrade {
-	u := &upgrade{trial: &trial{stack: newStack(t, "",
+func startReleasedFleet(t *testing.T, from release) *upgrade {
+	moreContracts, payers := "", 0
+	if from.semantics >= 2 {
+		moreContracts, payers = sharedContracts, 4
+	}
+	u := &upgrade{from: from, trial: &trial{ingestOmitsUnread: from.semantics < 2, stack: newStack(t, moreContracts,
 		"PROVISO_PARTITIONS=4", "PROVISO_SNAPSHOT_RECORDS=50", "PROVISO_REORDER_WINDOW=300ms", "PROVISO_SESSION_WAIT=5m",
 		"PROVISO_GATE_TIMEOUT=2s", "PROVISO_UPGRADE_AFTER="+upgradeAfter.String())}}
 	must(t, buildPrograms())
 	for name, p := range u.services {
-		if name == "collector" { // The released processor takes no logs.
+		if name == "collector" { // Each release reads its own configuration.
 			p.args = []string{"--config", releasedProgram("collector.yaml")}
 		}
 		if p.program != "nats-server" && name != "ingest-2" {
@@ -86,7 +95,7 @@ func startReleasedFleet(t *testing.T) *upgrade {
 	u.connect()
 	u.awaitOwners(2)
 
-	u.load = startLoad(u.stack, *faultSeed, 0)
+	u.load = startLoad(u.stack, *faultSeed, payers)
 	u.agent = newProcess(t, *releasedAgent, u.api(oldIngest).url, u.token, u.natsURL()).start()
 	return u
 }
@@ -97,6 +106,16 @@ func (u *upgrade) replace(service string) (disk string) {
 	u.services[service].program = "supervisor"
 	u.services[service].start()
 	return disk
+}
+
+// rollBack puts the old supervisors back, one at a time. That is open for as long as the semantics number has not risen.
+func (u *upgrade) rollBack() {
+	for _, service := range []string{"supervisor-1", "supervisor-2"} {
+		u.drain(service)
+		u.services[service].program = releasedProgram("supervisor")
+		u.services[service].start()
+		u.awaitOwners(2)
+	}
 }
 
 // drain stops a supervisor, and returns a copy of its data.
@@ -152,7 +171,7 @@ func (u *upgrade) collectAgentsDecisions() {
 	}
 }
 
-// semantics gives each partition's number, or 0 where no new supervisor reports one.
+// semantics gives each partition's number, or 0 where its supervisor is of semantics 1 and reports none.
 func (u *upgrade) semantics() (numbers []int) {
 	status := fetch[struct{ Partitions []struct{ Semantics int } }](u.t, u.api(newIngest), "GET", "/v1/status", "")
 	for _, partition := range status.Partitions {

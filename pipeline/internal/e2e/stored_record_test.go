@@ -3,95 +3,107 @@
 package e2e
 
 import (
-	"archive/zip"
 	"bytes"
-	"encoding/json"
-	"flag"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
-	"slices"
+	"strings"
 	"syscall"
 	"testing"
+	"time"
 
-	"github.com/proviso-agents/proviso/state"
+	"github.com/proviso-agents/proviso/schemas"
 )
-
-var (
-	releasedPrograms = flag.String("released.programs", "", "the absolute path of a folder with the programs of the released commit")
-	recordReleased   = flag.Bool("released.record", false, "write the fixtures in "+released+" anew, with -released.programs")
-)
-
-func releasedProgram(name string) string { return filepath.Join(*releasedPrograms, name) }
-
-func skipUnlessRecording(t *testing.T) {
-	if !*recordReleased {
-		t.Skip("this writes fixtures, when given -released.record")
-	}
-	if !filepath.IsAbs(*releasedPrograms) {
-		t.Fatal("-released.record needs -released.programs, as an absolute path")
-	}
-}
 
 func TestRecordReleasedDataFolders(t *testing.T) {
-	skipUnlessRecording(t)
-
-	stopped, _ := fillFolder(t, syscall.SIGTERM)
-	stopped.pack(t, "stopped")
-
-	// A checkpoint is taken every second, so the kill has to win a race.
-	for attempt := 1; ; attempt++ {
-		if killed, uncovered := fillFolder(t, syscall.SIGKILL); uncovered {
-			killed.pack(t, "killed")
-			break
-		}
-		if attempt == 20 {
-			t.Fatal("a checkpoint came before the kill every time; try on a quieter machine")
-		}
-	}
-
-	// What the test asks of later programs must be true of the released one.
-	for _, name := range []string{"stopped", "killed"} {
-		unpackFolder(t, name).expectWhole(t, releasedProgram("proviso"))
-	}
+	r := releaseToRecord(t)
+	r.fillFolder(t, syscall.SIGTERM).record(t, "stopped")
+	r.fillFolder(t, syscall.SIGKILL).record(t, "killed")
 }
 
-// fillFolder runs the released program twice, and ends the second run by the
-// signal. It reports whether all of that run is beyond the checkpoints.
-func fillFolder(t *testing.T, signal syscall.Signal) (folder storedFolder, uncovered bool) {
-	folder = storedFolder(t.TempDir())
-	var told []exchange
-	leave := func(a api, age string, halves ...int) {
-		for _, state := range storedStates {
-			for _, half := range halves {
-				state.leave[half](&visit{t, a, age + "-" + state.name, &told})
-			}
-		}
+// record packs the folder, with what the release says when it goes on from a copy.
+// That also shows that all that the test asks of later programs is true of the release.
+func (f storedFolder) record(t *testing.T, name string) {
+	copied := storedFolder{t.TempDir(), f.release}
+	must(t, os.CopyFS(copied.dir, os.DirFS(f.dir)))
+	run := copied.expectWhole(t, releasedProgram("proviso"))
+	if t.Failed() {
+		t.FailNow()
+	}
+	if f.release.semantics >= 2 {
+		f.writeJSON(t, "continuation.json", run.transcripts)
+	}
+	f.pack(t, name)
+}
+
+// fillFolder runs the released program twice, and ends the second run by the signal.
+func (r release) fillFolder(t *testing.T, signal syscall.Signal) storedFolder {
+	folder, program := storedFolder{t.TempDir(), r}, releasedProgram("proviso")
+	must(t, os.MkdirAll(folder.path("data/supervisor"), 0o700))
+	writeFile(t, folder.path("data/supervisor/name"), "recorded") // A supervisor would otherwise take this machine's name.
+	if r.semantics >= 2 {
+		folder.createTokens(t, program)
 	}
 
-	up, a := folder.up(t, releasedProgram("proviso"))
-	leave(a, "early", 0, 1)
-	leave(a, "split", 0)
+	first := folder.start(t, program)
+	first.leave(t, "early", 0, 1)
+	first.leave(t, "split", 0)
 	for n := 0; !folder.hasSnapshots(t); n++ {
-		(&visit{t, a, fmt.Sprint("filler-", n%8), new([]exchange)}).passes(call("search", `{}`))
+		first.api.expect(t, schemas.Pass, fmt.Sprint("filler-", n%8), call("search", `{}`))
 	}
-	folder.expectAudited(t, told)
-	up.stop(syscall.SIGTERM)
-	before := folder.checkpoints(t)
+	folder.expectAudited(t, first.told)
+	first.up.stop(syscall.SIGTERM)
+	firstCheckpoints := t.TempDir()
+	must(t, os.CopyFS(firstCheckpoints, os.DirFS(folder.path("data/supervisor"))))
 
-	up, a = folder.up(t, releasedProgram("proviso"))
-	leave(a, "split", 1)
-	leave(a, "late", 0, 1)
-	up.stop(signal)
+	second := folder.start(t, program)
+	second.told = first.told
+	second.leave(t, "split", 1)
+	second.leave(t, "late", 0, 1)
+	if r.semantics >= 2 {
+		folder.writeJSON(t, "notes.json", second.copyNotes(t))
+		second.prepareToPark(t)
+	}
+	second.up.stop(signal)
+	folder.writeJSON(t, "answers.json", second.told)
 
-	answers, err := json.MarshalIndent(told, "", " ")
-	must(t, err)
-	writeFile(t, folder.path("answers.json"), string(answers))
-	return folder, slices.Equal(before, folder.checkpoints(t))
+	if r.semantics >= 2 {
+		folder.writeJSON(t, "unanswered.json", folder.parkEvents(t, signal))
+		folder.writeJSON(t, "recorded.json", time.Now().UTC())
+	}
+
+	if signal == syscall.SIGKILL {
+		// Checkpoints are not synced, so a power cut may take back all but those of the first run.
+		must(t, os.RemoveAll(folder.path("data/supervisor")))
+		must(t, os.CopyFS(folder.path("data/supervisor"), os.DirFS(firstCheckpoints)))
+	}
+	return folder
 }
 
-// storedPartitions is the default of "proviso up".
-const storedPartitions = 2
+// leave sends those halves of every kind of state, in the sessions of one age.
+func (run *folderRun) leave(t *testing.T, age string, halves ...int) {
+	for _, state := range run.folder.release.states() {
+		for _, half := range halves {
+			state.leave[half](run.visit(t, age+"-"+state.name))
+		}
+	}
+}
+
+// createTokens makes an operator's token, one that is bound to a user, and one that is then revoked.
+func (f storedFolder) createTokens(t *testing.T, program string) {
+	token := func(args ...string) string {
+		out, err := exec.CommandContext(t.Context(), program, append([]string{"token", "--tokens", f.path("tokens.json")}, args...)...).Output()
+		must(t, err)
+		return strings.TrimSpace(string(out))
+	}
+	f.writeJSON(t, "bearers.json", map[string]string{
+		"operator": token("create", "operator", "--role", "operator"),
+		"bound":    token("create", "bound", "--role", "agent", "--user", "ann"),
+		"revoked":  token("create", "revoked", "--role", "agent"),
+	})
+	token("revoke", "revoked")
+}
 
 // hasSnapshots looks for the keys under which NATS lists each partition's snapshots.
 func (f storedFolder) hasSnapshots(t *testing.T) bool {
@@ -109,26 +121,4 @@ func (f storedFolder) hasSnapshots(t *testing.T) bool {
 		}
 	}
 	return true
-}
-
-// checkpoints reads a copy, so that only the released program ever writes to the folder.
-func (f storedFolder) checkpoints(t *testing.T) (positions []state.Position) {
-	for partition := range storedPartitions {
-		copied := t.TempDir()
-		must(t, os.CopyFS(copied, os.DirFS(f.path(fmt.Sprint("data/supervisor/partition-", partition)))))
-
-		store, err := state.Open(copied, state.Options{})
-		must(t, err)
-		positions = append(positions, store.Position())
-		must(t, store.Close())
-	}
-	return positions
-}
-
-func (f storedFolder) pack(t *testing.T, name string) {
-	var packed bytes.Buffer
-	archive := zip.NewWriter(&packed)
-	must(t, archive.AddFS(os.DirFS(string(f))))
-	must(t, archive.Close())
-	writeFile(t, filepath.Join(released, name+".zip"), packed.String())
 }

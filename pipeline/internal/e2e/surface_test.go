@@ -22,8 +22,9 @@ import (
 
 var programNames = []string{"proviso", "ingest", "supervisor", "collector-processor"}
 
-func releasedLines(t *testing.T, name string) (lines []string) {
-	text, err := os.ReadFile(filepath.Join(released, name))
+// lines reads a fixture that lists one thing a line.
+func (r release) lines(t *testing.T, name string) (lines []string) {
+	text, err := os.ReadFile(r.fixture(name))
 	must(t, err)
 	for line := range strings.Lines(string(text)) {
 		if line = strings.TrimSpace(line); line != "" && !strings.HasPrefix(line, "#") {
@@ -42,9 +43,11 @@ func TestReleasedCommandsAndFlagsRemain(t *testing.T) {
 	for _, name := range programNames {
 		offered = append(offered, commandLines(t, programPath(t, name))...)
 	}
-	for _, line := range releasedLines(t, "commands.txt") {
-		if !slices.Contains(offered, line) {
-			t.Errorf("%q was released, and is gone", line)
+	for _, r := range releases {
+		for _, line := range r.lines(t, "commands.txt") {
+			if !slices.Contains(offered, line) {
+				t.Errorf("%q was released in %s, and is gone", line, r.commit)
+			}
 		}
 	}
 }
@@ -94,16 +97,22 @@ func flagLines(command, short, long string, takesValue bool) (lines []string) {
 
 func TestReleasedRoutesRemain(t *testing.T) {
 	t.Parallel()
-	expectReleasedRoutes(t, func(name string) string { return name })
+	expectReleasedRoutes(t, func(name string) string { return name }, releases...)
 }
 
-func expectReleasedRoutes(t *testing.T, program func(name string) string) {
-	listeners := startListeners(t, program)
+func expectReleasedRoutes(t *testing.T, program func(name string) string, oldestFirst ...release) {
+	var routes []string
+	for _, r := range oldestFirst {
+		routes = append(routes, r.lines(t, "routes.txt")...)
+	}
+	slices.Sort(routes)
+
+	listeners := startListeners(t, program, oldestFirst[len(oldestFirst)-1])
 	for _, session := range []string{"s1", "s1/with/slashes"} {
 		api{url: "http://" + listeners["api"][0]}.expect(t, schemas.Pass, session, call("search", `{}`))
 	}
 
-	for _, line := range releasedLines(t, "routes.txt") {
+	for _, line := range slices.Compact(routes) {
 		fields := strings.Fields(line)
 		kind, method, path := fields[0], fields[1], strings.ReplaceAll(fields[2], "{id}", "s1")
 		if len(listeners[kind]) == 0 {
@@ -118,7 +127,7 @@ func expectReleasedRoutes(t *testing.T, program func(name string) string) {
 }
 
 // startListeners returns the addresses of each kind of listener, in every program that has it.
-func startListeners(t *testing.T, program func(name string) string) map[string][]string {
+func startListeners(t *testing.T, program func(name string) string, r release) map[string][]string {
 	at := map[string][]string{"probes": {freeAddress()}}
 	doors := func() (flags []string) {
 		for kind, flag := range map[string]string{"api": "--listen", "grpc": "--otlp-grpc", "metrics": "--metrics-listen"} {
@@ -128,7 +137,7 @@ func startListeners(t *testing.T, program func(name string) string) map[string][
 		return flags
 	}
 
-	nats, library := freeAddress(), released+"/library.yaml"
+	nats, library := freeAddress(), r.fixture("library.yaml")
 	newProcess(t, program("proviso"), append([]string{"up", "--library", library, "--data", t.TempDir(), "--nats-listen", nats}, doors()...)...).start()
 	api{url: "http://" + at["api"][0]}.awaitReady(t)
 
@@ -136,6 +145,12 @@ func startListeners(t *testing.T, program func(name string) string) map[string][
 	newProcess(t, program("supervisor"), "--nats", "nats://"+nats, "--library", library, "--data", t.TempDir(), "--probe-listen", at["probes"][0]).start()
 	api{url: "http://" + at["api"][1]}.awaitReady(t)
 	api{url: "http://" + at["probes"][0]}.awaitReady(t)
+
+	if r.semantics >= 2 {
+		gate, upstream := api{url: "http://" + at["api"][0]}, serveJSON(t, func([]byte) string { return "{}" })
+		at["proxy"] = []string{startGateway(t, program("proviso"), gate, "proxy", "--openai-upstream", upstream+"/v1", "--anthropic-upstream", upstream)}
+		at["mcp"] = []string{startGateway(t, program("proviso"), gate, "mcp", "--upstream", upstream)}
+	}
 	return at
 }
 
@@ -150,7 +165,8 @@ func serves(t *testing.T, address, method, path string) bool {
 
 	status, complaint := firstReply(t, method, "http://"+address+path)
 	if status != http.StatusNotFound {
-		return status != http.StatusMethodNotAllowed
+		// The model proxy forbids a route that it does not know.
+		return status != http.StatusMethodNotAllowed && status != http.StatusForbidden
 	}
 	if strings.HasPrefix(path, "/v1/sessions/") {
 		return false // The session exists, so the rest of the path was taken for part of its name.
@@ -178,19 +194,19 @@ func firstReply(t *testing.T, method, url string) (status int, complaint string)
 
 // TestRecordReleasedSurface writes commands.txt. It only checks routes.txt, which is written by hand.
 func TestRecordReleasedSurface(t *testing.T) {
-	skipUnlessRecording(t)
+	r := releaseToRecord(t)
 
 	var lines []string
 	for _, name := range programNames {
 		lines = append(lines, commandLines(t, releasedProgram(name))...)
 	}
-	writeFile(t, filepath.Join(released, "commands.txt"), strings.Join(lines, "\n")+"\n")
-	expectReleasedRoutes(t, releasedProgram)
+	writeFile(t, r.fixture("commands.txt"), strings.Join(lines, "\n")+"\n")
+	expectReleasedRoutes(t, releasedProgram, r)
 }
 
 func TestEveryProgramAndTheStatusGiveOneVersion(t *testing.T) {
 	t.Parallel()
-	_, a := storedFolder(t.TempDir()).up(t, "proviso")
+	a := storedFolder{t.TempDir(), releases[0]}.start(t, "proviso").api
 	version := fetch[struct{ Version string }](t, a, "GET", "/v1/status", "").Version
 
 	for _, name := range programNames {
