@@ -1,7 +1,10 @@
 package console_test
 
 import (
+	"encoding/json"
 	"fmt"
+	"io"
+	"log/slog"
 	"net/http"
 	"os"
 	"regexp"
@@ -11,14 +14,30 @@ import (
 
 	"github.com/proviso-agents/proviso/pipeline/internal/access"
 	"github.com/proviso-agents/proviso/pipeline/internal/activity"
+	"github.com/proviso-agents/proviso/pipeline/internal/console/consoletest"
 	"github.com/proviso-agents/proviso/pipeline/internal/ingest"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-func (r *rig) awaitFeed(who, query string, lines int) (feed string) {
+func TestMain(m *testing.M) {
+	slog.SetDefault(slog.New(slog.NewTextHandler(io.Discard, nil)))
+	os.Exit(m.Run())
+}
+
+func read[T any](r *consoletest.Rig, who, path string) (value T) {
 	r.Helper()
-	r.eventually(func() bool {
-		_, feed = r.get(who, "/v1/feed?since=1h&"+query)
+	status, body := r.Get(who, path)
+	if status != http.StatusOK {
+		r.Fatalf("%s: %d %s", path, status, body)
+	}
+	consoletest.Must(0, json.Unmarshal([]byte(body), &value))
+	return value
+}
+
+func awaitFeed(r *consoletest.Rig, who, query string, lines int) (feed string) {
+	r.Helper()
+	r.Eventually(func() bool {
+		_, feed = r.Get(who, "/v1/feed?since=1h&"+query)
 		return strings.Count(feed, "\n") >= lines
 	}, func() string { return feed })
 	return feed
@@ -26,17 +45,17 @@ func (r *rig) awaitFeed(who, query string, lines int) (feed string) {
 
 func TestTenantsSeeOnlyTheirOwn(t *testing.T) {
 	t.Parallel()
-	r := start(t, access.Principal{Name: "acme", Role: access.Operator, Tenant: "acme"},
+	r := consoletest.Start(t, access.Principal{Name: "acme", Role: access.Operator, Tenant: "acme"},
 		access.Principal{Name: "default", Role: access.Viewer}, access.Principal{Name: "root", Role: access.Operator})
 	for _, tenant := range []string{"rival", "acme", ""} {
-		r.gate(tenant, call("shared", "agent-"+tenant, "drop-"+tenant))
+		r.Gate(tenant, consoletest.Call("shared", "agent-"+tenant, "drop-"+tenant))
 	}
-	r.gate("rival", call("rival-only", "agent-rival", "pay"))
+	r.Gate("rival", consoletest.Call("rival-only", "agent-rival", "pay"))
 	for who, other := range map[string]string{"acme": "rival", "default": "acme"} {
-		r.awaitFeed(who, "action=block", 1)
+		awaitFeed(r, who, "action=block", 1)
 		for _, path := range []string{"/v1/feed?since=1h&action=all", "/v1/activity?action=all", "/v1/timeline?session=shared"} {
-			r.eventually(func() bool { _, body := r.get(who, path); return strings.Contains(body, `"drop-`) }, func() string { return path })
-			if _, body := r.get(who, path); strings.Contains(body, "rival") || strings.Contains(body, other) || strings.Count(body, `"tool":"drop-`) != 1 {
+			r.Eventually(func() bool { _, body := r.Get(who, path); return strings.Contains(body, `"drop-`) }, func() string { return path })
+			if _, body := r.Get(who, path); strings.Contains(body, "rival") || strings.Contains(body, other) || strings.Count(body, `"tool":"drop-`) != 1 {
 				t.Errorf("%s shows %s: %s", path, who, body)
 			}
 		}
@@ -44,12 +63,12 @@ func TestTenantsSeeOnlyTheirOwn(t *testing.T) {
 			t.Errorf("%s counts %v", who, got)
 		}
 		for path, want := range map[string]int{"/v1/timeline?session=rival-only": http.StatusNotFound, "/metrics": http.StatusForbidden} {
-			if status, _ := r.get(who, path); status != want {
+			if status, _ := r.Get(who, path); status != want {
 				t.Errorf("%s gives %s a %d", path, who, status)
 			}
 		}
 	}
-	r.eventually(func() bool {
+	r.Eventually(func() bool {
 		sinks := read[ingest.Status](r, "root", "/v1/status").Sinks
 		return len(sinks) > 0 && sinks[0].Delivered > 0
 	}, func() string { return "the sink did not report" })
@@ -63,15 +82,15 @@ func TestTenantsSeeOnlyTheirOwn(t *testing.T) {
 
 func TestTimelineComesInPagesAndMasked(t *testing.T) {
 	t.Parallel()
-	r := start(t)
+	r := consoletest.Start(t)
 	const session, calls = "a <long> one", 1200
 	for i := range calls {
-		event := call(session, "bot", "read")
+		event := consoletest.Call(session, "bot", "read")
 		event.Args = map[string]any{"n": i, "password": "hunter2"}
-		r.gate("", event)
+		r.Gate("", event)
 	}
-	r.gate("", call(session+" too", "bot", "read"))
-	r.awaitFeed("", "action=pass", calls+1)
+	r.Gate("", consoletest.Call(session+" too", "bot", "read"))
+	awaitFeed(r, "", "action=pass", calls+1)
 	var steps []activity.Step
 	for page := (activity.Timeline{More: true}); page.More; steps = append(steps, page.Steps...) {
 		page = read[activity.Timeline](r, "", fmt.Sprint("/v1/timeline?session=a+%3Clong%3E+one&after=", page.Next))
@@ -85,29 +104,29 @@ func TestTimelineComesInPagesAndMasked(t *testing.T) {
 		t.Errorf("%d steps", len(steps))
 	}
 	for _, path := range []string{"/v1/timeline", "/v1/timeline?session=s&after=x", "/v1/activity?range=2h", "/v1/activity?action=blok", "/v1/feed?since=-1s"} {
-		if status, body := r.get("", path); status != http.StatusBadRequest || !strings.Contains(body, `"field"`) {
+		if status, body := r.Get("", path); status != http.StatusBadRequest || !strings.Contains(body, `"field"`) {
 			t.Errorf("%s: %d %s", path, status, body)
 		}
 	}
 }
 
 func TestMetricsHoldWhatTheAlertsAsk(t *testing.T) {
-	r := start(t)
+	r := consoletest.Start(t)
 	post := func(path, body string) {
-		must(http.Post(r.URL+path, "application/json", strings.NewReader(body))).Body.Close()
+		consoletest.Must(http.Post(r.URL+path, "application/json", strings.NewReader(body))).Body.Close()
 	}
-	r.get("", "/readyz")
+	r.Get("", "/readyz")
 	post("/v1/events", `{"session":"private-session","agent":"private-agent","kind":"call","tool":"drop-private"}`)
 	post("/v1/traces", `{"resourceSpans":[{"scopeSpans":[{"spans":[{"name":"no ids"}]}]}]}`)
 	post("/v1/traces", `not OTLP`)
-	r.gate("", call("private-session", "", "edit"))
-	r.gate("", schemas.Event{Session: "private-session", Kind: schemas.End})
+	r.Gate("", consoletest.Call("private-session", "", "edit"))
+	r.Gate("", schemas.Event{Session: "private-session", Kind: schemas.End})
 	want := []string{`proviso_refusals_total{action="block",contract="no-drop"}`, `proviso_violations_total{contract="report"}`, `proviso_decisions_total{action="pass"}`}
-	want = append(want, regexp.MustCompile(`proviso_\w+`).FindAllString(string(must(os.ReadFile("../../../deploy/alerts.yaml"))), -1)...)
+	want = append(want, regexp.MustCompile(`proviso_\w+`).FindAllString(string(consoletest.Must(os.ReadFile("../../../deploy/alerts.yaml"))), -1)...)
 	want = slices.DeleteFunc(want, func(series string) bool { return series == "proviso_partition_standbys" }) // Only a fleet has it.
 	var scrape string
-	r.eventually(func() bool {
-		_, scrape = r.get("", "/metrics")
+	r.Eventually(func() bool {
+		_, scrape = r.Get("", "/metrics")
 		want = slices.DeleteFunc(want, func(series string) bool { return strings.Contains(scrape, "\n"+series) })
 		return len(want) == 0
 	}, func() string { return fmt.Sprint("no series ", want) })

@@ -1,4 +1,4 @@
-package console_test
+package browsertest
 
 import (
 	"encoding/json"
@@ -14,6 +14,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/pipeline/internal/access"
+	"github.com/proviso-agents/proviso/pipeline/internal/console/consoletest"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -21,8 +22,7 @@ const markup = `"><img src=x id=injected onerror="window.injected=1"><script>win
 
 func TestConsole(t *testing.T) {
 	t.Parallel()
-	r := start(t)
-	r.browse()
+	r := browse(consoletest.Start(t))
 	r.do(chromedp.Navigate(r.URL))
 	r.see("main", "No events in this range", "is in force", "2 of 2 up")
 	for page, text := range map[string]string{"sessions": "No sessions yet", "approvals": "No call is waiting", "session?id=x": "No such session"} {
@@ -32,13 +32,13 @@ func TestConsole(t *testing.T) {
 
 	r.visit("/")
 	for _, tool := range []string{"read", "drop", "browse", "edit"} {
-		r.gate("", call("s1", "coder", tool))
+		r.Gate("", consoletest.Call("s1", "coder", tool))
 	}
-	r.gate("", schemas.Event{Session: "s1", Kind: schemas.End})
-	r.gate("", call(markup, markup, "drop"+markup))
-	payment := call(markup, markup, "pay"+markup)
+	r.Gate("", schemas.Event{Session: "s1", Kind: schemas.End})
+	r.Gate("", consoletest.Call(markup, markup, "drop"+markup))
+	payment := consoletest.Call(markup, markup, "pay"+markup)
 	payment.Args = map[string]any{markup: markup, "account": json.Number("12345678901234567891"), "args": []any{}, "to": "ann\u202egpj.exe"}
-	approval := r.gate("", payment).Approval
+	approval := r.Gate("", payment).Approval
 
 	r.showsTheFleet()
 	r.explainsASession()
@@ -54,11 +54,11 @@ func TestConsole(t *testing.T) {
 	if r.do(chromedp.Click(chromedp.CSS("#theme"))); r.eval(background) == before {
 		t.Error("the theme did not change")
 	}
-	must(0, r.Close())
+	consoletest.Must(0, r.Close())
 	r.see("#trouble", "cannot be reached")
 }
 
-func (r *rig) showsTheFleet() {
+func (r *browser) showsTheFleet() {
 	r.see(".tile", "Decisions 7", "Refused 3", "Violations 1", "Waiting for approval 1")
 	r.see(".ranking", "no-drop 2 ask 1", "coder 3")
 	r.see(".feed", "failed s1", "shadow s1 browse", "block s1 drop no-drop")
@@ -77,11 +77,11 @@ func (r *rig) showsTheFleet() {
 	r.see(".contract-card", "Nothing is <b>dropped</b>.", `G !Call("drop*") 2 refused 0 violations`, r.Library.Contracts()[2].English, "0 refused 1 violations")
 }
 
-func (r *rig) explainsASession() {
+func (r *browser) explainsASession() {
 	r.do(chromedp.Focus(chromedp.CSS(`nav a[href="#/sessions"]`)), chromedp.KeyEvent(kb.Enter))
 	r.see("table", "s1 coder fail ended 3 1")
 	r.do(chromedp.KeyEvent("s"))
-	r.eventually(func() bool { return r.text("tbody a") == "s1" }, func() string { return r.text("tbody") })
+	r.Eventually(func() bool { return r.text("tbody a") == "s1" }, func() string { return r.text("tbody") })
 	r.do(chromedp.KeyEvent(kb.Tab + kb.Enter))
 	r.see(".step", "pass call", `Call("drop*")true`)
 	r.see(".lane", "report fail")
@@ -92,7 +92,7 @@ func (r *rig) explainsASession() {
 	}
 }
 
-func (r *rig) keepsMarkupAsText() {
+func (r *browser) keepsMarkupAsText() {
 	for _, page := range [][2]string{{"", ".feed"}, {"?agent=", ".ranking"}, {"sessions", "table"}, {"session?id=", ".steps"}, {"approvals", ".approval"}} {
 		if strings.HasSuffix(page[0], "=") {
 			page[0] += url.QueryEscape(markup)
@@ -106,7 +106,7 @@ func (r *rig) keepsMarkupAsText() {
 }
 
 // ignoresAnotherSite opens a page of another origin, which tries each way that a page has to approve a call.
-func (r *rig) ignoresAnotherSite(approval string) {
+func (r *browser) ignoresAnotherSite(approval string) {
 	target := r.URL + "/v1/approvals/" + approval + "/approve"
 	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprintf(w, `<!doctype html><iframe src="%[2]s/console/#/approvals"></iframe><a href="%[2]s/console/#/approvals">open</a>
@@ -119,36 +119,35 @@ func (r *rig) ignoresAnotherSite(approval string) {
 			fetch(%[1]q, {method: "POST", headers: {"Content-Type": "application/json"}})]).then((all) => all.map((one) => one.status))`, target)); got != "fulfilled,rejected" {
 			r.Errorf("the requests were %s", got)
 		}
-		if response := must(chromedp.RunResponse(r.tab, chromedp.Click(chromedp.CSS("button")))); response.Status != http.StatusForbidden {
+		if response := consoletest.Must(chromedp.RunResponse(r.tab, chromedp.Click(chromedp.CSS("button")))); response.Status != http.StatusForbidden {
 			r.Errorf("a form got %d", response.Status)
 		}
 	}
-	if status := must(r.Fleet.Approval(r.Context(), journal.Principal{}, approval)).Status; status != schemas.ApprovalPending {
+	if status := consoletest.Must(r.Fleet.Approval(r.Context(), journal.Principal{}, approval)).Status; status != schemas.ApprovalPending {
 		r.Errorf("another site made the approval %s", status)
 	}
 	// A link from elsewhere, as in an alert, must still open the console.
 	r.do(chromedp.Navigate(site.URL))
-	must(chromedp.RunResponse(r.tab, chromedp.Click(chromedp.CSS("a"))))
+	consoletest.Must(chromedp.RunResponse(r.tab, chromedp.Click(chromedp.CSS("a"))))
 	if policy := r.eval(`fetch(".").then((r) => r.headers.get("Content-Security-Policy"))`); !strings.Contains(policy, "frame-ancestors 'none'") {
 		r.Errorf("the console can be framed: %s", policy)
 	}
 }
 
-func (r *rig) approvesByKeyboard(approval string) {
+func (r *browser) approvesByKeyboard(approval string) {
 	r.see(".approval", "Approve once")
 	r.do(chromedp.Focus(chromedp.CSS(".decide input")), chromedp.KeyEvent("fine"+kb.Tab+kb.Tab+kb.Enter))
 	r.see(".decide", "approved by local")
-	if got := must(r.Fleet.Approval(r.Context(), journal.Principal{}, approval)); got.Status != schemas.ApprovalApproved || got.Note != "fine" {
+	if got := consoletest.Must(r.Fleet.Approval(r.Context(), journal.Principal{}, approval)); got.Status != schemas.ApprovalApproved || got.Note != "fine" {
 		r.Errorf("got %+v", got)
 	}
 }
 
 func TestConsoleUnderTokens(t *testing.T) {
 	t.Parallel()
-	r := start(t, access.Principal{Name: "vi", Role: access.Viewer, Tenant: "acme"}, access.Principal{Name: "ann", Role: access.Approver, Tenant: "acme"})
-	r.browse()
-	approval := r.gate("acme", call("ours", "bot", "pay")).Approval
-	r.gate("rival", call("theirs", "spy", "pay"))
+	r := browse(consoletest.Start(t, access.Principal{Name: "vi", Role: access.Viewer, Tenant: "acme"}, access.Principal{Name: "ann", Role: access.Approver, Tenant: "acme"}))
+	approval := r.Gate("acme", consoletest.Call("ours", "bot", "pay")).Approval
+	r.Gate("rival", consoletest.Call("theirs", "spy", "pay"))
 	r.do(chromedp.Navigate(r.URL + "/console/#/approvals"))
 	signIn := func(token string) {
 		r.see("h1", "Sign in")
@@ -156,13 +155,13 @@ func TestConsoleUnderTokens(t *testing.T) {
 	}
 	signIn("wrong")
 	r.see("[role=alert]", "token")
-	signIn(r.tokens["vi"])
+	signIn(r.Tokens["vi"])
 	r.see("main", "ours", "Deciding needs a token with the role approver")
 	r.do(chromedp.Click(chromedp.CSS("#sign-out")))
-	signIn(r.tokens["ann"])
+	signIn(r.Tokens["ann"])
 	r.do(chromedp.Click(chromedp.CSS(".deny")))
 	r.see(".decide", "denied by ann")
-	if status := must(r.Fleet.Approval(r.Context(), journal.Principal{Tenant: "acme"}, approval)).Status; status != schemas.ApprovalDenied {
+	if status := consoletest.Must(r.Fleet.Approval(r.Context(), journal.Principal{Tenant: "acme"}, approval)).Status; status != schemas.ApprovalDenied {
 		t.Errorf("the approval is %s", status)
 	}
 	r.visit("/")

@@ -1,4 +1,4 @@
-package console_test
+package browsertest
 
 import (
 	"context"
@@ -11,12 +11,13 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/pipeline/internal/console/consoletest"
 )
 
 // BenchmarkConsole times each page, from asking for it to its showing the right figures, over 100,000 sessions of five events.
 func BenchmarkConsole(b *testing.B) {
 	const sessions, writers = 100_000, 200
-	r := start(b)
+	rig := consoletest.Start(b)
 	ctx, cancel := context.WithTimeout(b.Context(), 10*time.Minute)
 	defer cancel()
 	var agents sync.WaitGroup
@@ -24,19 +25,19 @@ func BenchmarkConsole(b *testing.B) {
 		agents.Go(func() {
 			for s := w; s < sessions; s += writers {
 				for i, tool := range []string{"read", "edit", "drop", "report", "read"} {
-					event := call(fmt.Sprintf("s%06d", s), fmt.Sprint("agent-", s%50), tool)
+					event := consoletest.Call(fmt.Sprintf("s%06d", s), fmt.Sprint("agent-", s%50), tool)
 					event.ID, event.Args = fmt.Sprint(i), map[string]any{"path": "src/cart.go"}
-					must(r.Fleet.Gate(ctx, journal.Principal{}, &event))
+					consoletest.Must(rig.Fleet.Gate(ctx, journal.Principal{}, &event))
 				}
 			}
 		})
 	}
 	agents.Wait()
-	r.eventually(func() bool {
-		_, status := r.get("", "/v1/status")
+	rig.Eventually(func() bool {
+		_, status := rig.Get("", "/v1/status")
 		return strings.Contains(status, fmt.Sprintf(`"delivered":%d,`, sessions+1))
 	}, func() string { return "the audit did not catch up" })
-	r.browse()
+	r := browse(rig)
 	began := time.Now()
 	r.do(chromedp.Navigate(r.URL))
 	r.see(".tile", "Decisions")
