@@ -18,7 +18,7 @@ const module = "github.com/proviso-agents/proviso/"
 
 // layers goes from the bottom up. A part may import itself and the layers below it.
 var layers = [][]string{
-	{"schemas", "contracts", "internal/text", "internal/cli", "internal/apiclient", "internal/libraryfile"},
+	{"schemas", "contracts", "internal/text", "internal/cli", "internal/apiclient", "internal/retry", "internal/libraryfile"},
 	{"internal/value"},
 	{"internal/journal", "internal/traces"},
 	{"monitor", "state", "client"},

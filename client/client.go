@@ -20,6 +20,7 @@ import (
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/proviso-agents/proviso/internal/apiclient"
+	"github.com/proviso-agents/proviso/internal/retry"
 )
 
 // Options configures a [Client]. The zero value reaches `proviso up` on this machine.
@@ -110,26 +111,20 @@ func newClient(options Options, transport transport) (*Client, error) {
 	return &Client{options, transport, options.TracerProvider.Tracer("github.com/proviso-agents/proviso/client")}, nil
 }
 
-var retryPauses = []time.Duration{50 * time.Millisecond, 200 * time.Millisecond, 800 * time.Millisecond}
-
 // retry repeats an attempt while the gate is unavailable or busy, within the timeout.
 func (c *Client) retry(ctx context.Context, attempt func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(ctx, c.options.Timeout)
 	defer cancel()
-	err := attempt(ctx)
-	for _, pause := range retryPauses {
-		if !transient(err) {
-			break
+	return retry.Do(ctx, retry.Listed(retryPauses...), func() error {
+		err := attempt(ctx)
+		if err != nil && !transient(err) {
+			return retry.Permanent(err)
 		}
-		select {
-		case <-ctx.Done():
-			return err
-		case <-time.After(pause):
-		}
-		err = attempt(ctx)
-	}
-	return err
+		return err
+	})
 }
+
+var retryPauses = []time.Duration{50 * time.Millisecond, 200 * time.Millisecond, 800 * time.Millisecond}
 
 func transient(err error) bool {
 	var status *StatusError

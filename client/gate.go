@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/proviso-agents/proviso/internal/retry"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -165,10 +166,8 @@ func (c *Client) awaitApproval(ctx context.Context, session, id string) schemas.
 		case json.Unmarshal(reply, &approval) == nil && approval.Status != schemas.ApprovalPending:
 			return approval
 		}
-		select {
-		case <-ctx.Done():
+		if !retry.Sleep(ctx, 200*time.Millisecond) {
 			return pending
-		case <-time.After(200 * time.Millisecond):
 		}
 	}
 	return pending

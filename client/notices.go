@@ -6,6 +6,7 @@ import (
 	"iter"
 	"time"
 
+	"github.com/proviso-agents/proviso/internal/retry"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -35,10 +36,7 @@ func (s *Session) Notices(ctx context.Context, after uint64) iter.Seq2[schemas.O
 				return
 			}
 			if wanted {
-				select {
-				case <-ctx.Done():
-				case <-time.After(reconnectPause):
-				}
+				retry.Sleep(ctx, reconnectPause)
 			}
 		}
 	}

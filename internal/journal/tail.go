@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"strconv"
 	"strings"
 	"sync"
@@ -12,6 +11,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/proviso-agents/proviso/internal/retry"
 )
 
 // Message is one stored message of a stream.
@@ -50,25 +51,25 @@ var ErrReplaced = errors.New("the stream has been replaced")
 // before any message, it calls check: sequences alone cannot tell a stream from an older copy that has grown again.
 // An error that wraps [ErrReplaced] ends it, and any other is tried again.
 func TailChecked(ctx context.Context, js jetstream.JetStream, stream string, after uint64, check func() error, handle func(Message) error) error {
-	for failures := 0; ; failures++ {
+	delays := retry.Linear(0, 50*time.Millisecond, 200*time.Millisecond)
+	warner := retry.Warner{Message: "cannot read a stream; still trying", After: 11, Every: 50}
+	for {
 		t := &tail{conn: js.Conn(), check: check, handle: handle, last: after, stopped: make(chan struct{})}
-		err := t.follow(ctx, js, stream, min(lastPatience, firstPatience*time.Duration(1+failures/16)))
-		if t.last != after {
-			after, failures = t.last, 0
-		}
+		err := t.follow(ctx, js, stream, min(lastPatience, firstPatience*time.Duration(1+warner.Failures()/16)))
 		if t.failure != nil {
 			return t.failure
 		}
 		if errors.Is(err, ErrReplaced) {
 			return err
 		}
-		if failures%50 == 10 {
-			slog.Warn("cannot read a stream; still trying", "stream", stream, "error", err)
+		if t.last != after {
+			after = t.last
+			delays.Reset()
+			warner.Succeeded()
 		}
-		select {
-		case <-ctx.Done():
+		warner.Failed("stream", stream, "error", err)
+		if !retry.Sleep(ctx, delays.NextBackOff()) {
 			return ctx.Err()
-		case <-time.After(time.Duration(min(failures, 4)) * 50 * time.Millisecond):
 		}
 	}
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/proviso-agents/proviso/client"
 	"github.com/proviso-agents/proviso/internal/apiclient"
+	"github.com/proviso-agents/proviso/internal/retry"
 )
 
 // The headers by which a caller speaks to Proviso. None goes upstream.
@@ -85,12 +86,13 @@ func (c *Caller) Profile(ctx context.Context, tools ...string) (profile Profile,
 func (c *Caller) ask(ctx context.Context, method, path string, body []byte, reply any) error {
 	ctx, cancel := context.WithTimeout(ctx, c.options.Timeout)
 	defer cancel()
-	err := c.attempt(ctx, method, path, body, reply)
-	if errors.Is(err, client.ErrUnavailable) && ctx.Err() == nil {
-		time.Sleep(50 * time.Millisecond)
-		err = c.attempt(ctx, method, path, body, reply)
-	}
-	return err
+	return retry.Do(ctx, retry.Listed(50*time.Millisecond), func() error {
+		err := c.attempt(ctx, method, path, body, reply)
+		if errors.Is(err, client.ErrUnavailable) {
+			return err
+		}
+		return retry.Permanent(err)
+	})
 }
 
 func (c *Caller) attempt(ctx context.Context, method, path string, body []byte, reply any) error {

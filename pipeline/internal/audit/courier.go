@@ -6,12 +6,12 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
-	"math/rand/v2"
 	"os"
 	"sync"
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/internal/retry"
 	"github.com/proviso-agents/proviso/pipeline/internal/storage"
 )
 
@@ -259,7 +259,8 @@ func (c *courier) noticeOfLoss(partition int, first, last uint64, at time.Time) 
 
 // deliver returns when every record is taken or set aside, however long that takes.
 func (c *courier) deliver(ctx context.Context, records []record, totals *Totals) error {
-	for pause := firstPause; len(records) > 0; {
+	delays := retry.Jittered(firstPause, lastPause)
+	for len(records) > 0 {
 		if d := &c.doubts; d.stream != nil && len(d.sent) == 0 && d.stream.hasEnded() {
 			d.stream.hangUp() // It was idle.
 		}
@@ -292,11 +293,11 @@ func (c *courier) deliver(ctx context.Context, records []record, totals *Totals)
 		if err == nil {
 			continue
 		}
-		wait := pause/2 + rand.N(pause/2)
+		wait := delays.NextBackOff()
 		if busy, ok := errors.AsType[*httpError](err); ok {
 			wait = max(wait, busy.retryAfter)
 		}
-		if pause = min(2*pause, lastPause); !sleep(ctx, wait) {
+		if !retry.Sleep(ctx, wait) {
 			return ctx.Err()
 		}
 	}
@@ -336,13 +337,4 @@ func (c *courier) setAside(rejections []rejection) (count uint64, _ error) {
 	}
 	_, err = out.Write(text)
 	return count, errors.Join(err, out.Sync(), out.Close())
-}
-
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }

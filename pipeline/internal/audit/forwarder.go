@@ -12,6 +12,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/internal/retry"
 	"github.com/proviso-agents/proviso/pipeline/internal/storage"
 )
 
@@ -79,12 +80,12 @@ func (f *Forwarder) Run(ctx context.Context, js jetstream.JetStream) error {
 		parts.Go(func() { persist(working, c.run, c.report) })
 	}
 	defer f.measure()()
-	for pause := 4 * gathering; sleep(ctx, pause); pause = surveyEvery {
+	for pause := 4 * gathering; retry.Sleep(ctx, pause); pause = surveyEvery {
 		f.survey(ctx, false)
 	}
 	last, cancel := context.WithTimeout(working, drainTime)
 	defer cancel()
-	for !f.caughtUp(last) && sleep(last, gathering/2) {
+	for !f.caughtUp(last) && retry.Sleep(last, gathering/2) {
 	}
 	stop()
 	parts.Wait()
@@ -94,7 +95,9 @@ func (f *Forwarder) Run(ctx context.Context, js jetstream.JetStream) error {
 
 // open waits for the log to exist. Only a lack of room is beyond waiting for.
 func (f *Forwarder) open(ctx context.Context, js jetstream.JetStream) error {
-	for tries := 1; ; tries++ {
+	delays := retry.Linear(20*time.Millisecond, 20*time.Millisecond, 200*time.Millisecond)
+	warner := retry.Warner{Message: "cannot open the audit trail; still trying", After: 30, Every: 100}
+	for {
 		// Even a forwarder that is stopped at once gets one more try, to deliver what there is.
 		stopping := ctx.Err() != nil
 		t, err := openTrail(context.WithoutCancel(ctx), js, &f.config)
@@ -105,27 +108,28 @@ func (f *Forwarder) open(ctx context.Context, js jetstream.JetStream) error {
 		if storage.IsNoRoom(err) {
 			return err
 		}
-		if tries%100 == 30 {
-			slog.Warn("cannot open the audit trail; still trying", "error", err)
-		}
+		warner.Failed("error", err)
 		if stopping {
 			return nil
 		}
-		sleep(ctx, time.Duration(min(tries, 10))*20*time.Millisecond)
+		retry.Sleep(ctx, delays.NextBackOff())
 	}
 }
 
+// persist runs a part again after each failure, until ctx ends.
 func persist(ctx context.Context, run func(context.Context) error, report func(error)) {
-	for pause := firstPause; ; pause = min(2*pause, lastPause) {
+	delays := retry.Doubling(firstPause, lastPause)
+	for {
 		start := time.Now()
 		err := run(ctx)
 		if ctx.Err() != nil {
 			return
 		}
-		if report(err); time.Since(start) > lastPause {
-			pause = firstPause
+		report(err)
+		if time.Since(start) > lastPause {
+			delays.Reset()
 		}
-		sleep(ctx, pause)
+		retry.Sleep(ctx, delays.NextBackOff())
 	}
 }
 

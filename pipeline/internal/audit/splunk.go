@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/google/uuid"
+
+	"github.com/proviso-agents/proviso/internal/retry"
 )
 
 const splunkPath = "/services/collector"
@@ -82,7 +84,8 @@ func (s *splunk) send(ctx context.Context, records []record) (receipt, error) {
 }
 
 func (s *splunk) awaitIndexing(ctx context.Context, id int64) error {
-	for pause := firstPause; sleep(ctx, pause); pause = min(2*pause, 5*time.Second) {
+	delays := retry.Doubling(firstPause, 5*time.Second)
+	for retry.Sleep(ctx, delays.NextBackOff()) {
 		reply, err := s.ask(ctx, "/ack", fmt.Appendf(nil, `{"acks":[%d]}`, id))
 		if err != nil {
 			// Its status must not pass for an answer about the records.

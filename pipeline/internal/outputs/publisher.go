@@ -3,7 +3,6 @@ package outputs
 import (
 	"context"
 	"errors"
-	"log/slog"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -12,6 +11,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/internal/retry"
 	"github.com/proviso-agents/proviso/internal/value/wire"
 )
 
@@ -125,7 +125,8 @@ func (p *Publisher) AwaitRoom(ctx context.Context) error {
 
 // Run publishes until ctx ends.
 func (p *Publisher) Run(ctx context.Context) {
-	for failures := 0; ; {
+	warner := retry.Warner{Message: "cannot publish outcomes; still trying", After: 10, Every: 50}
+	for {
 		if p.size() == 0 {
 			select {
 			case <-ctx.Done():
@@ -134,23 +135,23 @@ func (p *Publisher) Run(ctx context.Context) {
 			}
 		}
 		urgent := p.urgent
-		if failures > 0 || p.standsBy.Load() {
+		if warner.Failures() > 0 || p.standsBy.Load() {
 			urgent = nil
 		}
 		select {
 		case <-ctx.Done():
 			return
 		case <-urgent:
-		case <-time.After(linger * time.Duration(1+min(failures, 10))):
+		case <-time.After(linger * time.Duration(1+min(warner.Failures(), 10))):
 		}
 		if p.standsBy.Load() {
 			p.dropPublished()
 			continue
 		}
-		if err := p.Flush(ctx); err == nil {
-			failures = 0
-		} else if failures++; failures%50 == 10 {
-			slog.Warn("cannot publish outcomes; still trying", "partition", p.partition, "error", err)
+		if err := p.Flush(ctx); err != nil {
+			warner.Failed("partition", p.partition, "error", err)
+		} else {
+			warner.Succeeded()
 		}
 	}
 }

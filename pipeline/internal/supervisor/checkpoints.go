@@ -7,6 +7,7 @@ import (
 	"runtime"
 	"time"
 
+	"github.com/proviso-agents/proviso/internal/retry"
 	"github.com/proviso-agents/proviso/pipeline/internal/partition"
 	"github.com/proviso-agents/proviso/pipeline/internal/storage"
 	"github.com/proviso-agents/proviso/state"
@@ -69,7 +70,8 @@ func (o *owner) checkpoint() error {
 // keepSnapshots ships snapshots, so that the log's tail stays short and the rest can be trimmed.
 func (o *owner) keepSnapshots(ctx, leaving context.Context) error {
 	k := &keeper{owner: o, shippedAt: time.Now(), sweptAt: time.Now().Add(time.Minute - snapshotEvery)}
-	for failures := 0; ; {
+	warner := retry.Warner{Message: "cannot ship a snapshot or trim the log; still trying", After: 5, Every: 100}
+	for {
 		select {
 		case <-ctx.Done():
 			return nil
@@ -81,9 +83,9 @@ func (o *owner) keepSnapshots(ctx, leaving context.Context) error {
 		if !o.tenure.leads.Load() {
 			o.unshipped.Store(0)
 		} else if err := k.tend(ctx); err == nil || ctx.Err() != nil {
-			failures = 0
-		} else if failures++; failures%100 == 5 {
-			slog.Warn("cannot ship a snapshot or trim the log; still trying", "partition", o.index, "error", err)
+			warner.Succeeded()
+		} else {
+			warner.Failed("partition", o.index, "error", err)
 		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/internal/retry"
 	"github.com/proviso-agents/proviso/pipeline/internal/outputs"
 	"github.com/proviso-agents/proviso/pipeline/internal/partition"
 	"github.com/proviso-agents/proviso/pipeline/internal/storage"
@@ -17,7 +18,7 @@ const choreEvery = 100 * time.Millisecond
 // keepTime writes to the log what the machine cannot learn otherwise: that a
 // timer is due, and that the fleet has a newer library.
 func (o *owner) keepTime(ctx context.Context) {
-	for wait := time.Duration(0); pause(ctx, wait); {
+	for wait := time.Duration(0); retry.Sleep(ctx, wait); {
 		wait = choreEvery
 		record, needed := o.overdue(time.Now().UnixNano() + o.skew.Load())
 		if !needed {
@@ -52,7 +53,8 @@ func (o *owner) overdue(now int64) (record journal.Record, needed bool) {
 
 // emptyOutbox appends to other partitions what this one has to tell them.
 func (o *owner) emptyOutbox(ctx context.Context) {
-	for failures := 0; ; {
+	warner := retry.Warner{Message: "cannot write to another partition; still trying", After: 10, Every: 100}
+	for {
 		if !o.acting.Load() {
 			if !o.shedDelivered(ctx) {
 				return
@@ -76,20 +78,22 @@ func (o *owner) emptyOutbox(ctx context.Context) {
 		err := o.writer.Append(ctx, records...)
 		if err == nil {
 			o.delivered.Store(&last)
-			failures, err = 0, o.with(func(m *partition.Machine) { m.Delivered(last) })
+			err = o.with(func(m *partition.Machine) { m.Delivered(last) })
 		}
-		if err != nil && !pause(ctx, choreEvery) {
+		if err == nil {
+			warner.Succeeded()
+			continue
+		}
+		if !retry.Sleep(ctx, choreEvery) {
 			return
 		}
-		if failures++; failures%100 == 10 {
-			slog.Warn("cannot write to another partition; still trying", "partition", o.index, "error", err)
-		}
+		warner.Failed("partition", o.index, "error", err)
 	}
 }
 
 // shedDelivered is a standby's part of emptyOutbox. It reports false when it is time to stop.
 func (o *owner) shedDelivered(ctx context.Context) bool {
-	if !pause(ctx, reportEvery) {
+	if !retry.Sleep(ctx, reportEvery) {
 		return false
 	}
 	delivered := o.delivered.Load()
@@ -98,8 +102,8 @@ func (o *owner) shedDelivered(ctx context.Context) bool {
 
 // sendWebhooks posts each approval until the webhook takes it or it stops waiting.
 func (o *owner) sendWebhooks(ctx context.Context) {
-	const longestWait = 30 * time.Second
-	for wait := choreEvery; o.webhook != nil && pause(ctx, wait); {
+	delays := retry.Doubling(2*choreEvery, 30*time.Second)
+	for wait := choreEvery; o.webhook != nil && retry.Sleep(ctx, wait); {
 		var unsent []*schemas.Approval
 		if !o.tenure.leads.Load() || o.applied.Load() < o.backlogEnd || o.with(func(m *partition.Machine) { unsent = m.Unsent() }) != nil {
 			continue
@@ -115,9 +119,13 @@ func (o *owner) sendWebhooks(ctx context.Context) {
 				return
 			}
 		}
-		if wait = min(2*wait, longestWait); failure == nil {
+		if failure == nil {
+			delays.Reset()
 			wait = choreEvery
-		} else if ctx.Err() == nil {
+			continue
+		}
+		wait = delays.NextBackOff()
+		if ctx.Err() == nil {
 			slog.Warn("the approval webhook failed", "error", failure, "retry_in", wait)
 		}
 	}

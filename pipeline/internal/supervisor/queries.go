@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/internal/retry"
 	"github.com/proviso-agents/proviso/pipeline/internal/partition"
 	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/pipeline/internal/storage"
@@ -100,7 +101,7 @@ func (o *owner) answer(ctx context.Context, question []byte, logEnd uint64) (ans
 		return journal.Reject(http.StatusBadRequest, "", "the question is not valid: %v", err).Answer()
 	}
 	for q.Ask != protocol.AskStatus && o.applied.Load() < logEnd {
-		if !pause(ctx, time.Millisecond) {
+		if !retry.Sleep(ctx, time.Millisecond) {
 			return answer
 		}
 	}

@@ -22,6 +22,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/internal/retry"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/pipeline/internal/catalog"
 	"github.com/proviso-agents/proviso/pipeline/internal/lease"
@@ -131,18 +132,22 @@ func New(ctx context.Context, conn *nats.Conn, config Config) (*Supervisor, erro
 // awaitJetStream outlasts a cluster that is starting at the same moment. That
 // ignores requests until it has elected leaders, so the first attempts are short.
 func (s *Supervisor) awaitJetStream(ctx context.Context) error {
-	for attempt := 1; ; attempt++ {
+	warner := retry.Warner{Message: "waiting for JetStream", After: 3, Every: 10}
+	hopeless := false
+	err := retry.Do(ctx, retry.Constant(250*time.Millisecond), func() error {
+		attempt := warner.Failures() + 1
 		err := s.prepare(ctx, time.Duration(min(1+attempt/4, 20))*time.Second)
-		if err == nil || errors.Is(err, storage.ErrMismatch) || s.js.Conn().IsClosed() {
-			return err
+		hopeless = errors.Is(err, storage.ErrMismatch) || s.js.Conn().IsClosed()
+		if err == nil || hopeless {
+			return retry.Permanent(err)
 		}
-		if attempt%10 == 3 {
-			slog.Warn("waiting for JetStream", "error", cmp.Or(s.js.Conn().LastError(), err))
-		}
-		if !pause(ctx, 250*time.Millisecond) {
-			return fmt.Errorf("JetStream is not ready: %w", err)
-		}
+		warner.Failed("error", cmp.Or(s.js.Conn().LastError(), err))
+		return err
+	})
+	if err != nil && !hopeless {
+		return fmt.Errorf("JetStream is not ready: %w", err)
 	}
+	return err
 }
 
 func (s *Supervisor) prepare(ctx context.Context, patience time.Duration) error {
@@ -184,13 +189,14 @@ func (s *Supervisor) Refusals() <-chan error { return s.refusals }
 // Run serves partitions until ctx ends, and then hands them over.
 func (s *Supervisor) Run(ctx context.Context) error {
 	const roundsPerLease = 8
-	for failures := 0; ; {
-		if err := s.round(ctx); err == nil {
-			failures = 0
-		} else if failures++; failures%50 == 5 {
-			slog.Warn("cannot take or renew leases; still trying", "error", err)
+	warner := retry.Warner{Message: "cannot take or renew leases; still trying", After: 5, Every: 50}
+	for {
+		if err := s.round(ctx); err != nil {
+			warner.Failed("error", err)
+		} else {
+			warner.Succeeded()
 		}
-		if !pause(ctx, s.config.Lease/roundsPerLease) {
+		if !retry.Sleep(ctx, s.config.Lease/roundsPerLease) {
 			return s.drain()
 		}
 	}
@@ -280,14 +286,4 @@ func (s *Supervisor) drain() error {
 	s.writer.Close()
 	s.blocks.Close()
 	return s.folder.lock.Close()
-}
-
-// pause reports whether the time passed before ctx ended.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }

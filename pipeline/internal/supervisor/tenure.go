@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/internal/retry"
 	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/pipeline/internal/storage"
 	"github.com/proviso-agents/proviso/state"
@@ -61,7 +62,8 @@ func (s *Supervisor) begin(index int, leads bool) *tenure {
 		defer close(t.over)
 		defer stop()
 		var damage error
-		for wait := 50 * time.Millisecond; ; wait = min(2*wait, time.Second) {
+		delays := retry.Doubling(50*time.Millisecond, time.Second)
+		for {
 			err := s.serve(ctx, leaving, t, index, damage)
 			if leaving.Err() != nil {
 				return
@@ -74,7 +76,7 @@ func (s *Supervisor) begin(index int, leads bool) *tenure {
 				return // Another supervisor may have a checkpoint that fits.
 			}
 			slog.Warn("restarting a partition", "partition", index, "error", err)
-			pause(leaving, wait)
+			retry.Sleep(leaving, delays.NextBackOff())
 		}
 	}()
 	return t
@@ -82,7 +84,7 @@ func (s *Supervisor) begin(index int, leads bool) *tenure {
 
 func (s *Supervisor) refuse(ctx context.Context, err error) {
 	s.announceRefusal(err)
-	pause(ctx, s.config.Lease)
+	retry.Sleep(ctx, s.config.Lease)
 }
 
 func (s *Supervisor) announceRefusal(err error) {

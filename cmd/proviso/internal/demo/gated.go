@@ -14,6 +14,7 @@ import (
 
 	"github.com/proviso-agents/proviso/client"
 	"github.com/proviso-agents/proviso/internal/apiclient"
+	"github.com/proviso-agents/proviso/internal/retry"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -77,7 +78,7 @@ func (a *agent) editCode(ctx context.Context) {
 
 // call gates a tool that would return result.
 func (a *agent) call(ctx context.Context, tool, args, result string) schemas.Decision {
-	if pause(ctx, time.Duration(2*rand.Float64()*float64(a.thinking))); !a.ok(ctx.Err()) {
+	if retry.Sleep(ctx, time.Duration(2*rand.Float64()*float64(a.thinking))); !a.ok(ctx.Err()) {
 		return schemas.Decision{}
 	}
 	// A call under way is finished, or the client would warn of it as the demo stops.

@@ -13,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/proviso-agents/proviso/internal/retry"
 	"github.com/proviso-agents/proviso/pipeline"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -50,13 +51,13 @@ func Serve(ctx context.Context, listen string, out io.Writer) error {
 				for ok := true; ok; {
 					agents.Go(func() { r.session(ctx, server) })
 					tide := 1 + 0.4*math.Sin(float64(time.Now().Unix())/25)
-					ok = pause(ctx, time.Duration(float64(r.every)*tide*(0.5+rand.Float64())))
+					ok = retry.Sleep(ctx, time.Duration(float64(r.every)*tide*(0.5+rand.Float64())))
 				}
 			})
 		}
 		for range 2 {
 			agents.Go(func() {
-				for waiting := (role{name: "support", play: (*agent).awaitPerson}); ctx.Err() == nil; pause(ctx, 10*time.Second) {
+				for waiting := (role{name: "support", play: (*agent).awaitPerson}); ctx.Err() == nil; retry.Sleep(ctx, 10*time.Second) {
 					waiting.session(ctx, server)
 				}
 			})
@@ -76,15 +77,6 @@ func (r role) session(ctx context.Context, server string) {
 	}
 	if err != nil && ctx.Err() == nil {
 		slog.Warn("a scripted agent failed", "agent", r.name, "error", err)
-	}
-}
-
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
 	}
 }
 
