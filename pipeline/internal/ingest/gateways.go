@@ -11,7 +11,7 @@ import (
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/monitor/analysis"
 	"github.com/proviso-agents/proviso/pipeline/internal/access"
-	"github.com/proviso-agents/proviso/pipeline/internal/notebook"
+	"github.com/proviso-agents/proviso/pipeline/internal/proxynotes"
 )
 
 const (
@@ -91,7 +91,7 @@ func (r *reach) of(library *monitor.Library, agent, tool string) (readsOutput, u
 }
 
 func (a *API) readNotes(ctx context.Context, r *http.Request) (any, error) {
-	var page notebook.Page
+	var page proxynotes.Page
 	var err error
 	switch after := r.URL.Query().Get("after"); after {
 	case "":

@@ -20,7 +20,7 @@ import (
 	"github.com/proviso-agents/proviso/pipeline/internal/activity"
 	"github.com/proviso-agents/proviso/pipeline/internal/fleet"
 	"github.com/proviso-agents/proviso/pipeline/internal/metrics"
-	"github.com/proviso-agents/proviso/pipeline/internal/notebook"
+	"github.com/proviso-agents/proviso/pipeline/internal/proxynotes"
 	"github.com/proviso-agents/proviso/pipeline/internal/spanlog"
 )
 
@@ -46,7 +46,7 @@ type API struct {
 	trouble    func() error
 	wasReady   atomic.Bool
 	replaying  atomic.Bool
-	notes      notebook.Shelf
+	notes      proxynotes.Shelf
 	reach      reach
 }
 

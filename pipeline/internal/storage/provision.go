@@ -15,8 +15,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/pipeline/internal/notebook"
 	"github.com/proviso-agents/proviso/pipeline/internal/outputs"
+	"github.com/proviso-agents/proviso/pipeline/internal/proxynotes"
 )
 
 // Object stores.
@@ -107,7 +107,7 @@ func Provision(ctx context.Context, js jetstream.JetStream, config Config) (Conf
 		})
 	}
 	group.Go(func() error {
-		return ensureStream(ctx, js, notebook.StreamConfig(js.Conn(), config.Replicas, config.OutputsMiB<<20/8))
+		return ensureStream(ctx, js, proxynotes.StreamConfig(js.Conn(), config.Replicas, config.OutputsMiB<<20/8))
 	})
 	for p := range config.Partitions {
 		group.Go(func() error {

@@ -1,10 +1,10 @@
-// Package notebook keeps the notes that model proxies share: lists of entries
+// Package proxynotes keeps the notes that model proxies share: lists of entries
 // that only grow, each under a name. Proviso decides nothing from them.
 //
 // An entry is one message on proviso.notes.<hash of tenant and name>. A large
 // one is sent as pieces on a subject of their own, followed by a message that
 // names that subject, so a reader sees all of an entry or none of it.
-package notebook
+package proxynotes
 
 import (
 	"context"
