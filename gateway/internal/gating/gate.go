@@ -113,24 +113,24 @@ func (c *Caller) attempt(ctx context.Context, method, path string, body []byte, 
 	return nil
 }
 
-// Page is a run of the notes in a notebook at the gate.
+// Page is a run of one list of notes at the gate.
 type Page[T any] struct {
 	Entries  []T    `json:"entries"`
 	Position uint64 `json:"position"`
 	More     bool   `json:"more"`
 }
 
-// ReadNotes returns a notebook's newest note or, if its name ends in "?after=POSITION", those after that.
-func ReadNotes[T any](ctx context.Context, c *Caller, notebook string) (page Page[T], err error) {
-	if err = c.ask(ctx, http.MethodGet, "/v1/notes/"+notebook, nil, &page); err == nil && page.Entries == nil {
+// ReadNotes returns a list's newest note or, if its name ends in "?after=POSITION", those after that.
+func ReadNotes[T any](ctx context.Context, c *Caller, noteList string) (page Page[T], err error) {
+	if err = c.ask(ctx, http.MethodGet, "/v1/notes/"+noteList, nil, &page); err == nil && page.Entries == nil {
 		err = errUnreadable
 	}
 	return page, err
 }
 
-// AppendNote adds a note to a notebook. It may add it twice.
-func (c *Caller) AppendNote(ctx context.Context, notebook string, note any) error {
-	return c.ask(ctx, http.MethodPost, "/v1/notes/"+notebook, Encode(note), &struct{}{})
+// AppendNote adds a note to a list. It may add it twice.
+func (c *Caller) AppendNote(ctx context.Context, noteList string, note any) error {
+	return c.ask(ctx, http.MethodPost, "/v1/notes/"+noteList, Encode(note), &struct{}{})
 }
 
 var errUnreadable = fmt.Errorf("%w: its reply cannot be read", client.ErrUnavailable)

@@ -232,8 +232,8 @@ func (s *Step) firstFolder(ctx context.Context, caller *gating.Caller) (string, 
 		Version int    `json:"version"`
 		Project string `json:"project"`
 	}
-	notebook := "project-" + fingerprint(s.session)
-	page, err := gating.ReadNotes[note](ctx, caller, notebook+"?after=0")
+	noteList := "project-" + fingerprint(s.session)
+	page, err := gating.ReadNotes[note](ctx, caller, noteList+"?after=0")
 	switch {
 	case gating.IsStatus(err, http.StatusNotFound): // The gate is of a release that keeps no notes.
 		return "", nil
@@ -242,5 +242,5 @@ func (s *Step) firstFolder(ctx context.Context, caller *gating.Caller) (string, 
 	case len(page.Entries) > 0:
 		return page.Entries[0].Project, nil
 	}
-	return s.cwd, caller.AppendNote(ctx, notebook, note{1, s.cwd})
+	return s.cwd, caller.AppendNote(ctx, noteList, note{1, s.cwd})
 }

@@ -22,8 +22,8 @@ const freshTime = 30 * time.Second
 // revisedSuffix names the session in which a result is checked when the agent sends it again with other content.
 const revisedSuffix = "#revised"
 
-// history is a request's conversation.
-type history struct {
+// conversation is the messages of a request, read into entries.
+type conversation struct {
 	messages []*node
 	entries  []*entry
 	// start stands for what the provider holds of the conversation, ahead of the messages.
@@ -37,8 +37,8 @@ type history struct {
 	edited bool
 }
 
-func readHistory(d dialect, body *node) *history {
-	h := &history{messages: d.messages(body), start: body.text("previous_response_id"), turns: map[*entry]*turnFact{}}
+func readConversation(d dialect, body *node) *conversation {
+	h := &conversation{messages: d.messages(body), start: body.text("previous_response_id"), turns: map[*entry]*turnFact{}}
 	h.entries = d.read(h.messages)
 	h.last = locate(h.entries, h.start)
 	for i, e := range h.entries {
@@ -51,16 +51,16 @@ func readHistory(d dialect, body *node) *history {
 }
 
 // chainBefore stands for the conversation ahead of an entry.
-func (h *history) chainBefore(index int) string {
+func (h *conversation) chainBefore(index int) string {
 	if index == 0 {
 		return h.start
 	}
 	return h.entries[index-1].Chain
 }
 
-// review gates what is new in the history, and makes all of it what the model may read.
+// review gates what is new in the conversation, and makes all of it what the model may read.
 func (t *turn) review(ctx context.Context) error {
-	l, h := t.ledger, t.history
+	l, h := t.ledger, t.conversation
 	l.Lock()
 	defer l.Unlock()
 	if !t.answersOwnCalls() {
@@ -68,7 +68,7 @@ func (t *turn) review(ctx context.Context) error {
 			return err
 		}
 	}
-	if t.conversation != "" && l.latest != nil {
+	if t.conversationID != "" && l.latest != nil {
 		h.start = l.latest.Response
 		h.last = locate(h.entries, h.start)
 	}
@@ -107,8 +107,8 @@ func (t *turn) review(ctx context.Context) error {
 
 // answersOwnCalls reports that the request only brings the results of calls that this proxy has just released.
 func (t *turn) answersOwnCalls() bool {
-	tail := t.history.entries[t.history.tail:]
-	return len(tail) > 0 && t.conversation == "" && time.Since(t.ledger.changed) < freshTime &&
+	tail := t.conversation.entries[t.conversation.tail:]
+	return len(tail) > 0 && t.conversationID == "" && time.Since(t.ledger.changed) < freshTime &&
 		!slices.ContainsFunc(tail, func(e *entry) bool { return e.role != toolResult || len(t.ledger.open[digest(e.callID)]) == 0 })
 }
 
@@ -205,7 +205,7 @@ func (t *turn) reviewUnreleased(ctx context.Context, e *entry, fact *resultFact)
 
 // toolOf returns the tool that the conversation names for a result.
 func (t *turn) toolOf(result *entry) string {
-	for _, e := range slices.Backward(t.history.entries[:result.Index]) {
+	for _, e := range slices.Backward(t.conversation.entries[:result.Index]) {
 		if c := latestOf(e.calls, func(c *call) bool { return c.id == result.callID && c.tool != "" }); c != nil {
 			return c.tool
 		}
@@ -253,7 +253,7 @@ func decide(ctx context.Context, session *client.Session, ev schemas.Event) (sch
 }
 
 // enforce edits an entry as its verdict says.
-func (h *history) enforce(e *entry, v verdict) error {
+func (h *conversation) enforce(e *entry, v verdict) error {
 	if v.Replacement != nil {
 		value, err := schemas.DecodeValue(v.Replacement)
 		if err != nil || !e.replace(value, v.Withheld) {
@@ -268,9 +268,9 @@ func (h *history) enforce(e *entry, v verdict) error {
 	return nil
 }
 
-// restore puts back into the history what the model said and the agent never saw.
+// restore puts back into the conversation what the model said and the agent never saw.
 func (t *turn) restore() {
-	h := t.history
+	h := t.conversation
 	restored := map[*turnFact]*entry{}
 	for _, e := range h.entries {
 		if turn := h.turns[e]; turn != nil && turn.Said != nil && restored[turn] == nil && h.isWhole(e, turn) {
@@ -299,7 +299,7 @@ func (t *turn) restore() {
 		if len(previous.Answers) > 0 {
 			h.messages, h.edited = t.dialect.join(nodesOf(previous.Answers), h.messages), true
 		}
-		if t.conversation == "" && previous.Response != h.start {
+		if t.conversationID == "" && previous.Response != h.start {
 			t.body.set("previous_response_id", previous.Response)
 			h.edited = true
 		}
@@ -314,14 +314,14 @@ func firstID(e *entry) string {
 }
 
 func (t *turn) previousTurn() *turnFact {
-	if t.conversation != "" {
+	if t.conversationID != "" {
 		return t.ledger.latest
 	}
-	return latestOf(t.ledger.turns[digest("response", t.history.start)], func(*turnFact) bool { return t.history.start != "" })
+	return latestOf(t.ledger.turns[digest("response", t.conversation.start)], func(*turnFact) bool { return t.conversation.start != "" })
 }
 
-// isWhole reports that the history has kept all of a turn's calls and added none. A provider refuses a call without its result.
-func (h *history) isWhole(e *entry, turn *turnFact) bool {
+// isWhole reports that the conversation has kept all of a turn's calls and added none. A provider refuses a call without its result.
+func (h *conversation) isWhole(e *entry, turn *turnFact) bool {
 	for _, c := range e.calls {
 		if !slices.ContainsFunc(turn.Calls, func(released *callFact) bool { return released.Call == digest(c.id) }) {
 			return false

@@ -93,7 +93,7 @@ func fuzzRequest(f *testing.F, d dialect, seeds ...string) {
 			return
 		}
 		const reason = "withheld"
-		before, h := body.bytes(), readHistory(d, body)
+		before, h := body.bytes(), readConversation(d, body)
 		if !bytes.Equal(body.bytes(), before) {
 			t.Fatalf("reading made it %s", body.bytes())
 		}
@@ -111,7 +111,7 @@ func fuzzRequest(f *testing.F, d dialect, seeds ...string) {
 		if err != nil {
 			t.Fatalf("the provider would get %s: %v", sent, err)
 		}
-		for _, e := range readHistory(d, edited).entries {
+		for _, e := range readConversation(d, edited).entries {
 			text := e.text
 			if e.role == toolResult {
 				text = e.resultText()

@@ -17,7 +17,7 @@ import (
 // noteVersion is that of the notes that this release writes.
 const noteVersion = 1
 
-// note is one entry of a session's notebook at the gate: what one request added to the ledger.
+// note is one entry of a session's notes at the gate: what one request added to the ledger.
 // It holds digests in place of inputs and results, and none of what was withheld from the model.
 type note struct {
 	Version int `json:"version"`
@@ -81,11 +81,11 @@ type callFact struct {
 	Request string `json:"request"`
 }
 
-// ledger is what the proxies know of one session. Each keeps a copy, and brings it up to date from the notebook.
+// ledger is what the proxies know of one session. Each keeps a copy, and brings it up to date from the notes.
 type ledger struct {
-	// The lock is held while a history is gated, so that parallel requests do not both gate it.
+	// The lock is held while a conversation is gated, so that parallel requests do not both gate it.
 	sync.Mutex
-	notebook string
+	noteList string
 	position uint64
 	// changed is when this copy last gained a turn.
 	changed time.Time
@@ -104,7 +104,7 @@ type ledger struct {
 
 func newLedger(session string) *ledger {
 	return &ledger{
-		notebook: digest("session", session), applied: map[string]bool{},
+		noteList: digest("session", session), applied: map[string]bool{},
 		texts: map[string][]*textFact{}, results: map[string][]*resultFact{}, open: map[string][]*callFact{}, turns: map[string][]*turnFact{},
 	}
 }
@@ -150,7 +150,7 @@ func (l *ledger) apply(n note) {
 // refresh applies the notes that other proxies, or an earlier run of this one, have written.
 func (l *ledger) refresh(ctx context.Context, caller *gating.Caller) error {
 	for more := true; more; {
-		page, err := gating.ReadNotes[note](ctx, caller, fmt.Sprintf("%s?after=%d", l.notebook, l.position))
+		page, err := gating.ReadNotes[note](ctx, caller, fmt.Sprintf("%s?after=%d", l.noteList, l.position))
 		if err != nil {
 			return err
 		}
@@ -180,7 +180,7 @@ func (l *ledger) save(ctx context.Context, caller *gating.Caller) error {
 	l.applied[n.ID] = true
 	l.Unlock()
 
-	err := caller.AppendNote(context.WithoutCancel(ctx), l.notebook, n)
+	err := caller.AppendNote(context.WithoutCancel(ctx), l.noteList, n)
 	if err != nil && gating.StatusOf(err) != http.StatusRequestEntityTooLarge {
 		l.Lock()
 		n.add(l.unsaved)
@@ -218,7 +218,7 @@ func (l *ledger) turnOf(e *entry, chainBefore string) *turnFact {
 }
 
 // textOf returns the fact that an input or a relayed text repeats, or nil if it is new.
-// At the end of a history, the same words may be said anew.
+// At the end of a conversation, the same words may be said anew.
 func (l *ledger) textOf(e *entry, text string, atEnd bool) *textFact {
 	return latestOf(l.texts[text],
 		func(f *textFact) bool { return f.Chain == e.Chain },

@@ -1,13 +1,13 @@
 // Package modelproxy stands between an agent and its model, and gates what
 // passes: inputs, results, outputs, tokens and calls.
 //
-// A request is a turn. Its history is reviewed first: what is new is gated, and
+// A request is a turn. Its conversation is reviewed first: what is new is gated, and
 // what was withheld before is withheld again. The model's reply is then judged.
 // The agent gets only the calls that pass; the model is told of the others, and
 // that exchange is put back into every later request.
 //
 // A proxy keeps nothing that it could not read again from the session's
-// notebook at the gate, so any proxy can serve any turn.
+// list of notes at the gate, so any proxy can serve any turn.
 package modelproxy
 
 import (
@@ -85,7 +85,7 @@ func (p *Proxy) ledgerOf(token, session string) *ledger {
 type route struct {
 	dialect  dialect
 	upstream *url.URL
-	// gated routes carry a history. noReply marks one whose response holds no new call,
+	// gated routes carry a conversation. noReply marks one whose response holds no new call,
 	// and onlyCounts one whose texts no model reads.
 	gated, noReply, onlyCounts bool
 }

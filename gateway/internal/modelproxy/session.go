@@ -20,7 +20,7 @@ var sessionHeaders = []string{
 // subAgentHeaders mark a request of a sub-agent.
 var subAgentHeaders = []string{"X-Claude-Code-Agent-Id", "X-Parent-Session-Id", "X-Openai-Subagent"}
 
-// linksTried bounds the turns of a history by which its session is sought.
+// linksTried bounds the turns of a conversation by which its session is sought.
 const linksTried = 4
 
 // identity is who a request says that it comes from.
@@ -30,20 +30,21 @@ type identity struct {
 	// credential stands for the provider's key, the gate's token and the user.
 	credential string
 	// named is the session, or empty if the conversation must tell.
-	named        string
-	conversation string
+	named string
+	// conversationID names a conversation that the provider holds.
+	conversationID string
 }
 
 func identify(header http.Header, body *node) identity {
 	who := identity{token: header.Get(gating.TokenHeader), user: header.Get(gating.UserHeader)}
-	who.conversation = cmp.Or(body.text("conversation"), body.text("conversation", "id"))
+	who.conversationID = cmp.Or(body.text("conversation"), body.text("conversation", "id"))
 	if firstOf(header, subAgentHeaders) != "" {
 		who.depth = 1
 	}
 
 	// Claude Code's user_id holds its session, so as a user it would be a new one each time.
 	stated := cmp.Or(body.text("safety_identifier"), body.text("user"), body.text("metadata", "user_id"))
-	own := cmp.Or(firstOf(header, sessionHeaders), who.conversation)
+	own := cmp.Or(firstOf(header, sessionHeaders), who.conversationID)
 	if strings.Contains(stated, "session_") {
 		own, stated = cmp.Or(own, digest(stated)), ""
 	}
@@ -77,9 +78,9 @@ type link struct {
 }
 
 // findSession returns the session of a request that names none: that of the newest turn in
-// its history that a proxy gave, or else a new one. Equal openings are not one conversation.
+// its conversation that a proxy gave, or else a new one. Equal openings are not one conversation.
 func (t *turn) findSession(ctx context.Context) (string, error) {
-	h := t.history
+	h := t.conversation
 	if h.start != "" {
 		session, err := t.follow(ctx, digest("response", h.start), "")
 		return cmp.Or(session, "conversation-"+digest(t.credential, h.start)), err
@@ -98,8 +99,8 @@ func (t *turn) findSession(ctx context.Context) (string, error) {
 	return "conversation-" + rand.Text(), nil
 }
 
-// linksSought yields the keys of a history's links, the surest first, each with the place of the entry that comes next.
-func (h *history) linksSought() iter.Seq2[string, string] {
+// linksSought yields the keys of a conversation's links, the surest first, each with the place of the entry that comes next.
+func (h *conversation) linksSought() iter.Seq2[string, string] {
 	return func(yield func(key, next string) bool) {
 		var turns, calls []*entry
 		for _, e := range slices.Backward(h.entries) {
@@ -115,7 +116,7 @@ func (h *history) linksSought() iter.Seq2[string, string] {
 			})
 		}
 
-		// The later keys serve a history that has been trimmed. A text alone is trusted only where nothing else is left before it.
+		// The later keys serve a conversation that has been trimmed. A text alone is trusted only where nothing else is left before it.
 		_ = seek(turns, func(e *entry) string { return digest(e.marks[0], h.chainBefore(e.Index)) }) &&
 			seek(calls, func(e *entry) string { return digest("call", e.callID) }) &&
 			seek(turns, func(e *entry) string { return digest(e.marks[0], e.After) }) &&
@@ -126,8 +127,8 @@ func (h *history) linksSought() iter.Seq2[string, string] {
 // follow returns the session that a link leads to, or "". Of conversations that were
 // the same so far, the first to go on takes the session, and each of the others gets its own.
 func (t *turn) follow(ctx context.Context, key, next string) (string, error) {
-	notebook := digest("link", t.credential, key)
-	page, err := gating.ReadNotes[link](ctx, t.caller, notebook)
+	noteList := digest("link", t.credential, key)
+	page, err := gating.ReadNotes[link](ctx, t.caller, noteList)
 	if err != nil || len(page.Entries) == 0 {
 		return "", err
 	}
@@ -139,7 +140,7 @@ func (t *turn) follow(ctx context.Context, key, next string) (string, error) {
 		return "conversation-" + digest(t.credential, found.Session, next), nil
 	default:
 		found.TakenBy = next
-		return found.Session, t.caller.AppendNote(ctx, notebook, found)
+		return found.Session, t.caller.AppendNote(ctx, noteList, found)
 	}
 }
 

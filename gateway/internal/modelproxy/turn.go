@@ -33,9 +33,9 @@ type turn struct {
 	request *http.Request
 
 	// raw is the request's body as it came, and body the same taken apart.
-	raw     []byte
-	body    *node
-	history *history
+	raw          []byte
+	body         *node
+	conversation *conversation
 
 	caller  *gating.Caller
 	session *client.Session
@@ -69,8 +69,8 @@ func (t *turn) serve(ctx context.Context) error {
 	if err := t.dropForbiddenTools(ctx); err != nil {
 		return err
 	}
-	if t.history.edited {
-		t.body.set(t.dialect.key(), t.history.messages)
+	if t.conversation.edited {
+		t.body.set(t.dialect.key(), t.conversation.messages)
 		t.raw = nil
 	}
 
@@ -92,7 +92,7 @@ func (t *turn) open(ctx context.Context) (err error) {
 		d.unstored = t.body.get("store") != nil && !t.body.isSet("store")
 		t.dialect = d
 	}
-	t.history = readHistory(t.dialect, t.body)
+	t.conversation = readConversation(t.dialect, t.body)
 
 	t.identity = identify(t.request.Header, t.body)
 	t.user = cmp.Or(t.request.Header.Get(gating.UserHeader), t.config.Gate.User, t.user)
@@ -179,10 +179,10 @@ func (t *turn) converse(ctx context.Context) error {
 
 		said, answers := t.dialect.transcript(r)
 		hidden = slices.Concat(hidden, said, answers)
-		if t.raw = nil; t.conversation != "" {
+		if t.raw = nil; t.conversationID != "" {
 			t.body.set(t.dialect.key(), answers)
 		} else {
-			t.body.set(t.dialect.key(), slices.Concat(t.history.messages, hidden))
+			t.body.set(t.dialect.key(), slices.Concat(t.conversation.messages, hidden))
 		}
 	}
 }
@@ -210,7 +210,7 @@ func (t *turn) judge(ctx context.Context, r *reply) error {
 			continue
 		}
 		fact := &callFact{Call: digest(c.id), Tool: c.tool}
-		fact.Request = digest(t.history.chainBefore(len(t.history.entries)), strconv.Itoa(i), c.tool, gating.Text(ev.Args), t.sender())
+		fact.Request = digest(t.conversation.chainBefore(len(t.conversation.entries)), strconv.Itoa(i), c.tool, gating.Text(ev.Args), t.sender())
 		ev.ID = t.eventOfRepeat(fact)
 
 		decision, err := decide(ctx, t.session, ev)
@@ -286,7 +286,7 @@ func (t *turn) deliver(ctx context.Context, r *reply, response *answer, hidden [
 	return nil
 }
 
-// record writes a turn to the session's notebook and, where the session has no name, the links that lead to it.
+// record writes a turn to the session's notes and, where the session has no name, the links that lead to it.
 func (t *turn) record(ctx context.Context, fact *turnFact, r, seen *reply) error {
 	var responses []string
 	for _, id := range slices.Compact([]string{r.id, seen.id}) {
@@ -295,7 +295,7 @@ func (t *turn) record(ctx context.Context, fact *turnFact, r, seen *reply) error
 		}
 	}
 	fact.Marks = slices.Concat(marksOf(r.released(), seen.text), seen.marks, responses)
-	fact.Chain, fact.After = t.history.chainBefore(len(t.history.entries)), t.history.last
+	fact.Chain, fact.After = t.conversation.chainBefore(len(t.conversation.entries)), t.conversation.last
 
 	t.ledger.Lock()
 	t.ledger.record(note{Turns: []*turnFact{fact}})

@@ -57,17 +57,17 @@ type Tally struct {
 	Counts   Counts `json:"counts"`
 }
 
-// kind is what is counted together. Its contracts are joined by line breaks, which no id holds.
-type kind struct{ agent, user, action, contracts string }
+// countKey is what is counted together. Its contracts are joined by line breaks, which no id holds.
+type countKey struct{ agent, user, action, contracts string }
 
 type bucket struct {
 	number        int64
-	counts        map[kind]int64
+	counts        map[countKey]int64
 	agents, users map[string]bool
 }
 
-// shelf names a list of entries that grows in order of time.
-type shelf struct {
+// listKey names a list of entries that grows in order of time.
+type listKey struct {
 	partition, age int
 	routine        bool
 }
@@ -75,18 +75,18 @@ type shelf struct {
 // ledger is what is remembered of one tenant. Its size does not depend on the number of sessions.
 type ledger struct {
 	rings   [len(Ranges)][]bucket
-	entries map[shelf][]Entry
+	entries map[listKey][]Entry
 }
 
 func newLedger() *ledger {
-	l := &ledger{entries: map[shelf][]Entry{}}
+	l := &ledger{entries: map[listKey][]Entry{}}
 	for i, r := range Ranges {
 		l.rings[i] = make([]bucket, r.buckets)
 	}
 	return l
 }
 
-func (l *ledger) add(on shelf, e Entry) {
+func (l *ledger) add(on listKey, e Entry) {
 	on.routine = routine(e.Action)
 	kept := l.entries[on]
 	if len(kept) == 2*keptEntries {
@@ -96,12 +96,12 @@ func (l *ledger) add(on shelf, e Entry) {
 	if outcomekind.Of(schemas.OutcomeType(e.Action)).Feed.Administrative { // The action of such a kind is its type.
 		return
 	}
-	k := kind{e.Agent, e.User, e.Action, strings.Join(e.Contracts, "\n")}
+	k := countKey{e.Agent, e.User, e.Action, strings.Join(e.Contracts, "\n")}
 	for i, r := range Ranges {
 		number := r.bucketOf(e.Time)
 		b := &l.rings[i][number%r.buckets]
 		if b.number < number {
-			*b = bucket{number, map[kind]int64{}, map[string]bool{}, map[string]bool{}}
+			*b = bucket{number, map[countKey]int64{}, map[string]bool{}, map[string]bool{}}
 		}
 		if b.number == number {
 			b.add(k)
@@ -109,7 +109,7 @@ func (l *ledger) add(on shelf, e Entry) {
 	}
 }
 
-func (b *bucket) add(k kind) {
+func (b *bucket) add(k countKey) {
 	if !b.agents[k.agent] && len(b.agents) >= maxAgents {
 		k.agent = otherAgents
 	}
@@ -152,7 +152,7 @@ func (l *ledger) overview(age int, filter Filter, now time.Time) Overview {
 			}
 		}
 	}
-	// Entries of one instant are of one shelf, where they were met newest first.
+	// Entries of one instant are of one list, where they were met newest first.
 	slices.SortStableFunc(o.Feed, func(a, b Entry) int { return b.Time.Compare(a.Time) })
 	o.Feed = o.Feed[:min(listed, len(o.Feed))]
 	return o

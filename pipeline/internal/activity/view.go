@@ -94,7 +94,7 @@ func (c *count) run(ctx context.Context, feeds [len(Ranges)]*Feed) {
 	for age, feed := range feeds {
 		var past sync.WaitGroup
 		for p, end := range through {
-			visit := c.counter(shelf{partition: p, age: age})
+			visit := c.counter(listKey{partition: p, age: age})
 			past.Go(func() {
 				if read(ctx, js, p, feed.after[p], end, visit) == nil && age == 0 {
 					go func() { _ = read(ctx, js, p, end, forever, visit) }() // It ends only with ctx.
@@ -107,7 +107,7 @@ func (c *count) run(ctx context.Context, feeds [len(Ranges)]*Feed) {
 	}
 }
 
-func (c *count) counter(on shelf) func(journal.Message) bool {
+func (c *count) counter(on listKey) func(journal.Message) bool {
 	return func(msg journal.Message) bool {
 		eachEntry(on.partition, msg, func(tenant string, e Entry) {
 			c.mu.Lock()

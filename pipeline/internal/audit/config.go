@@ -1,7 +1,7 @@
 // Package audit turns the fleet's outcomes into hash-chained OCSF records, and
 // delivers them to files and SIEMs.
 //
-//	outcomes of each partition ── recorder ──► trail ── a courier for each sink ──► sink
+//	outcomes of each partition ── recorder ──► trail ── a sinkWorker for each sink ──► sink
 //
 // The trail is a JetStream stream of finished records. So every sink gets the
 // same bytes, and one that is down needs room only for its records, not for

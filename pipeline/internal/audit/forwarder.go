@@ -21,11 +21,11 @@ const drainTime = 3 * time.Second
 
 // Forwarder records a fleet's outcomes and feeds the sinks.
 type Forwarder struct {
-	config    Config
-	key       []byte
-	trail     *trail
-	recorders []*recorder
-	couriers  []*courier
+	config      Config
+	key         []byte
+	trail       *trail
+	recorders   []*recorder
+	sinkWorkers []*sinkWorker
 	// gaps counts the times that outcomes were missed, and unrecorded the batches of them that wait.
 	gaps, unrecorded atomic.Int64
 }
@@ -45,15 +45,15 @@ func New(config Config) (*Forwarder, error) {
 	}
 	f := &Forwarder{config: config, key: key}
 	for _, name := range slices.Sorted(maps.Keys(sinks)) {
-		f.couriers = append(f.couriers, &courier{Forwarder: f, name: name, sink: sinks[name]})
+		f.sinkWorkers = append(f.sinkWorkers, &sinkWorker{Forwarder: f, name: name, sink: sinks[name]})
 	}
 	return f, nil
 }
 
 // Close releases the audit file, once [Forwarder.Run] has returned.
 func (f *Forwarder) Close() error {
-	for _, c := range f.couriers {
-		if file, ok := c.sink.(*file); ok {
+	for _, w := range f.sinkWorkers {
+		if file, ok := w.sink.(*file); ok {
 			return file.close()
 		}
 	}
@@ -76,8 +76,8 @@ func (f *Forwarder) Run(ctx context.Context, js jetstream.JetStream) error {
 			})
 		})
 	}
-	for _, c := range f.couriers {
-		parts.Go(func() { persist(working, c.run, c.report) })
+	for _, w := range f.sinkWorkers {
+		parts.Go(func() { persist(working, w.run, w.report) })
 	}
 	defer f.measure()()
 	for pause := 4 * gathering; retry.Sleep(ctx, pause); pause = surveyEvery {
@@ -141,9 +141,9 @@ func (f *Forwarder) caughtUp(ctx context.Context) bool {
 		}
 	}
 	_, info, err := journal.Inspect(ctx, f.trail.js, f.trail.stream())
-	return err == nil && !slices.ContainsFunc(f.couriers, func(c *courier) bool {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		return c.failure == "" && c.done.Sequence < info.State.LastSeq
+	return err == nil && !slices.ContainsFunc(f.sinkWorkers, func(w *sinkWorker) bool {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		return w.failure == "" && w.done.Sequence < info.State.LastSeq
 	})
 }

@@ -58,8 +58,8 @@ type position struct {
 	Totals
 }
 
-// courier carries the trail to one sink.
-type courier struct {
+// sinkWorker carries the trail to one sink.
+type sinkWorker struct {
 	*Forwarder
 	name   string
 	sink   sink
@@ -73,33 +73,33 @@ type courier struct {
 	failure string
 }
 
-func (c *courier) saved() storage.Document[position] {
-	return storage.Document[position]{JS: c.trail.js, Key: c.trail.key("sink." + c.name)}
+func (w *sinkWorker) saved() storage.Document[position] {
+	return storage.Document[position]{JS: w.trail.js, Key: w.trail.key("sink." + w.name)}
 }
 
-func (c *courier) locked(change func()) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+func (w *sinkWorker) locked(change func()) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
 	change()
 }
 
-func (c *courier) resume(ctx context.Context) (at position, err error) {
+func (w *sinkWorker) resume(ctx context.Context) (at position, err error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	if at, _, err = c.saved().Read(ctx); err != nil {
+	if at, _, err = w.saved().Read(ctx); err != nil {
 		return at, err
 	}
 	if at.Version > trailVersion {
 		return at, fmt.Errorf("its position is of format %d, and this release reads format %d", at.Version, trailVersion)
 	}
-	_, info, err := journal.Inspect(ctx, c.trail.js, c.trail.stream())
+	_, info, err := journal.Inspect(ctx, w.trail.js, w.trail.stream())
 	if err != nil {
 		return at, err
 	}
-	if at.Trail != c.trail.id { // A new sink starts with the oldest record that is kept.
-		at = position{Version: trailVersion, Trail: c.trail.id, Numbers: map[int]uint64{}, Sequence: max(1, info.State.FirstSeq) - 1}
-		for p := 0; at.Sequence > 0 && p < c.trail.partitions; p++ {
-			first, err := c.trail.firstNumber(ctx, p, at.Sequence+1)
+	if at.Trail != w.trail.id { // A new sink starts with the oldest record that is kept.
+		at = position{Version: trailVersion, Trail: w.trail.id, Numbers: map[int]uint64{}, Sequence: max(1, info.State.FirstSeq) - 1}
+		for p := 0; at.Sequence > 0 && p < w.trail.partitions; p++ {
+			first, err := w.trail.firstNumber(ctx, p, at.Sequence+1)
 			if err != nil {
 				return at, err
 			}
@@ -109,25 +109,25 @@ func (c *courier) resume(ctx context.Context) (at position, err error) {
 	if at.Sequence > info.State.LastSeq {
 		at.Sequence = 0
 	}
-	if file, ok := c.sink.(*file); ok {
+	if file, ok := w.sink.(*file); ok {
 		err = file.correct(&at)
 	}
 	return at, err
 }
 
 // run starts from the saved position, so it may simply be called again after a failure.
-func (c *courier) run(ctx context.Context) error {
-	at, err := c.resume(ctx)
+func (w *sinkWorker) run(ctx context.Context) error {
+	at, err := w.resume(ctx)
 	if err != nil {
 		return err
 	}
-	if err := c.confirm(ctx, at); err != nil {
+	if err := w.confirm(ctx, at); err != nil {
 		return err
 	}
-	if c.doubts.stream, _ = c.sink.(*stream); c.doubts.stream == nil {
-		c.report(nil)
+	if w.doubts.stream, _ = w.sink.(*stream); w.doubts.stream == nil {
+		w.report(nil)
 	}
-	defer c.endDoubts(ctx)
+	defer w.endDoubts(ctx)
 
 	ctx, cancel := context.WithCancel(ctx)
 	var reading sync.WaitGroup
@@ -135,7 +135,7 @@ func (c *courier) run(ctx context.Context) error {
 	defer cancel()
 	messages, start := make(chan journal.Message), at.Sequence
 	reading.Go(func() {
-		_ = journal.Tail(ctx, c.trail.js, c.trail.stream(), start, func(msg journal.Message) error { // It ends only with ctx.
+		_ = journal.Tail(ctx, w.trail.js, w.trail.stream(), start, func(msg journal.Message) error { // It ends only with ctx.
 			select {
 			case messages <- msg:
 			case <-ctx.Done():
@@ -144,12 +144,12 @@ func (c *courier) run(ctx context.Context) error {
 		})
 	})
 	for {
-		records, err := c.gather(ctx, messages, &at)
+		records, err := w.gather(ctx, messages, &at)
 		if err == nil {
-			err = c.deliver(ctx, records, &at.Totals)
+			err = w.deliver(ctx, records, &at.Totals)
 		}
 		if err == nil {
-			err = c.advance(ctx, at, len(records) > 0)
+			err = w.advance(ctx, at, len(records) > 0)
 		}
 		if err != nil {
 			return err
@@ -158,46 +158,46 @@ func (c *courier) run(ctx context.Context) error {
 }
 
 // advance reports a position at once, and saves as much as is beyond doubt.
-func (c *courier) advance(ctx context.Context, at position, sentAny bool) (err error) {
-	if sure, moved := c.doubts.settle(at, sentAny); moved {
-		err = c.confirm(ctx, sure)
+func (w *sinkWorker) advance(ctx context.Context, at position, sentAny bool) (err error) {
+	if sure, moved := w.doubts.settle(at, sentAny); moved {
+		err = w.confirm(ctx, sure)
 	}
 	at.Numbers = maps.Clone(at.Numbers)
-	c.locked(func() { c.done, c.oldest = at, time.Time{} })
+	w.locked(func() { w.done, w.oldest = at, time.Time{} })
 	return err
 }
 
 // endDoubts saves all that was sent if a stream can be closed in good order. Otherwise the next run sends it again.
-func (c *courier) endDoubts(ctx context.Context) {
-	if d := &c.doubts; d.stream != nil && d.stream.finish() && len(d.sent) > 0 {
-		_ = c.confirm(ctx, d.sent[len(d.sent)-1].position) // If that fails, they are only sent twice.
+func (w *sinkWorker) endDoubts(ctx context.Context) {
+	if d := &w.doubts; d.stream != nil && d.stream.finish() && len(d.sent) > 0 {
+		_ = w.confirm(ctx, d.sent[len(d.sent)-1].position) // If that fails, they are only sent twice.
 	}
-	c.doubts.sent = nil
+	w.doubts.sent = nil
 }
 
 // confirm saves a position even while the forwarder stops, or the last batch would be sent twice.
-func (c *courier) confirm(ctx context.Context, at position) error {
+func (w *sinkWorker) confirm(ctx context.Context, at position) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), requestTimeout)
 	defer cancel()
-	_, err := c.saved().Change(ctx, func(saved *position) (bool, error) {
+	_, err := w.saved().Change(ctx, func(saved *position) (bool, error) {
 		*saved = at
 		return true, nil
 	})
 	at.Numbers = maps.Clone(at.Numbers)
-	c.locked(func() { c.done, c.oldest = at, time.Time{} })
+	w.locked(func() { w.done, w.oldest = at, time.Time{} })
 	return err
 }
 
 // gather waits for the next batch, and moves the position past it.
-func (c *courier) gather(ctx context.Context, messages <-chan journal.Message, at *position) (batch []record, _ error) {
+func (w *sinkWorker) gather(ctx context.Context, messages <-chan journal.Message, at *position) (batch []record, _ error) {
 	var full <-chan time.Time
-	ripe := c.doubts.ripe()
+	ripe := w.doubts.ripe()
 	for size := 0; size < maxBatchBytes; {
 		select {
 		case <-ctx.Done():
 			return nil, ctx.Err()
-		case <-c.doubts.lost():
-			return nil, c.doubts.stream.errEnded()
+		case <-w.doubts.lost():
+			return nil, w.doubts.stream.errEnded()
 		case <-ripe:
 			return batch, nil
 		case <-full:
@@ -205,9 +205,9 @@ func (c *courier) gather(ctx context.Context, messages <-chan journal.Message, a
 		case msg := <-messages:
 			if full == nil {
 				full = time.After(gathering)
-				c.locked(func() { c.oldest = time.Unix(0, msg.Time) })
+				w.locked(func() { w.oldest = time.Unix(0, msg.Time) })
 			}
-			records, err := c.unseen(ctx, msg, at)
+			records, err := w.unseen(ctx, msg, at)
 			if err != nil {
 				return nil, err
 			}
@@ -218,14 +218,14 @@ func (c *courier) gather(ctx context.Context, messages <-chan journal.Message, a
 }
 
 // unseen returns the records of a message that the sink lacks, after a notice of any that the trail dropped before it.
-func (c *courier) unseen(ctx context.Context, msg journal.Message, at *position) (unseen []record, _ error) {
+func (w *sinkWorker) unseen(ctx context.Context, msg journal.Message, at *position) (unseen []record, _ error) {
 	_, records, err := readMessage(msg.Data)
 	if err != nil {
 		return nil, err
 	}
 	skipTo := func(partition int, next uint64) {
 		if last := at.Numbers[partition]; next > last+1 {
-			unseen = append(unseen, c.noticeOfLoss(partition, last+1, next-1, time.Unix(0, msg.Time)))
+			unseen = append(unseen, w.noticeOfLoss(partition, last+1, next-1, time.Unix(0, msg.Time)))
 			at.Numbers[partition], at.Lost = next-1, at.Lost+next-1-last
 		}
 	}
@@ -235,12 +235,12 @@ func (c *courier) unseen(ctx context.Context, msg journal.Message, at *position)
 		}
 	}
 	// A quiet partition has no next record to show what it lost.
-	for p := 0; msg.Sequence > at.Sequence+1 && p < c.trail.partitions; p++ {
+	for p := 0; msg.Sequence > at.Sequence+1 && p < w.trail.partitions; p++ {
 		if len(records) > 0 && records[0].Partition == p {
 			continue
 		}
 		asking, cancel := context.WithTimeout(ctx, requestTimeout)
-		next, err := c.trail.firstNumber(asking, p, msg.Sequence)
+		next, err := w.trail.firstNumber(asking, p, msg.Sequence)
 		if cancel(); err != nil {
 			return nil, err
 		}
@@ -250,28 +250,28 @@ func (c *courier) unseen(ctx context.Context, msg journal.Message, at *position)
 	return unseen, nil
 }
 
-func (c *courier) noticeOfLoss(partition int, first, last uint64, at time.Time) record {
+func (w *sinkWorker) noticeOfLoss(partition int, first, last uint64, at time.Time) record {
 	message := fmt.Sprintf("Records %d to %d of partition %d left the audit trail before this sink took them.", first, last, partition)
-	slog.Error("audit records are lost; raise --audit-mib", "sink", c.name, "lost", message)
+	slog.Error("audit records are lost; raise --audit-mib", "sink", w.name, "lost", message)
 	d := newDocument(fmt.Sprintf("lost-%d-%d-%d", partition, first, last), at).trouble("lost", message)
-	return seal(d, link{Trail: c.trail.id, Partition: partition, Number: last, Lost: last - first + 1}, c.key)
+	return seal(d, link{Trail: w.trail.id, Partition: partition, Number: last, Lost: last - first + 1}, w.key)
 }
 
 // deliver returns when every record is taken or set aside, however long that takes.
-func (c *courier) deliver(ctx context.Context, records []record, totals *Totals) error {
+func (w *sinkWorker) deliver(ctx context.Context, records []record, totals *Totals) error {
 	delays := retry.Jittered(firstPause, lastPause)
 	for len(records) > 0 {
-		if d := &c.doubts; d.stream != nil && len(d.sent) == 0 && d.stream.hasEnded() {
+		if d := &w.doubts; d.stream != nil && len(d.sent) == 0 && d.stream.hasEnded() {
 			d.stream.hangUp() // It was idle.
 		}
 		attempt, cancel := context.WithTimeout(ctx, sendTimeout)
-		answer, err := c.sink.send(attempt, records)
+		answer, err := w.sink.send(attempt, records)
 		cancel()
 		switch half := len(records) / 2; {
-		case err != nil && len(c.doubts.sent) > 0:
+		case err != nil && len(w.doubts.sent) > 0:
 			return err // Earlier records have to be sent again too.
 		case errors.Is(err, errIndigestible) && half > 0:
-			if err := c.deliver(ctx, records[:half], totals); err != nil {
+			if err := w.deliver(ctx, records[:half], totals); err != nil {
 				return err
 			}
 			records = records[half:]
@@ -281,14 +281,14 @@ func (c *courier) deliver(ctx context.Context, records []record, totals *Totals)
 		case err != nil && answer.again == nil:
 			answer.again = records
 		}
-		rejected, keeping := c.setAside(answer.rejected)
+		rejected, keeping := w.setAside(answer.rejected)
 		if keeping != nil {
 			return keeping
 		}
 		settled := uint64(len(records) - len(answer.again))
 		totals.Delivered, totals.Rejected = totals.Delivered+settled-min(settled, rejected), totals.Rejected+rejected
 		if records = answer.again; ctx.Err() == nil {
-			c.report(err)
+			w.report(err)
 		}
 		if err == nil {
 			continue
@@ -305,21 +305,21 @@ func (c *courier) deliver(ctx context.Context, records []record, totals *Totals)
 }
 
 // report logs a sink's trouble when it starts, changes and ends.
-func (c *courier) report(err error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+func (w *sinkWorker) report(err error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
 	switch {
-	case err == nil && c.failure != "":
-		c.failure = ""
-		slog.Info("an audit sink works again", "sink", c.name)
-	case err != nil && c.failure != err.Error():
-		c.failure = err.Error()
-		slog.Warn("an audit sink fails; its records wait", "sink", c.name, "error", err)
+	case err == nil && w.failure != "":
+		w.failure = ""
+		slog.Info("an audit sink works again", "sink", w.name)
+	case err != nil && w.failure != err.Error():
+		w.failure = err.Error()
+		slog.Warn("an audit sink fails; its records wait", "sink", w.name, "error", err)
 	}
 }
 
 // setAside keeps rejected records, with the reason, in a file.
-func (c *courier) setAside(rejections []rejection) (count uint64, _ error) {
+func (w *sinkWorker) setAside(rejections []rejection) (count uint64, _ error) {
 	if len(rejections) == 0 {
 		return 0, nil
 	}
@@ -327,11 +327,11 @@ func (c *courier) setAside(rejections []rejection) (count uint64, _ error) {
 	for _, r := range rejections {
 		count += r.count
 		for _, rejected := range r.records {
-			text = fmt.Appendf(text, `{"sink":%q,"reason":%s,"record":%s}`+"\n", c.name, encode(r.reason), rejected.line)
+			text = fmt.Appendf(text, `{"sink":%q,"reason":%s,"record":%s}`+"\n", w.name, encode(r.reason), rejected.line)
 		}
 	}
-	slog.Error("an audit sink refused records for good", "sink", c.name, "records", count, "reason", rejections[0].reason, "kept_in", c.config.Rejected)
-	out, err := os.OpenFile(c.config.Rejected, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
+	slog.Error("an audit sink refused records for good", "sink", w.name, "records", count, "reason", rejections[0].reason, "kept_in", w.config.Rejected)
+	out, err := os.OpenFile(w.config.Rejected, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
 	if err != nil {
 		return 0, fmt.Errorf("--audit-rejected: %w", err)
 	}

@@ -71,19 +71,19 @@ func Sinks(ctx context.Context, js jetstream.JetStream) ([]SinkStatus, error) {
 	return sinks, err
 }
 
-func (c *courier) status() SinkStatus {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	s := SinkStatus{Trail: c.trail.name, Sink: c.name, State: SinkOK, Error: mask.Cut(c.failure, 500), Totals: c.done.Totals, Updated: time.Now().UTC()}
-	if c.failure != "" {
+func (w *sinkWorker) status() SinkStatus {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	s := SinkStatus{Trail: w.trail.name, Sink: w.name, State: SinkOK, Error: mask.Cut(w.failure, 500), Totals: w.done.Totals, Updated: time.Now().UTC()}
+	if w.failure != "" {
 		s.State = SinkFailing
 	}
-	if !c.oldest.IsZero() {
-		s.LagSeconds = max(0, time.Since(c.oldest).Round(time.Millisecond).Seconds())
+	if !w.oldest.IsZero() {
+		s.LagSeconds = max(0, time.Since(w.oldest).Round(time.Millisecond).Seconds())
 	}
-	for p, r := range c.recorders {
+	for p, r := range w.recorders {
 		if h := r.reached.Load(); h != nil {
-			s.Waiting += h.Number - min(h.Number, c.done.Numbers[p])
+			s.Waiting += h.Number - min(h.Number, w.done.Numbers[p])
 		}
 	}
 	return s
@@ -101,8 +101,8 @@ func (f *Forwarder) survey(ctx context.Context, stopped bool) {
 	}
 	f.unrecorded.Store(int64(unrecorded))
 	_, err := statusBoard(f.trail.js).Change(ctx, func(all *[]SinkStatus) (bool, error) {
-		for _, c := range f.couriers {
-			own := c.status()
+		for _, w := range f.sinkWorkers {
+			own := w.status()
 			if stopped {
 				own.State = SinkStopped
 			}
@@ -129,8 +129,8 @@ func (f *Forwarder) measure() (stop func()) {
 		trail := attribute.String("trail", f.trail.name)
 		o.ObserveInt64(gaps, f.gaps.Load(), metric.WithAttributes(trail))
 		o.ObserveInt64(unrecorded, f.unrecorded.Load(), metric.WithAttributes(trail))
-		for _, c := range f.couriers {
-			s, sink := c.status(), attribute.String("sink", c.name)
+		for _, w := range f.sinkWorkers {
+			s, sink := w.status(), attribute.String("sink", w.name)
 			o.ObserveFloat64(lag, s.LagSeconds, metric.WithAttributes(trail, sink))
 			o.ObserveInt64(waiting, int64(s.Waiting), metric.WithAttributes(trail, sink))
 			for result, count := range map[string]uint64{"delivered": s.Delivered, "rejected": s.Rejected, "lost": s.Lost} {

@@ -114,7 +114,7 @@ type doubted struct {
 	until time.Time
 }
 
-// doubts is what a courier has sent on a stream and not yet saved as delivered.
+// doubts is what a sinkWorker has sent on a stream and not yet saved as delivered.
 type doubts struct {
 	stream *stream // nil for a sink that acknowledges
 	sent   []doubted

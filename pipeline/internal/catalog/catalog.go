@@ -1,5 +1,5 @@
 // Package catalog keeps the fleet's libraries in JetStream, by content digest,
-// with the history of which was put in force and by whom.
+// with the revisions that say which was put in force and by whom.
 package catalog
 
 import (
@@ -53,8 +53,8 @@ func (e Entry) Record() journal.Record {
 	return journal.Record{Kind: journal.Activate, By: journal.Principal{Name: e.Actor, Role: e.Role}, Body: body}
 }
 
-// History lists the latest activations, oldest first.
-type History struct {
+// Revisions lists the latest activations, oldest first.
+type Revisions struct {
 	// First is in force at the start of every partition's log.
 	First protocol.Activation `json:"first"`
 	// File is the digest of the library file that a supervisor last started with.
@@ -63,20 +63,20 @@ type History struct {
 }
 
 // Current returns the latest entry, whose revision is 0 if there is none.
-func (h *History) Current() Entry {
-	if len(h.Entries) == 0 {
+func (r *Revisions) Current() Entry {
+	if len(r.Entries) == 0 {
 		return Entry{}
 	}
-	return h.Entries[len(h.Entries)-1]
+	return r.Entries[len(r.Entries)-1]
 }
 
 // Find returns the latest entry of a library, named by "current" or by the start of its digest.
-func (h *History) Find(name string) (found Entry, err error) {
+func (r *Revisions) Find(name string) (found Entry, err error) {
 	if name == "current" {
-		name = h.Current().Library
+		name = r.Current().Library
 	}
 	prefix := "sha256:" + strings.TrimPrefix(name, "sha256:")
-	for _, entry := range h.Entries {
+	for _, entry := range r.Entries {
 		if !strings.HasPrefix(entry.Library, prefix) || prefix == "sha256:" {
 			continue
 		}
@@ -92,8 +92,8 @@ func (h *History) Find(name string) (found Entry, err error) {
 }
 
 // add appends an entry unless it would change nothing.
-func (h *History) add(entry Entry) bool {
-	current := h.Current()
+func (r *Revisions) add(entry Entry) bool {
+	current := r.Current()
 	entry.Settings = entry.Settings.WithDefaults()
 	if entry.Library == current.Library && entry.Settings == current.Settings {
 		return false
@@ -105,16 +105,16 @@ func (h *History) add(entry Entry) bool {
 	}
 	entry.Revision, entry.Time = current.Revision+1, time.Now().UTC()
 	if entry.Revision == 1 {
-		h.First = entry.Activation
+		r.First = entry.Activation
 	}
-	h.Entries = append(h.Entries[max(0, len(h.Entries)+1-keptEntries):], entry)
+	r.Entries = append(r.Entries[max(0, len(r.Entries)+1-keptEntries):], entry)
 	return true
 }
 
 // Catalog is safe for concurrent use.
 type Catalog struct {
-	js      jetstream.JetStream
-	history storage.Document[History]
+	js        jetstream.JetStream
+	revisions storage.Document[Revisions]
 
 	mu     sync.Mutex
 	parsed []*monitor.Library
@@ -122,15 +122,15 @@ type Catalog struct {
 
 // New returns the catalog of a NATS system.
 func New(js jetstream.JetStream) *Catalog {
-	return &Catalog{js: js, history: storage.Document[History]{JS: js, Key: "libraries"}}
+	return &Catalog{js: js, revisions: storage.Document[Revisions]{JS: js, Key: "libraries"}}
 }
 
-// History reads the history.
-func (c *Catalog) History(ctx context.Context) (History, error) {
+// Revisions reads the revisions.
+func (c *Catalog) Revisions(ctx context.Context) (Revisions, error) {
 	ctx, cancel := context.WithTimeout(ctx, storage.RequestTimeout)
 	defer cancel()
-	history, _, err := c.history.Read(ctx)
-	return history, err
+	revisions, _, err := c.revisions.Read(ctx)
+	return revisions, err
 }
 
 // Source returns a library's text.
@@ -196,9 +196,9 @@ func (c *Catalog) store(ctx context.Context, library *monitor.Library) error {
 	return err
 }
 
-func (c *Catalog) change(ctx context.Context, edit func(*History) (bool, error)) (Entry, error) {
-	history, err := c.history.Change(ctx, edit)
-	return history.Current(), err
+func (c *Catalog) change(ctx context.Context, edit func(*Revisions) (bool, error)) (Entry, error) {
+	revisions, err := c.revisions.Change(ctx, edit)
+	return revisions.Current(), err
 }
 
 func entryOf(library *monitor.Library, settings protocol.Settings, by journal.Principal, how string) Entry {
@@ -213,7 +213,7 @@ func (c *Catalog) Push(ctx context.Context, library *monitor.Library, by journal
 	if err := c.store(ctx, library); err != nil {
 		return Entry{}, err
 	}
-	return c.change(ctx, func(h *History) (bool, error) { return h.add(entryOf(library, h.Current().Settings, by, how)), nil })
+	return c.change(ctx, func(r *Revisions) (bool, error) { return r.add(entryOf(library, r.Current().Settings, by, how)), nil })
 }
 
 // Start records what a supervisor was started with. Its library, if it has
@@ -225,32 +225,32 @@ func (c *Catalog) Start(ctx context.Context, library *monitor.Library, settings 
 			return Entry{}, err
 		}
 	}
-	return c.change(ctx, func(h *History) (bool, error) {
-		entry, newFile := h.Current(), library != nil && library.Digest() != h.File
+	return c.change(ctx, func(r *Revisions) (bool, error) {
+		entry, newFile := r.Current(), library != nil && library.Digest() != r.File
 		if newFile || insist {
-			entry, h.File = entryOf(library, settings, by, ByFile), library.Digest()
+			entry, r.File = entryOf(library, settings, by, ByFile), library.Digest()
 		}
 		entry.Settings, entry.Actor, entry.Role = settings, by.Name, by.Role
-		return entry.Library != "" && h.add(entry) || newFile, nil
+		return entry.Library != "" && r.add(entry) || newFile, nil
 	})
 }
 
 // Rollback returns to a named library, or with no name to the one before the
 // current. Rolling back again goes further back.
 func (c *Catalog) Rollback(ctx context.Context, name string, by journal.Principal) (Entry, error) {
-	return c.change(ctx, func(h *History) (bool, error) {
+	return c.change(ctx, func(r *Revisions) (bool, error) {
 		target := name
 		if target == "" {
-			target = h.Current().Before
+			target = r.Current().Before
 		}
 		if target == "" {
 			return false, journal.Reject(http.StatusConflict, "", "there is no earlier library to return to")
 		}
-		entry, err := h.Find(target)
+		entry, err := r.Find(target)
 		if err != nil {
 			return false, err
 		}
-		entry.Settings, entry.Actor, entry.Role, entry.How = h.Current().Settings, by.Name, by.Role, ByRollback
-		return h.add(entry), nil
+		entry.Settings, entry.Actor, entry.Role, entry.How = r.Current().Settings, by.Name, by.Role, ByRollback
+		return r.add(entry), nil
 	})
 }

@@ -92,9 +92,9 @@ func TestTrimmedLogAndSnapshots(t *testing.T) {
 	for range events {
 		a.expect(t, schemas.Pass, "s", call("ping", `{"x":"`+strings.Repeat("a", 50_000)+`"}`))
 	}
-	shelf := storage.Shelf{JS: p.Fleet.JS}
+	snapshotStore := storage.SnapshotStore{JS: p.Fleet.JS}
 	eventually(t, "the log has room again", func() bool {
-		_, info, err := shelf.Log(t.Context())
+		_, info, err := snapshotStore.Log(t.Context())
 		return err == nil && info.State.FirstSeq > 1 && !storage.Crowded(info)
 	})
 	a.expect(t, schemas.Pass, "s", call("ping", `{}`))
@@ -109,13 +109,13 @@ func TestTrimmedLogAndSnapshots(t *testing.T) {
 	if calls := a.verdict(t, "s").Calls; calls != events+1 {
 		t.Errorf("with an empty disk: %d calls", calls)
 	}
-	shelf.JS = p.Fleet.JS
-	snapshots, err := shelf.List(t.Context())
+	snapshotStore.JS = p.Fleet.JS
+	snapshots, err := snapshotStore.List(t.Context())
 	must(t, err)
-	objects, err := shelf.JS.ObjectStore(t.Context(), storage.SnapshotBucket)
+	objects, err := snapshotStore.JS.ObjectStore(t.Context(), storage.SnapshotBucket)
 	must(t, err)
 	for _, at := range snapshots {
-		_, err := objects.PutString(t.Context(), shelf.Name(at), "damaged beyond any use")
+		_, err := objects.PutString(t.Context(), snapshotStore.Name(at), "damaged beyond any use")
 		must(t, err)
 	}
 	must(t, errors.Join(p.Close(), os.RemoveAll(config.Data+"/supervisor")))

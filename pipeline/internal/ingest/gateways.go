@@ -49,11 +49,11 @@ func (a *API) profile(ctx context.Context, r *http.Request) (any, error) {
 		return nil, journal.Reject(http.StatusBadRequest, "tools", "ask about at most %d tools at once", mostProfileTools)
 	}
 
-	history, err := a.fleet.Catalog.History(ctx)
+	revisions, err := a.fleet.Catalog.Revisions(ctx)
 	if err != nil {
 		return nil, err
 	}
-	library, err := a.fleet.Catalog.Library(ctx, history.Current().Library)
+	library, err := a.fleet.Catalog.Library(ctx, revisions.Current().Library)
 	if err != nil {
 		return nil, err
 	}

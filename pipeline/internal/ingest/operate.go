@@ -74,17 +74,17 @@ type Rollback struct {
 }
 
 func (a *API) libraries(ctx context.Context, _ *http.Request) (any, error) {
-	history, err := a.fleet.Catalog.History(ctx)
-	slices.Reverse(history.Entries)
-	return Libraries{append([]catalog.Entry{}, history.Entries...)}, err
+	revisions, err := a.fleet.Catalog.Revisions(ctx)
+	slices.Reverse(revisions.Entries)
+	return Libraries{append([]catalog.Entry{}, revisions.Entries...)}, err
 }
 
 func (a *API) library(ctx context.Context, r *http.Request) (any, error) {
-	history, err := a.fleet.Catalog.History(ctx)
+	revisions, err := a.fleet.Catalog.Revisions(ctx)
 	if err != nil {
 		return nil, err
 	}
-	entry, err := history.Find(r.PathValue("id"))
+	entry, err := revisions.Find(r.PathValue("id"))
 	if err != nil {
 		return nil, err
 	}

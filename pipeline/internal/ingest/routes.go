@@ -46,7 +46,7 @@ type API struct {
 	trouble    func() error
 	wasReady   atomic.Bool
 	replaying  atomic.Bool
-	notes      proxynotes.Shelf
+	notes      proxynotes.Store
 	reach      reach
 }
 

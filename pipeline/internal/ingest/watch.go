@@ -65,11 +65,11 @@ type contract struct {
 }
 
 func (a *API) contracts(ctx context.Context, _ *http.Request) (any, error) {
-	history, err := a.fleet.Catalog.History(ctx)
+	revisions, err := a.fleet.Catalog.Revisions(ctx)
 	if err != nil {
 		return nil, err
 	}
-	library, err := a.fleet.Catalog.Library(ctx, history.Current().Library)
+	library, err := a.fleet.Catalog.Library(ctx, revisions.Current().Library)
 	if err != nil {
 		return nil, err
 	}

@@ -23,7 +23,7 @@ import (
 
 const streamName = "PROVISO_NOTES"
 
-// StreamConfig describes the stream that holds every notebook. When it is full, the oldest entries make way.
+// StreamConfig describes the stream that holds every list of notes. When it is full, the oldest entries make way.
 func StreamConfig(conn *nats.Conn, replicas int, maxBytes int64) jetstream.StreamConfig {
 	config := jetstream.StreamConfig{
 		Name: streamName, Subjects: []string{"proviso.notes.>"}, Replicas: replicas, DenyDelete: true,
@@ -47,12 +47,12 @@ const (
 	piecesHeader, lengthHeader = "Proviso-Pieces", "Proviso-Length"
 )
 
-// Shelf reaches the notebooks. It is safe for concurrent use.
-type Shelf struct {
+// Store reaches the lists of notes. It is safe for concurrent use.
+type Store struct {
 	stream atomic.Pointer[jetstream.Stream]
 }
 
-// Page is a run of a notebook's entries, oldest first.
+// Page is a run of a list's entries, oldest first.
 type Page struct {
 	Entries [][]byte
 	// Position is that of the last entry read. More says that there may be later ones.
@@ -65,7 +65,7 @@ func subjectOf(tenant, name string) string {
 }
 
 // Append adds an entry, and returns once it is stored.
-func (s *Shelf) Append(ctx context.Context, js jetstream.JetStream, tenant, name string, entry []byte) error {
+func (s *Store) Append(ctx context.Context, js jetstream.JetStream, tenant, name string, entry []byte) error {
 	message := &nats.Msg{Subject: subjectOf(tenant, name), Data: entry}
 	if len(entry) > pieceBytes {
 		pieces := message.Subject + "." + rand.Text()
@@ -81,8 +81,8 @@ func (s *Shelf) Append(ctx context.Context, js jetstream.JetStream, tenant, name
 	return err
 }
 
-// Read returns the entries after a position. A notebook that was never written is empty.
-func (s *Shelf) Read(ctx context.Context, js jetstream.JetStream, tenant, name string, after uint64) (Page, error) {
+// Read returns the entries after a position. A list that was never written is empty.
+func (s *Store) Read(ctx context.Context, js jetstream.JetStream, tenant, name string, after uint64) (Page, error) {
 	page, size, subject := Page{Position: after}, 0, subjectOf(tenant, name)
 	stream, err := s.open(ctx, js)
 	if err != nil {
@@ -105,7 +105,7 @@ func (s *Shelf) Read(ctx context.Context, js jetstream.JetStream, tenant, name s
 }
 
 // Last returns a page that holds only the newest entry.
-func (s *Shelf) Last(ctx context.Context, js jetstream.JetStream, tenant, name string) (page Page, _ error) {
+func (s *Store) Last(ctx context.Context, js jetstream.JetStream, tenant, name string) (page Page, _ error) {
 	stream, err := s.open(ctx, js)
 	if err != nil {
 		return page, err
@@ -133,7 +133,7 @@ func (p *Page) add(ctx context.Context, stream jetstream.Stream, message *jetstr
 	return nil
 }
 
-func (s *Shelf) open(ctx context.Context, js jetstream.JetStream) (jetstream.Stream, error) {
+func (s *Store) open(ctx context.Context, js jetstream.JetStream) (jetstream.Stream, error) {
 	if stream := s.stream.Load(); stream != nil {
 		return *stream, nil
 	}

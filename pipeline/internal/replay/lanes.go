@@ -28,12 +28,12 @@ type lane struct {
 }
 
 func (r *run) open(ctx context.Context, index int, end uint64) (*lane, error) {
-	shelf := storage.Shelf{JS: r.client.JS, Partition: index}
-	condemned, _, err := shelf.Condemned().Read(ctx)
+	snapshotStore := storage.SnapshotStore{JS: r.client.JS, Partition: index}
+	quarantined, _, err := snapshotStore.Quarantined().Read(ctx)
 	if err != nil {
 		return nil, err
 	}
-	store, err := r.earliest(ctx, shelf)
+	store, err := r.earliest(ctx, snapshotStore)
 	if err != nil {
 		return nil, err
 	}
@@ -41,7 +41,7 @@ func (r *run) open(ctx context.Context, index int, end uint64) (*lane, error) {
 	l.machine, err = partition.New(store, partition.Config{
 		Partition: index, Partitions: r.partitions, First: r.first, Semantics: r.semantics, CacheBytes: 256 << 20 / r.partitions,
 		Skip: func(at state.Position, step int) bool {
-			return slices.Contains(condemned, storage.Step{Position: at, Number: step})
+			return slices.Contains(quarantined, storage.Step{Position: at, Number: step})
 		},
 		Rehearsal: r.options.Candidate != nil,
 		Library: func(digest string) (*monitor.Library, error) {

@@ -87,11 +87,11 @@ func Run(ctx context.Context, client *fleet.Client, options Options, report func
 	if err != nil {
 		return summary, err
 	}
-	history, err := client.Catalog.History(ctx)
+	revisions, err := client.Catalog.Revisions(ctx)
 	if err != nil {
 		return summary, err
 	}
-	r := &run{client: client, options: options, partitions: layout.Partitions, first: history.First, semantics: layout.Semantics, report: report}
+	r := &run{client: client, options: options, partitions: layout.Partitions, first: revisions.First, semantics: layout.Semantics, report: report}
 	r.was, r.now = map[eventKey]Change{}, map[eventKey]Change{}
 	if r.inForce = options.Candidate != nil && !options.AsPush; options.Candidate != nil {
 		r.semantics = journal.Semantics // The question is what would happen from now on.
@@ -105,7 +105,7 @@ func Run(ctx context.Context, client *fleet.Client, options Options, report func
 	defer func() { err = errors.Join(err, os.RemoveAll(r.folder)) }()
 	ends := make([]uint64, r.partitions)
 	for p := range ends {
-		_, info, err := storage.Shelf{JS: client.JS, Partition: p}.Log(ctx)
+		_, info, err := storage.SnapshotStore{JS: client.JS, Partition: p}.Log(ctx)
 		if err != nil {
 			return summary, err
 		}
@@ -131,14 +131,14 @@ func Run(ctx context.Context, client *fleet.Client, options Options, report func
 }
 
 // earliest returns the oldest state from which the log is whole.
-func (r *run) earliest(ctx context.Context, shelf storage.Shelf) (*state.Store, error) {
-	snapshots, err := shelf.List(ctx)
+func (r *run) earliest(ctx context.Context, snapshotStore storage.SnapshotStore) (*state.Store, error) {
+	snapshots, err := snapshotStore.List(ctx)
 	if err != nil {
 		return nil, err
 	}
 	var store *state.Store
 	for _, at := range append([]state.Position{{}}, snapshots...) {
-		store, err = shelf.Restore(ctx, at, filepath.Join(r.folder, strconv.Itoa(shelf.Partition)), state.Options{})
+		store, err = snapshotStore.Restore(ctx, at, filepath.Join(r.folder, strconv.Itoa(snapshotStore.Partition)), state.Options{})
 		if start := time.Unix(0, at.Time).UTC(); err == nil && at.Sequence > 0 && start.After(r.from) && start.After(r.summary.Trimmed) {
 			r.summary.Trimmed = start
 		}

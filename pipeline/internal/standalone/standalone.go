@@ -230,13 +230,13 @@ func (p *Pipeline) startSupervisor(ctx context.Context, config Config) error {
 func (p *Pipeline) decides(ctx context.Context) bool {
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
-	history, err := p.Fleet.Catalog.History(ctx)
-	if err != nil || history.Current().Library != p.Library.Digest() {
+	revisions, err := p.Fleet.Catalog.Revisions(ctx)
+	if err != nil || revisions.Current().Library != p.Library.Digest() {
 		return false
 	}
 	statuses, err := p.Fleet.Status(ctx)
 	return err == nil && !slices.ContainsFunc(statuses, func(s protocol.Status) bool {
-		return s.Revision < history.Current().Revision || s.Semantics < journal.Semantics || s.Lag > 100
+		return s.Revision < revisions.Current().Revision || s.Semantics < journal.Semantics || s.Lag > 100
 	})
 }
 

@@ -25,35 +25,36 @@ const RequestTimeout = 2 * time.Second
 // ErrUnusable reports a position from which the log cannot be continued.
 var ErrUnusable = errors.New("does not fit the log")
 
-// Shelf is one partition's shipped snapshots, and its log.
-type Shelf struct {
+// SnapshotStore is one partition's shipped snapshots, and its log.
+type SnapshotStore struct {
 	JS        jetstream.JetStream
 	Partition int
 }
 
-type shelfIndex struct {
+type snapshotIndex struct {
 	Snapshots []state.Position `json:"snapshots"`
 }
 
-func (s Shelf) index() Document[shelfIndex] {
-	return Document[shelfIndex]{JS: s.JS, Key: "snapshots." + strconv.Itoa(s.Partition)}
+func (s SnapshotStore) index() Document[snapshotIndex] {
+	return Document[snapshotIndex]{JS: s.JS, Key: "snapshots." + strconv.Itoa(s.Partition)}
 }
 
 // Name returns the name of a snapshot in the object store.
-func (s Shelf) Name(at state.Position) string {
+func (s SnapshotStore) Name(at state.Position) string {
 	return fmt.Sprintf("%d-%d-%d", s.Partition, at.Sequence, at.Time)
 }
 
 // List returns the positions of the snapshots, oldest first.
-func (s Shelf) List(ctx context.Context) ([]state.Position, error) {
+func (s SnapshotStore) List(ctx context.Context) ([]state.Position, error) {
 	ctx, cancel := context.WithTimeout(ctx, RequestTimeout)
 	defer cancel()
 	index, _, err := s.index().Read(ctx)
 	return index.Snapshots, err
 }
 
-// Condemned lists the steps of the log that keep ending the process, and that every supervisor must skip.
-func (s Shelf) Condemned() Document[[]Step] {
+// Quarantined lists the steps of the log that keep ending the process, and that every supervisor must skip.
+// Their key keeps the name under which it was released.
+func (s SnapshotStore) Quarantined() Document[[]Step] {
 	return Document[[]Step]{JS: s.JS, Key: "condemned." + strconv.Itoa(s.Partition)}
 }
 
@@ -64,7 +65,7 @@ type Step struct {
 }
 
 // Log returns the partition's stream and its state.
-func (s Shelf) Log(ctx context.Context) (jetstream.Stream, *jetstream.StreamInfo, error) {
+func (s SnapshotStore) Log(ctx context.Context) (jetstream.Stream, *jetstream.StreamInfo, error) {
 	ctx, cancel := context.WithTimeout(ctx, RequestTimeout)
 	defer cancel()
 	return journal.Inspect(ctx, s.JS, journal.Stream(s.Partition))
@@ -72,7 +73,7 @@ func (s Shelf) Log(ctx context.Context) (jetstream.Stream, *jetstream.StreamInfo
 
 // Check returns an error that wraps [ErrUnusable] unless the log holds every
 // message after a position, and the very message at it.
-func (s Shelf) Check(ctx context.Context, at state.Position) error {
+func (s SnapshotStore) Check(ctx context.Context, at state.Position) error {
 	stream, info, err := s.Log(ctx)
 	switch {
 	case err != nil:
@@ -94,7 +95,7 @@ func (s Shelf) Check(ctx context.Context, at state.Position) error {
 }
 
 // Ship stores a snapshot, and returns its size before compression.
-func (s Shelf) Ship(ctx context.Context, snapshot *state.Snapshot) (int, error) {
+func (s SnapshotStore) Ship(ctx context.Context, snapshot *state.Snapshot) (int, error) {
 	objects, err := s.JS.ObjectStore(ctx, SnapshotBucket)
 	if err != nil {
 		return 0, err
@@ -114,7 +115,7 @@ func (s Shelf) Ship(ctx context.Context, snapshot *state.Snapshot) (int, error) 
 	}
 	ctx, cancel := context.WithTimeout(ctx, RequestTimeout)
 	defer cancel()
-	_, err = s.index().Change(ctx, func(index *shelfIndex) (bool, error) {
+	_, err = s.index().Change(ctx, func(index *snapshotIndex) (bool, error) {
 		index.Snapshots = append(index.Snapshots, snapshot.Position)
 		slices.SortFunc(index.Snapshots, func(a, b state.Position) int { return cmp.Compare(a.Time, b.Time) })
 		index.Snapshots = slices.Compact(index.Snapshots)
@@ -135,7 +136,7 @@ func (p paced) Write(data []byte) (int, error) {
 // Restore replaces the folder at path with the state at a position: a
 // snapshot's, or the empty one at zero. If that state cannot be had, the error
 // wraps [ErrUnusable] or [state.ErrCorrupt].
-func (s Shelf) Restore(ctx context.Context, at state.Position, path string, options state.Options) (*state.Store, error) {
+func (s SnapshotStore) Restore(ctx context.Context, at state.Position, path string, options state.Options) (*state.Store, error) {
 	if err := errors.Join(s.Check(ctx, at), os.RemoveAll(path)); err != nil {
 		return nil, err
 	}
@@ -149,7 +150,7 @@ func (s Shelf) Restore(ctx context.Context, at state.Position, path string, opti
 	return store, nil
 }
 
-func (s Shelf) fetch(ctx context.Context, at state.Position, into *state.Store) error {
+func (s SnapshotStore) fetch(ctx context.Context, at state.Position, into *state.Store) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	// A request that goes to a node which is away is never answered, and another try will find one that is not.
@@ -181,7 +182,7 @@ func (s Shelf) fetch(ctx context.Context, at state.Position, into *state.Store) 
 }
 
 // mayExist asks the leader about a snapshot.
-func (s Shelf) mayExist(ctx context.Context, at state.Position) bool {
+func (s SnapshotStore) mayExist(ctx context.Context, at state.Position) bool {
 	subject := "$O." + SnapshotBucket + ".M." + base64.URLEncoding.EncodeToString([]byte(s.Name(at)))
 	info, sequence, err := readLast[jetstream.ObjectInfo](ctx, s.JS, "OBJ_"+SnapshotBucket, subject)
 	return err != nil || sequence > 0 && !info.Deleted

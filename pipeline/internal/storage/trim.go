@@ -20,7 +20,7 @@ func Crowded(info *jetstream.StreamInfo) bool {
 // Trim removes the log below a snapshot: the latest that is older than keep,
 // or a later one while the log is crowded. That snapshot stays as the start
 // for a replay, and so does the message at it, by which it is recognised.
-func (s Shelf) Trim(ctx context.Context, keep time.Duration) error {
+func (s SnapshotStore) Trim(ctx context.Context, keep time.Duration) error {
 	snapshots, err := s.List(ctx)
 	if err != nil {
 		return err
@@ -68,7 +68,7 @@ func surplus(snapshots []state.Position, logStart uint64, keep time.Duration) (d
 	return dropped
 }
 
-func (s Shelf) remove(ctx context.Context, dropped []state.Position) error {
+func (s SnapshotStore) remove(ctx context.Context, dropped []state.Position) error {
 	if len(dropped) == 0 {
 		return nil
 	}
@@ -83,7 +83,7 @@ func (s Shelf) remove(ctx context.Context, dropped []state.Position) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, RequestTimeout)
 	defer cancel()
-	_, err = s.index().Change(ctx, func(index *shelfIndex) (bool, error) {
+	_, err = s.index().Change(ctx, func(index *snapshotIndex) (bool, error) {
 		index.Snapshots = slices.DeleteFunc(index.Snapshots, func(at state.Position) bool { return slices.Contains(dropped, at) })
 		return true, nil
 	})

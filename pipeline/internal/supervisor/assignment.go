@@ -15,9 +15,9 @@ import (
 	"github.com/proviso-agents/proviso/state"
 )
 
-// tenure is a supervisor's time with one partition. Whatever goes wrong, it
+// assignment is a supervisor's time with one partition. Whatever goes wrong, it
 // starts again from the last state that can be trusted.
-type tenure struct {
+type assignment struct {
 	stop, handOver context.CancelFunc
 	over           chan struct{}
 	owner          atomic.Pointer[owner]
@@ -27,44 +27,44 @@ type tenure struct {
 	surplusSince time.Time
 }
 
-func (t *tenure) isOver() bool {
+func (a *assignment) isOver() bool {
 	select {
-	case <-t.over:
+	case <-a.over:
 		return true
 	default:
 		return false
 	}
 }
 
-func (t *tenure) hasStandby() bool {
-	o := t.owner.Load()
+func (a *assignment) hasStandby() bool {
+	o := a.owner.Load()
 	if o == nil || o.standby.Load() == nil {
 		return false
 	}
-	t.surplusSince = time.Time{}
+	a.surplusSince = time.Time{}
 	return true
 }
 
 // waited returns how long a lease that is to go has had no standby to go to.
-func (t *tenure) waited() time.Duration {
-	if t.surplusSince.IsZero() {
-		t.surplusSince = time.Now()
+func (a *assignment) waited() time.Duration {
+	if a.surplusSince.IsZero() {
+		a.surplusSince = time.Now()
 	}
-	return time.Since(t.surplusSince)
+	return time.Since(a.surplusSince)
 }
 
-func (s *Supervisor) begin(index int, leads bool) *tenure {
+func (s *Supervisor) begin(index int, leads bool) *assignment {
 	ctx, stop := context.WithCancel(context.Background())
 	leaving, handOver := context.WithCancel(ctx)
-	t := &tenure{stop: stop, handOver: handOver, over: make(chan struct{})}
-	t.leads.Store(leads)
+	a := &assignment{stop: stop, handOver: handOver, over: make(chan struct{})}
+	a.leads.Store(leads)
 	go func() {
-		defer close(t.over)
+		defer close(a.over)
 		defer stop()
 		var damage error
 		delays := retry.Doubling(50*time.Millisecond, time.Second)
 		for {
-			err := s.serve(ctx, leaving, t, index, damage)
+			err := s.serve(ctx, leaving, a, index, damage)
 			if leaving.Err() != nil {
 				return
 			}
@@ -79,7 +79,7 @@ func (s *Supervisor) begin(index int, leads bool) *tenure {
 			retry.Sleep(leaving, delays.NextBackOff())
 		}
 	}()
-	return t
+	return a
 }
 
 func (s *Supervisor) refuse(ctx context.Context, err error) {
@@ -95,22 +95,22 @@ func (s *Supervisor) announceRefusal(err error) {
 	}
 }
 
-func (s *Supervisor) serve(ctx, leaving context.Context, t *tenure, index int, damage error) error {
+func (s *Supervisor) serve(ctx, leaving context.Context, a *assignment, index int, damage error) error {
 	store, err := s.recover(leaving, index, damage)
 	if err != nil {
 		return err
 	}
-	lookout, err := s.openLookout(leaving, storage.Shelf{JS: s.js, Partition: index}, store.Position())
+	guard, err := s.openCrashGuard(leaving, storage.SnapshotStore{JS: s.js, Partition: index}, store.Position())
 	if err != nil {
 		return errors.Join(err, store.Close())
 	}
-	defer lookout.file.Close()
+	defer guard.file.Close()
 
-	o, err := newOwner(leaving, s, t, index, store, lookout)
+	o, err := newOwner(leaving, s, a, index, store, guard)
 	if err == nil {
-		t.owner.Store(o)
+		a.owner.Store(o)
 		err = o.run(ctx, leaving)
-		t.owner.Store(nil)
+		a.owner.Store(nil)
 	}
 	return errors.Join(err, store.Close())
 }

@@ -69,20 +69,20 @@ func (o *owner) checkpoint() error {
 
 // keepSnapshots ships snapshots, so that the log's tail stays short and the rest can be trimmed.
 func (o *owner) keepSnapshots(ctx, leaving context.Context) error {
-	k := &keeper{owner: o, shippedAt: time.Now(), sweptAt: time.Now().Add(time.Minute - snapshotEvery)}
+	s := &snapshotShipper{owner: o, shippedAt: time.Now(), sweptAt: time.Now().Add(time.Minute - snapshotEvery)}
 	warner := retry.Warner{Message: "cannot ship a snapshot or trim the log; still trying", After: 5, Every: 100}
 	for {
 		select {
 		case <-ctx.Done():
 			return nil
 		case <-leaving.Done():
-			k.handOver(ctx)
+			s.handOver(ctx)
 			return errHandedOver
 		case <-time.After(250 * time.Millisecond):
 		}
-		if !o.tenure.leads.Load() {
+		if !o.assignment.leads.Load() {
 			o.unshipped.Store(0)
-		} else if err := k.tend(ctx); err == nil || ctx.Err() != nil {
+		} else if err := s.tend(ctx); err == nil || ctx.Err() != nil {
 			warner.Succeeded()
 		} else {
 			warner.Failed("partition", o.index, "error", err)
@@ -90,7 +90,7 @@ func (o *owner) keepSnapshots(ctx, leaving context.Context) error {
 	}
 }
 
-type keeper struct {
+type snapshotShipper struct {
 	*owner
 	// shipped is the latest snapshot's sequence, and size is its size if this owner made it.
 	shipped   uint64
@@ -101,92 +101,92 @@ type keeper struct {
 	tendedAt, sweptAt time.Time
 }
 
-func (k *keeper) tend(ctx context.Context) error {
-	settings, applied := k.config.Storage, k.applied.Load()
-	overdue := time.Since(k.tendedAt) > min(time.Minute, settings.KeepLog)
-	if applied == k.tended && !overdue {
+func (s *snapshotShipper) tend(ctx context.Context) error {
+	settings, applied := s.config.Storage, s.applied.Load()
+	overdue := time.Since(s.tendedAt) > min(time.Minute, settings.KeepLog)
+	if applied == s.tended && !overdue {
 		return nil
 	}
-	_, info, err := k.shelf.Log(ctx)
+	_, info, err := s.snapshotStore.Log(ctx)
 	if err != nil {
 		return err
 	}
-	k.skew.Store(int64(time.Until(info.TimeStamp)))
+	s.skew.Store(int64(time.Until(info.TimeStamp)))
 	if overdue {
-		snapshots, err := k.shelf.List(ctx)
+		snapshots, err := s.snapshotStore.List(ctx)
 		if err != nil {
 			return err
 		}
 		if len(snapshots) > 0 && snapshots[len(snapshots)-1].Sequence <= info.State.LastSeq {
-			k.shipped = snapshots[len(snapshots)-1].Sequence
+			s.shipped = snapshots[len(snapshots)-1].Sequence
 		}
 	}
 	// A larger state is shipped less often, so that the cost for each record stays the same.
-	records := int64(max(settings.SnapshotRecords, k.size/bytesPerRecord))
-	if k.config.Alone {
+	records := int64(max(settings.SnapshotRecords, s.size/bytesPerRecord))
+	if s.config.Alone {
 		records *= rarerAlone
 	}
-	due := k.unshipped.Load() >= records || time.Since(k.shippedAt) > min(snapshotEvery, settings.KeepLog)
-	if storage.Crowded(info) && k.shipped <= info.State.FirstSeq {
+	due := s.unshipped.Load() >= records || time.Since(s.shippedAt) > min(snapshotEvery, settings.KeepLog)
+	if storage.Crowded(info) && s.shipped <= info.State.FirstSeq {
 		due = true
 	}
-	if due = due && applied > k.shipped; due {
-		if err := k.ship(ctx); err != nil {
+	if due = due && applied > s.shipped; due {
+		if err := s.ship(ctx); err != nil {
 			return err
 		}
 	}
 	if due || overdue || storage.Crowded(info) {
-		if err := k.shelf.Trim(ctx, settings.KeepLog); err != nil {
+		if err := s.snapshotStore.Trim(ctx, settings.KeepLog); err != nil {
 			return err
 		}
-		k.tendedAt = time.Now()
-		k.sweep(ctx)
+		s.tendedAt = time.Now()
+		s.sweep(ctx)
 		return nil // Look again: the log may still be crowded, with no new message to say so.
 	}
-	k.tended = applied
+	s.tended = applied
 	return nil
 }
 
 // sweep is the first partition's chore, since all share one store of snapshots.
-func (k *keeper) sweep(ctx context.Context) {
-	if k.index != 0 || time.Since(k.sweptAt) < snapshotEvery {
+func (s *snapshotShipper) sweep(ctx context.Context) {
+	if s.index != 0 || time.Since(s.sweptAt) < snapshotEvery {
 		return
 	}
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
-	k.sweptAt = time.Now()
-	if err := storage.Sweep(ctx, k.js, snapshotEvery); err != nil {
+	s.sweptAt = time.Now()
+	if err := storage.Sweep(ctx, s.js, snapshotEvery); err != nil {
 		slog.Debug("cannot remove what failed uploads left", "error", err)
 	}
 }
 
-func (k *keeper) ship(ctx context.Context) error {
-	records := k.unshipped.Load()
-	if err := k.checkpoint(); err != nil {
+func (s *snapshotShipper) ship(ctx context.Context) error {
+	records := s.unshipped.Load()
+	if err := s.checkpoint(); err != nil {
 		return err
 	}
 	var snapshot *state.Snapshot
-	if err := k.with(func(*partition.Machine) { snapshot = k.store.Snapshot() }); err != nil {
+	if err := s.with(func(*partition.Machine) { snapshot = s.store.Snapshot() }); err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(ctx, 30*time.Second+time.Duration(k.size+int(records)*bytesPerRecord)*time.Microsecond)
+	ctx, cancel := context.WithTimeout(ctx, 30*time.Second+time.Duration(s.size+int(records)*bytesPerRecord)*time.Microsecond)
 	defer cancel()
-	size, err := k.shelf.Ship(ctx, snapshot)
+	size, err := s.snapshotStore.Ship(ctx, snapshot)
 	if err == nil {
-		k.shipped, k.size, k.shippedAt = snapshot.Position.Sequence, size, time.Now()
-		k.unshipped.Add(-records)
-		slog.Debug("shipped a snapshot", "partition", k.index, "position", k.shipped, "bytes", size)
+		s.shipped, s.size, s.shippedAt = snapshot.Position.Sequence, size, time.Now()
+		s.unshipped.Add(-records)
+		slog.Debug("shipped a snapshot", "partition", s.index, "position", s.shipped, "bytes", size)
 	}
 	return errors.Join(err, snapshot.Close())
 }
 
-func (k *keeper) handOver(ctx context.Context) {
-	if ctx.Err() != nil || !k.tenure.leads.Load() || k.unshipped.Load() < handOverRecords {
+func (s *snapshotShipper) handOver(ctx context.Context) {
+	if ctx.Err() != nil || !s.assignment.leads.Load() || s.unshipped.Load() < handOverRecords {
 		return
 	}
 	ctx, cancel := context.WithTimeout(ctx, handOverTimeout)
 	defer cancel()
-	if err := k.ship(ctx); err != nil {
-		slog.Warn("leaving without a fresh snapshot; the next owner will replay more", "partition", k.index, "error", err)
+	if err := s.ship(ctx); err != nil {
+		slog.Warn("leaving without a fresh snapshot; the next owner will replay more", "partition", s.index, "error", err)
 	}
 }

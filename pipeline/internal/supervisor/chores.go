@@ -40,7 +40,7 @@ func (o *owner) overdue(now int64) (record journal.Record, needed bool) {
 	if o.applied.Load() < o.backlogEnd || !o.acting.Load() {
 		return record, false
 	}
-	current := o.history.Load().Current()
+	current := o.revisions.Load().Current()
 	_ = o.with(func(m *partition.Machine) { // A machine that has failed needs nothing.
 		if m.Activation().Revision < current.Revision {
 			record, needed = current.Record(), true
@@ -105,7 +105,7 @@ func (o *owner) sendWebhooks(ctx context.Context) {
 	delays := retry.Doubling(2*choreEvery, 30*time.Second)
 	for wait := choreEvery; o.webhook != nil && retry.Sleep(ctx, wait); {
 		var unsent []*schemas.Approval
-		if !o.tenure.leads.Load() || o.applied.Load() < o.backlogEnd || o.with(func(m *partition.Machine) { unsent = m.Unsent() }) != nil {
+		if !o.assignment.leads.Load() || o.applied.Load() < o.backlogEnd || o.with(func(m *partition.Machine) { unsent = m.Unsent() }) != nil {
 			continue
 		}
 		var failure error

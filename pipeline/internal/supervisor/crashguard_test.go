@@ -10,7 +10,7 @@ import (
 
 // crashAt plays a process that replays one message of three steps, and dies at a step unless that is skipped.
 func crashAt(t *testing.T, s *Supervisor, fatal int) (survived bool) {
-	l, err := s.openLookout(t.Context(), storage.Shelf{JS: s.js}, state.Position{})
+	l, err := s.openCrashGuard(t.Context(), storage.SnapshotStore{JS: s.js}, state.Position{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -27,7 +27,7 @@ func crashAt(t *testing.T, s *Supervisor, fatal int) (survived bool) {
 	return true
 }
 
-func TestAStepThatKeepsEndingTheProcessIsCondemnedForAll(t *testing.T) {
+func TestAStepThatKeepsEndingTheProcessIsQuarantinedForAll(t *testing.T) {
 	conn := journaltest.Connect(t)
 	var supervisors [2]*Supervisor
 	for i := range supervisors {
@@ -38,7 +38,7 @@ func TestAStepThatKeepsEndingTheProcessIsCondemnedForAll(t *testing.T) {
 		defer func() { _ = supervisors[i].drain() }()
 	}
 
-	// Being killed now and then, at no step in particular, condemns nothing.
+	// Being killed now and then, at no step in particular, quarantines nothing.
 	for range 5 {
 		if !crashAt(t, supervisors[0], -1) {
 			t.Fatal("a harmless message was not survived")
@@ -47,7 +47,7 @@ func TestAStepThatKeepsEndingTheProcessIsCondemnedForAll(t *testing.T) {
 	crashes := 0
 	for ; !crashAt(t, supervisors[0], 1) && crashes < 10; crashes++ {
 	}
-	if crashes > triesBeforeCondemning || crashes < 2 || !crashAt(t, supervisors[1], 1) {
+	if crashes > triesBeforeQuarantine || crashes < 2 || !crashAt(t, supervisors[1], 1) {
 		t.Fatalf("the first crashed %d times, or the second crashed too", crashes)
 	}
 }

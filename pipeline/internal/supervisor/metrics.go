@@ -70,7 +70,7 @@ func newMetrics(s *Supervisor) *metrics {
 	m.lag, err = meter.RegisterCallback(func(_ context.Context, observer metric.Observer) error {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		for index, t := range s.tenures {
+		for index, t := range s.assignments {
 			o, which := t.owner.Load(), metric.WithAttributes(attribute.Int("partition", index))
 			if o == nil || !o.acting.Load() {
 				continue

@@ -25,13 +25,13 @@ const stillAwaited = 30 * time.Second
 // owner serves one partition from one recovered state, with its lease or as its standby.
 type owner struct {
 	*Supervisor
-	company
-	tenure    *tenure
-	lookout   *lookout
-	index     int
-	shelf     storage.Shelf
-	publisher *outputs.Publisher
-	replies   journal.Replies
+	standbyState
+	assignment    *assignment
+	crashGuard    *crashGuard
+	index         int
+	snapshotStore storage.SnapshotStore
+	publisher     *outputs.Publisher
+	replies       journal.Replies
 	// backlogEnd and startedAt are the log's last message and its time when the owner began.
 	backlogEnd uint64
 	startedAt  int64
@@ -52,20 +52,20 @@ type owner struct {
 	failure error
 }
 
-func newOwner(ctx context.Context, s *Supervisor, t *tenure, index int, store *state.Store, lookout *lookout) (*owner, error) {
+func newOwner(ctx context.Context, s *Supervisor, a *assignment, index int, store *state.Store, guard *crashGuard) (*owner, error) {
 	o := &owner{
-		Supervisor: s, tenure: t, lookout: lookout, index: index, store: store, shelf: storage.Shelf{JS: s.js, Partition: index},
+		Supervisor: s, assignment: a, crashGuard: guard, index: index, store: store, snapshotStore: storage.SnapshotStore{JS: s.js, Partition: index},
 		moving: make(chan struct{}, 1), heavy: make(chan struct{}, 1),
 	}
-	_, info, err := o.shelf.Log(ctx)
+	_, info, err := o.snapshotStore.Log(ctx)
 	if err != nil {
 		return nil, err
 	}
 	o.backlogEnd, o.startedAt = info.State.LastSeq, info.TimeStamp.UnixNano()
 	o.skew.Store(int64(time.Until(info.TimeStamp)))
 	o.machine, err = partition.New(store, partition.Config{
-		Partition: index, Partitions: s.config.Storage.Partitions, First: s.history.Load().First, Semantics: s.config.Storage.FirstSemantics,
-		CacheBytes: s.config.CacheMiB << 20 / s.config.Storage.Partitions, Skip: lookout.skips, Beside: o.beside,
+		Partition: index, Partitions: s.config.Storage.Partitions, First: s.revisions.Load().First, Semantics: s.config.Storage.FirstSemantics,
+		CacheBytes: s.config.CacheMiB << 20 / s.config.Storage.Partitions, Skip: guard.skips, Beside: o.beside,
 		Library: func(digest string) (*monitor.Library, error) {
 			return s.catalog.Library(context.WithoutCancel(ctx), digest)
 		},
@@ -75,7 +75,7 @@ func newOwner(ctx context.Context, s *Supervisor, t *tenure, index int, store *s
 	}
 	o.applied.Store(store.Position().Sequence)
 	o.publisher, o.replies = outputs.NewPublisher(s.js, index, o.machine.Backlog()), o.newReplies()
-	o.setActing(t.leads.Load())
+	o.setActing(a.leads.Load())
 	return o, store.Err()
 }
 
@@ -98,7 +98,7 @@ func (o *owner) run(ctx, leaving context.Context) error {
 			return o.apply(msg)
 		})
 	})
-	group.Go(func() error { return o.keepCompany(ctx) })
+	group.Go(func() error { return o.exchangeProgress(ctx) })
 	group.Go(func() error { return o.keepCheckpoints(ctx) })
 	group.Go(func() error { return o.answerQueries(ctx) })
 	group.Go(func() error { return o.keepSnapshots(ctx, leaving) })
@@ -121,7 +121,7 @@ func (o *owner) run(ctx, leaving context.Context) error {
 func (o *owner) checkLog(ctx context.Context) error {
 	var at state.Position
 	_ = o.with(func(m *partition.Machine) { at = m.Position() }) // A machine that has failed takes no more messages.
-	err := o.shelf.Check(ctx, at)
+	err := o.snapshotStore.Check(ctx, at)
 	if errors.Is(err, storage.ErrUnusable) {
 		o.metrics.add(o.metrics.replaced, labelSet{})
 		return fmt.Errorf("%w: the state %w", journal.ErrReplaced, err)
@@ -140,7 +140,7 @@ func (o *owner) apply(msg journal.Message) error {
 		o.failure = err
 		return err
 	}
-	o.lookout.survived(msg.Sequence)
+	o.crashGuard.survived(msg.Sequence)
 
 	if msg.Time > o.startedAt-int64(stillAwaited) || msg.Sequence > o.backlogEnd {
 		o.reply(effects)
@@ -184,7 +184,7 @@ func (o *owner) reply(effects *partition.Effects) {
 // them. Otherwise they are gone, and to carry on would forget what was decided.
 func (o *owner) gap(next, got uint64) error {
 	missing := fmt.Errorf("messages %d to %d are missing from the log", next, got-1)
-	if _, info, err := o.shelf.Log(context.Background()); err == nil && info.State.FirstSeq < next {
+	if _, info, err := o.snapshotStore.Log(context.Background()); err == nil && info.State.FirstSeq < next {
 		return errors.Join(errLost, missing)
 	}
 	return missing

@@ -88,7 +88,7 @@ func (o *owner) logEnd(ctx context.Context, surely bool) (uint64, error) {
 			return 0, err
 		}
 	}
-	_, info, err := o.shelf.Log(ctx)
+	_, info, err := o.snapshotStore.Log(ctx)
 	if err != nil {
 		return 0, err
 	}
@@ -112,7 +112,7 @@ func (o *owner) answer(ctx context.Context, question []byte, logEnd uint64) (ans
 		}
 		status := m.Status()
 		status.Owner, status.Lag = o.Name(), logEnd-min(logEnd, status.Position)
-		if standby := o.standby.Load(); standby != nil && o.tenure.leads.Load() {
+		if standby := o.standby.Load(); standby != nil && o.assignment.leads.Load() {
 			status.Standby = *standby
 		}
 		answer.Status = http.StatusOK

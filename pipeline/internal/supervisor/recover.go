@@ -22,8 +22,8 @@ var errLost = errors.New("no checkpoint or snapshot fits the log, so its session
 // local checkpoint, else the latest sound snapshot, else none at all if the
 // log is whole. damage, if not nil, is why the checkpoint is not to be trusted.
 func (s *Supervisor) recover(ctx context.Context, index int, damage error) (*state.Store, error) {
-	shelf := storage.Shelf{JS: s.js, Partition: index}
-	snapshots, err := shelf.List(ctx)
+	snapshotStore := storage.SnapshotStore{JS: s.js, Partition: index}
+	snapshots, err := snapshotStore.List(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -35,7 +35,7 @@ func (s *Supervisor) recover(ctx context.Context, index int, damage error) (*sta
 		}
 		if damage = err; err == nil {
 			at := store.Position()
-			err = shelf.Check(ctx, at)
+			err = snapshotStore.Check(ctx, at)
 			if err == nil && (len(snapshots) == 0 || at.Sequence > 0 && snapshots[len(snapshots)-1].Sequence <= at.Sequence+staleBy) {
 				return store, nil
 			}
@@ -50,7 +50,7 @@ func (s *Supervisor) recover(ctx context.Context, index int, damage error) (*sta
 	if damage != nil {
 		slog.Warn("rebuilding a partition from its log", "partition", index, "reason", damage)
 	}
-	return s.rebuild(ctx, shelf, path, snapshots)
+	return s.rebuild(ctx, snapshotStore, path, snapshots)
 }
 
 func (s *Supervisor) open(path string) (*state.Store, error) {
@@ -63,7 +63,7 @@ func (s *Supervisor) memTableShare() int {
 }
 
 // rebuild replaces the checkpoint only once it has something better.
-func (s *Supervisor) rebuild(ctx context.Context, shelf storage.Shelf, path string, snapshots []state.Position) (*state.Store, error) {
+func (s *Supervisor) rebuild(ctx context.Context, snapshotStore storage.SnapshotStore, path string, snapshots []state.Position) (*state.Store, error) {
 	if err := s.restores.Acquire(ctx, 1); err != nil {
 		return nil, err
 	}
@@ -71,9 +71,9 @@ func (s *Supervisor) rebuild(ctx context.Context, shelf storage.Shelf, path stri
 	fresh, reasons := path+".new", []error{errLost}
 	for _, at := range slices.Backward(append([]state.Position{{}}, snapshots...)) {
 		began := time.Now()
-		store, err := shelf.Restore(ctx, at, fresh, state.Options{Cache: s.blocks})
+		store, err := snapshotStore.Restore(ctx, at, fresh, state.Options{Cache: s.blocks})
 		if errors.Is(err, storage.ErrUnusable) || errors.Is(err, state.ErrCorrupt) {
-			slog.Warn("cannot start from a snapshot", "partition", shelf.Partition, "position", at.Sequence, "reason", err)
+			slog.Warn("cannot start from a snapshot", "partition", snapshotStore.Partition, "position", at.Sequence, "reason", err)
 			reasons = append(reasons, fmt.Errorf("the state at message %d: %s", at.Sequence, err.Error()))
 			continue
 		}
@@ -87,7 +87,7 @@ func (s *Supervisor) rebuild(ctx context.Context, shelf storage.Shelf, path stri
 			return nil, err
 		}
 		if at.Sequence > 0 {
-			slog.Info("restored a snapshot", "partition", shelf.Partition, "position", at.Sequence, "took", time.Since(began))
+			slog.Info("restored a snapshot", "partition", snapshotStore.Partition, "position", at.Sequence, "took", time.Since(began))
 		}
 		return s.open(path)
 	}

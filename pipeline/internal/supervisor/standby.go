@@ -33,8 +33,8 @@ type progress struct {
 	Delivered outputs.Mark `json:"delivered"`
 }
 
-// company is what an owner or a standby knows of the other.
-type company struct {
+// standbyState is what an owner or a standby knows of the other.
+type standbyState struct {
 	// acting says that this one does the chores.
 	acting    atomic.Bool
 	delivered atomic.Pointer[outputs.Mark]
@@ -44,7 +44,7 @@ type company struct {
 
 func progressSubject(partition int) string { return "proviso.progress." + strconv.Itoa(partition) }
 
-func (o *owner) keepCompany(ctx context.Context) error {
+func (o *owner) exchangeProgress(ctx context.Context) error {
 	heard := make(chan *nats.Msg, 64)
 	sub, err := o.js.Conn().ChanSubscribe(progressSubject(o.index), heard)
 	if err != nil {
@@ -76,7 +76,7 @@ func (o *owner) keepCompany(ctx context.Context) error {
 			if sinceStandby > 4*patientFor {
 				o.standby.Store(nil)
 			}
-			o.setActing(o.tenure.leads.Load() || sinceOwner > patientFor)
+			o.setActing(o.assignment.leads.Load() || sinceOwner > patientFor)
 			o.report()
 		}
 	}
@@ -93,7 +93,7 @@ func (o *owner) report() {
 	if o.config.Alone {
 		return
 	}
-	own := progress{Name: o.Name(), Leads: o.tenure.leads.Load(), Applied: o.applied.Load(), Published: o.publisher.Published()}
+	own := progress{Name: o.Name(), Leads: o.assignment.leads.Load(), Applied: o.applied.Load(), Published: o.publisher.Published()}
 	if delivered := o.delivered.Load(); delivered != nil {
 		own.Delivered = *delivered
 	}

@@ -71,17 +71,17 @@ func (c *Config) AddFlags(flags *pflag.FlagSet) {
 
 // Supervisor owns a share of the partitions.
 type Supervisor struct {
-	config  Config
-	folder  *folder
-	js      jetstream.JetStream
-	writer  *journal.Writer
-	catalog *catalog.Catalog
-	webhook *webhook.Sender
-	blocks  *state.Cache
-	metrics *metrics
-	member  *lease.Member
-	upgrade upgrade
-	history atomic.Pointer[catalog.History]
+	config    Config
+	folder    *folder
+	js        jetstream.JetStream
+	writer    *journal.Writer
+	catalog   *catalog.Catalog
+	webhook   *webhook.Sender
+	blocks    *state.Cache
+	metrics   *metrics
+	member    *lease.Member
+	upgrade   upgrade
+	revisions atomic.Pointer[catalog.Revisions]
 	// lastRound is when the leases were last renewed, in nanoseconds since 1970.
 	lastRound atomic.Int64
 	refusals  chan error
@@ -92,8 +92,8 @@ type Supervisor struct {
 	// readers keeps a core free of the work that is done beside the partitions' loops.
 	readers *semaphore.Weighted
 
-	mu      sync.Mutex
-	tenures map[int]*tenure
+	mu          sync.Mutex
+	assignments map[int]*assignment
 }
 
 // New prepares the folder and JetStream, waiting for JetStream until ctx ends.
@@ -103,7 +103,7 @@ func New(ctx context.Context, conn *nats.Conn, config Config) (*Supervisor, erro
 	if config.Lease < time.Second || config.CacheMiB < 0 {
 		return nil, errors.New("--lease must be at least 1s, and --cache-mib positive")
 	}
-	s := &Supervisor{config: config, tenures: map[int]*tenure{}, refusals: make(chan error, 1), restores: semaphore.NewWeighted(3)}
+	s := &Supervisor{config: config, assignments: map[int]*assignment{}, refusals: make(chan error, 1), restores: semaphore.NewWeighted(3)}
 	s.warnings.Interval, s.readers = time.Minute, semaphore.NewWeighted(int64(max(1, runtime.GOMAXPROCS(0)-1)))
 	var err error
 	if s.webhook, err = webhook.New(config.Webhook); err != nil {
@@ -212,14 +212,14 @@ func (s *Supervisor) round(ctx context.Context) error {
 	}
 	upgradeErr = errors.Join(upgradeErr, s.recordStart(ctx))
 
-	history, err := s.catalog.History(ctx)
-	if err == nil && history.First.Library != "" {
-		if s.history.Swap(&history) == nil && s.config.Library == nil && history.Current().Revision == 1 {
+	revisions, err := s.catalog.Revisions(ctx)
+	if err == nil && revisions.First.Library != "" {
+		if s.revisions.Swap(&revisions) == nil && s.config.Library == nil && revisions.Current().Revision == 1 {
 			// This may be the first push, which could not know this supervisor's settings.
 			_, err = s.catalog.Start(ctx, nil, s.config.Settings, s.principal(), false)
 		}
 	}
-	if s.history.Load() == nil {
+	if s.revisions.Load() == nil {
 		return cmp.Or(err, errors.New(`there is no library yet: give --library, or run "proviso library push"`))
 	}
 	surplus, err := s.member.Round(ctx)
@@ -232,34 +232,34 @@ func (s *Supervisor) round(ctx context.Context) error {
 	return errors.Join(err, upgradeErr)
 }
 
-// adjust starts and stops tenures to match the leases, and returns the
+// adjust starts and stops assignments to match the leases, and returns the
 // partitions that have been handed over and whose leases can go.
 func (s *Supervisor) adjust(surplus []int) (free []int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for p := range s.config.Storage.Partitions {
-		t, held, follows := s.tenures[p], s.member.Holds(p), s.member.Follows(p) && !s.config.NoStandby
+		a, held, follows := s.assignments[p], s.member.Holds(p), s.member.Follows(p) && !s.config.NoStandby
 		switch {
-		case t == nil:
+		case a == nil:
 			if held || follows {
-				s.tenures[p] = s.begin(p, held)
+				s.assignments[p] = s.begin(p, held)
 			}
-		case t.isOver():
-			if delete(s.tenures, p); held {
+		case a.isOver():
+			if delete(s.assignments, p); held {
 				free = append(free, p)
 			}
 		case !held && !follows && !s.member.IsAlone(): // The last one left is about to get the lease.
-			t.stop()
+			a.stop()
 		case !slices.Contains(surplus, p):
-			t.leads.Store(held)
+			a.leads.Store(held)
 		case !follows:
-			t.handOver()
-		case t.hasStandby():
+			a.handOver()
+		case a.hasStandby():
 			// It stays on as the standby, and stands in until the other has taken the lease.
-			t.leads.Store(false)
+			a.leads.Store(false)
 			free = append(free, p)
-		case t.waited() > s.config.Lease:
-			t.handOver()
+		case a.waited() > s.config.Lease:
+			a.handOver()
 		}
 	}
 	return free
@@ -268,15 +268,15 @@ func (s *Supervisor) adjust(surplus []int) (free []int) {
 func (s *Supervisor) drain() error {
 	s.lastRound.Store(0)
 	s.metrics.close()
-	for _, t := range s.tenures {
+	for _, a := range s.assignments {
 		if s.config.Alone {
-			t.stop()
+			a.stop()
 		} else {
-			t.handOver()
+			a.handOver()
 		}
 	}
-	for _, t := range s.tenures {
-		<-t.over
+	for _, a := range s.assignments {
+		<-a.over
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), storage.RequestTimeout)
 	defer cancel()

@@ -20,8 +20,8 @@ func TestAStandbyGoesOnWhileItsDeadOwnersLeaseRunsOut(t *testing.T) {
 	if _, err := js.Publish(t.Context(), "$KV."+lease.Bucket+".lease.0", []byte("dead")); err != nil {
 		t.Fatal(err)
 	}
-	standing := &tenure{stop: func() { t.Error("the standby was stopped, though no one else can answer") }}
-	s := &Supervisor{member: member, tenures: map[int]*tenure{0: standing}}
+	standing := &assignment{stop: func() { t.Error("the standby was stopped, though no one else can answer") }}
+	s := &Supervisor{member: member, assignments: map[int]*assignment{0: standing}}
 	s.config.Storage.Partitions = 1
 
 	surplus, err := member.Round(t.Context())
