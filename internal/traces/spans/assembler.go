@@ -2,14 +2,12 @@ package spans
 
 import (
 	"cmp"
-	"hash/fnv"
 	"math"
 	"slices"
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/traces/messages"
 	"github.com/proviso-agents/proviso/internal/traces/unread"
-	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -50,7 +48,7 @@ type Assembler struct {
 	requests []*request
 	echoes   messages.Echoes
 	unread   unread.Counts
-	// legacy says that it follows the semantics number 1, which has none of those three.
+	// legacy says that the assembler follows the semantics number 1, which has no requests, echoes or unread counts.
 	legacy bool
 
 	byID         map[TraceID]*tree
@@ -188,19 +186,15 @@ func (a *Assembler) release(upTo int64, final bool) []Released {
 	var trees []dueTree
 	for _, t := range a.traces {
 		if due := t.due(upTo); len(due) > 0 {
-			t.complete(due, a.legacy)
 			trees = append(trees, dueTree{t, due})
 		}
 	}
 
 	var moments []*moment
-	if !a.legacy {
-		a.pairTwins()
-		a.markEchoes(trees)
-		moments = a.accountForRequests(trees, final)
-	}
-	for _, t := range trees {
-		moments = t.appendMoments(moments, t.due, a.legacy)
+	if a.legacy {
+		moments = eventsUnderSemantics1(trees)
+	} else {
+		moments = a.eventsOf(trees, final)
 	}
 	for _, t := range trees {
 		for _, n := range t.due {
@@ -222,6 +216,23 @@ func (a *Assembler) release(upTo int64, final bool) []Released {
 	return released
 }
 
+// eventsOf gives the events of the due spans, in no order.
+func (a *Assembler) eventsOf(trees []dueTree, final bool) []*moment {
+	for _, t := range trees {
+		t.complete(t.due)
+	}
+
+	// These steps look across traces. Duplicates are paired first, so that a call takes only one request.
+	a.pairTwins()
+	a.markEchoes(trees)
+	moments := a.accountForRequests(trees, final)
+
+	for _, t := range trees {
+		moments = t.appendMoments(moments, t.due)
+	}
+	return moments
+}
+
 // forget bounds what is kept of released spans.
 func (a *Assembler) forget(silentSince int64) {
 	if len(a.remembered) > 2*maxRemembered {
@@ -238,45 +249,4 @@ func (a *Assembler) forget(silentSince int64) {
 		return true
 	})
 	a.reindex()
-}
-
-func (a *Assembler) fields(c *wire.Codec) {
-	c.Text(&a.session)
-	wire.BigWord(c, &a.last)
-	wire.BigWord(c, &a.reached)
-	wire.Records(c, &a.remembered, func(key *uint64, c *wire.Codec) { wire.BigWord(c, key) })
-	wire.Pointers(c, &a.traces, (*tree).fields)
-	a.legacy = isLegacy(c)
-	if isLegacy(c) {
-		return
-	}
-
-	wire.Pointers(c, &a.requests, (*request).fields)
-	wire.List(c, (*[]string)(&a.echoes), c.Text)
-	for i := range a.unread {
-		wire.Uint(c, &a.unread[i])
-	}
-}
-
-// AppendBinary appends the stored form.
-func (a *Assembler) AppendBinary(data []byte) ([]byte, error) {
-	return encode(slices.Grow(data, 1024+a.pendingBytes), a.legacy, a.fields)
-}
-
-// UnmarshalBinary reads what AppendBinary wrote. It does not keep data.
-func (a *Assembler) UnmarshalBinary(data []byte) error {
-	*a = Assembler{}
-	err := decode(data, a.fields)
-	for _, t := range a.traces {
-		t.reindex()
-	}
-	a.reindex()
-	return err
-}
-
-// hash must be the same in every release: it is stored.
-func hash(text string) uint64 {
-	h := fnv.New64a()
-	_, _ = h.Write([]byte(text))
-	return h.Sum64()
 }

@@ -30,7 +30,7 @@ var (
 )
 
 // finishCall applies what holds for a tool span of any dialect.
-func finishCall(s *span, f *Fact) {
+func finishCall(s *span, f *draft) {
 	call := &f.Call
 	if call.Tool == "" {
 		call.Tool = s.text(toolNameKeys...)

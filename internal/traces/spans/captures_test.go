@@ -191,7 +191,7 @@ func TestMastraStoredMessagesAreInput(t *testing.T) {
 }
 
 func TestInspectionListsTiedSpansAsTheyHappened(t *testing.T) {
-	inspection := newRig(t, Config{}).reader.Inspect()
+	inspection := NewSpans(newRig(t, Config{}).reader)
 	for _, request := range capture(t, "strands") {
 		inspection.Add(request)
 	}

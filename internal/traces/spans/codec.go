@@ -3,13 +3,14 @@ package spans
 import (
 	"errors"
 	"fmt"
+	"hash/fnv"
 	"slices"
 
 	"github.com/proviso-agents/proviso/internal/value/wire"
 )
 
-// The first byte of a stored Batch, Waiting or Assembler is its format. A log
-// with the semantics number 1 has only the legacy one.
+// The first byte of a stored batch, waiting trace or assembler is its format.
+// A log with the semantics number 1 has only format 1.
 const (
 	legacyFormat  = 1
 	currentFormat = 2
@@ -17,13 +18,11 @@ const (
 
 var errDamaged = errors.New("stored spans are damaged or cut short")
 
-// isLegacy reports whether the stored form lacks the fields that came with the current format.
-func isLegacy(c *wire.Codec) bool { return c.Format == legacyFormat }
-
-func encode(data []byte, legacy bool, fields func(*wire.Codec)) ([]byte, error) {
+// encode appends a format byte and then the fields, in format 1 or in the current format.
+func encode(data []byte, inFormat1 bool, fields func(*wire.Codec)) ([]byte, error) {
 	c := wire.Encoder(data)
 	c.Format = currentFormat
-	if legacy {
+	if inFormat1 {
 		c.Format = legacyFormat
 	}
 	c.Byte(&c.Format)
@@ -31,6 +30,7 @@ func encode(data []byte, legacy bool, fields func(*wire.Codec)) ([]byte, error) 
 	return c.Encoded(), nil
 }
 
+// decode reads what [Encode] wrote, in any format. It fails unless the fields take all of data.
 func decode(data []byte, fields func(*wire.Codec)) error {
 	c := wire.Decoder(data)
 	c.Byte(&c.Format)
@@ -52,6 +52,7 @@ func (t *Content) fields(c *wire.Codec) {
 	c.Text(&t.Text)
 }
 
+// fields lists a call's stored fields.
 func (call *Call) fields(c *wire.Codec) {
 	c.Text(&call.Tool)
 	c.Text(&call.ID)
@@ -65,6 +66,7 @@ func (h *Hint) fields(c *wire.Codec) {
 	h.Call.fields(c)
 }
 
+// fields lists a fact's stored fields.
 func (f *Fact) fields(c *wire.Codec) {
 	// Limit is nearly always zero, and then takes no room.
 	head := f.Limit<<8 | int(f.Role)
@@ -129,4 +131,11 @@ func (b *Batch) AppendBinary(data []byte) ([]byte, error) {
 func (b *Batch) UnmarshalBinary(data []byte) error {
 	*b = Batch{}
 	return decode(data, b.fields)
+}
+
+// hash is a digest that is stored, and so must be the same in every release.
+func hash(text string) uint64 {
+	h := fnv.New64a()
+	_, _ = h.Write([]byte(text))
+	return h.Sum64()
 }

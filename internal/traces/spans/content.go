@@ -1,26 +1,14 @@
 package spans
 
 import (
-	"crypto/sha256"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
-	"maps"
-	"slices"
 	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/proviso-agents/proviso/internal/value/content"
-	"github.com/proviso-agents/proviso/schemas"
-)
-
-// Limits on one fact. Content past them is cut, and so unknown.
-const (
-	maxContentBytes = 256 << 10
-	maxHintBytes    = 128 << 10
-	maxErrorBytes   = 64 << 10
 )
 
 // isPlaceholder recognises what emitters write in place of hidden content.
@@ -88,6 +76,7 @@ func (t Content) value() (any, bool) {
 	return value, ok
 }
 
+// object decodes content that is an object, and gives nil for any other.
 func (t Content) object() map[string]any {
 	value, _ := t.value()
 	object, _ := value.(map[string]any)
@@ -117,117 +106,13 @@ func (t Content) canonical() Content {
 	return t
 }
 
-// field follows keys through decoded objects.
-func field(value any, path ...string) any {
-	for _, key := range path {
-		object, _ := value.(map[string]any)
-		value = object[key]
-	}
-	return value
-}
-
-// firstField returns the first of an object's fields that is set.
-func firstField(value any, keys ...string) any {
-	object, _ := value.(map[string]any)
-	for _, key := range keys {
-		if object[key] != nil {
-			return object[key]
-		}
-	}
-	return nil
-}
-
-func textField(value any, keys ...string) string {
-	text, _ := firstField(value, keys...).(string)
-	return text
-}
-
-// hidesSomething reports whether a string within value was redacted or shortened.
-func hidesSomething(value any) bool {
-	switch value := value.(type) {
-	case string:
-		return isPlaceholder(value) || endsInCutMark(value)
-	case []any:
-		return slices.ContainsFunc(value, hidesSomething)
-	case map[string]any:
-		for _, item := range value {
-			if hidesSomething(item) {
-				return true
-			}
-		}
-	}
-	return false
-}
-
-// asArgs gives an event's Args and Partial. Arguments that were cut are unknown as a whole.
-func (t Content) asArgs() (args map[string]any, partial bool) {
-	args = t.object()
-	count := len(args)
-	maps.DeleteFunc(args, func(_ string, value any) bool { return hidesSomething(value) })
-	return args, args != nil && (t.State == Excerpt || len(args) < count)
-}
-
-// asResult gives an event's Result and Partial.
-func (t Content) asResult() (result any, partial bool) {
-	value, decoded := t.value()
+// prose judges text that is not expected to be JSON.
+func prose(text string) Content {
 	switch {
-	case decoded && value == nil:
-		return schemas.Null{}, false
-	case decoded:
-		return value, t.State == Excerpt || hidesSomething(value)
-	case t.State == Whole || t.State == Cut || t.State == Excerpt:
-		return t.Text, t.State != Whole
+	case isPlaceholder(text):
+		return Content{State: Redacted}
+	case endsInCutMark(text):
+		return Content{Cut, text}
 	}
-	return nil, false
-}
-
-// boundedName makes any text a valid name of an event, and keeps distinct texts distinct.
-func boundedName(name string) string {
-	valid := strings.ToValidUTF8(name, "\uFFFD")
-	if valid == name && len(name) <= schemas.MaxNameBytes {
-		return name
-	}
-	digest := sha256.Sum256([]byte(name))
-	return fmt.Sprintf("%s…%x", prefix(valid, schemas.MaxNameBytes-32), digest[:8])
-}
-
-func prefix(text string, limit int) string {
-	if len(text) <= limit {
-		return text
-	}
-	return strings.Clone(strings.ToValidUTF8(text[:limit], ""))
-}
-
-func (t *Content) bound() {
-	if len(t.Text) > maxContentBytes {
-		*t = Content{Cut, prefix(t.Text, maxContentBytes)}
-	}
-}
-
-func (c *Call) bound() {
-	c.Tool, c.ID = boundedName(strings.TrimSpace(c.Tool)), boundedName(c.ID)
-	c.Error = prefix(c.Error, maxErrorBytes)
-	c.Args.bound()
-	c.Result.bound()
-}
-
-// bound keeps a fact within a batch, and its names within an event's limits.
-func (f *Fact) bound() {
-	f.Agent, f.Gated = boundedName(f.Agent), boundedName(f.Gated)
-	f.Call.bound()
-	f.Input.bound()
-	f.Output.bound()
-	room, kept := maxHintBytes, f.Hints[:0]
-	for _, hint := range f.Hints {
-		if hint.bound(); hint.size() > room {
-			hint.Args, hint.Result, hint.Error = Content{}, Content{}, prefix(hint.Error, 256)
-		}
-		if room -= hint.size(); room >= 0 {
-			kept = append(kept, hint)
-		}
-	}
-	if len(kept) < len(f.Hints) {
-		kept = append(kept, Hint{Source: Implied})
-	}
-	f.Hints = kept
+	return Content{Whole, text}
 }

@@ -18,7 +18,7 @@ var adk = dialect{
 // adkOff is what ADK writes in place of content that it does not capture.
 var adkOff = Content{Whole, "{}"}
 
-func readADK(s *span, f *Fact) bool {
+func readADK(s *span, f *draft) bool {
 	if s.scope != "gcp.vertex.agent" && !s.hasPrefix("gcp.vertex.agent.") {
 		return false
 	}
@@ -37,7 +37,7 @@ func readADK(s *span, f *Fact) bool {
 	return true
 }
 
-func readADKTool(s *span, f *Fact) {
+func readADKTool(s *span, f *draft) {
 	readGenAITool(s, f)
 	call := &f.Call
 	if !s.has("gen_ai.tool.name") && !s.hasPrefix("gcp.vertex.agent.") {
@@ -77,7 +77,7 @@ func adkResult(response Content) Content {
 	return response
 }
 
-func readADKTurn(s *span, f *Fact) {
+func readADKTurn(s *span, f *draft) {
 	f.Role, f.Agent = Model, s.text("gen_ai.agent.name")
 	request, response := s.content("gcp.vertex.agent.llm_request"), s.content("gcp.vertex.agent.llm_response")
 	if contents := request.object()["contents"]; contents != nil {

@@ -30,7 +30,7 @@ func claudeCodeCallerSession(s *span, named string) string {
 // claudeCodeLimit is 60 KB, where a tool's output is cut.
 const claudeCodeLimit = 60_000
 
-func readClaudeCode(s *span, f *Fact) bool {
+func readClaudeCode(s *span, f *draft) bool {
 	kind, found := strings.CutPrefix(s.Name(), "claude_code.")
 	if !found {
 		return false
@@ -86,7 +86,7 @@ func claudeCodeArgs(s *span) Content {
 }
 
 // readClaudeCodeRecord reads the span that [FromLogs] makes of a log record.
-func readClaudeCodeRecord(s *span, f *Fact) {
+func readClaudeCodeRecord(s *span, f *draft) {
 	f.Role = Tool
 	f.Call = Call{Tool: s.text("tool_name"), ID: s.text("tool_use_id"), Args: s.content("tool_input")}
 	details := s.content("tool_parameters").object()

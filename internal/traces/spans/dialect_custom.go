@@ -15,7 +15,7 @@ func (d Dialect) dialect() *dialect {
 	}
 }
 
-func (d Dialect) read(s *span, f *Fact) bool {
+func (d Dialect) read(s *span, f *draft) bool {
 	for key, want := range d.Match {
 		if s.text(key) != want {
 			return false

@@ -35,17 +35,17 @@ var (
 	codexCall = Dialect{Tool: "tool_name", CallID: "call_id", Args: "arguments", Result: "output"}
 
 	// crewAI is CrewAI's own statistics, which are exported beside the spans of an instrumentation.
-	crewAI = dialect{name: "crewai", read: func(s *span, _ *Fact) bool {
+	crewAI = dialect{name: "crewai", read: func(s *span, _ *draft) bool {
 		return s.scope == "crewai.telemetry" && !strings.HasPrefix(s.Name(), "Tool ")
 	}}
 )
 
-func readLiveKit(s *span, f *Fact) bool {
+func readLiveKit(s *span, f *draft) bool {
 	return s.hasPrefix("lk.") && (liveKitCall.read(s, f) || liveKitRun.read(s, f) || readGenAI(s, f) || s.Name() != "function_tool")
 }
 
 // readCodex reads the span that [FromLogs] makes of a log record.
-func readCodex(s *span, f *Fact) bool {
+func readCodex(s *span, f *draft) bool {
 	if s.Name() != codexToolEvent || !codexCall.read(s, f) {
 		return false
 	}

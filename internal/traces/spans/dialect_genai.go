@@ -24,7 +24,7 @@ var inertOperations = []string{
 	"unknown", "guardrail_check", "execute_task", "execute_event_loop_cycle", "execute_agent_loop_cycle", "plan",
 }
 
-func readGenAI(s *span, f *Fact) bool {
+func readGenAI(s *span, f *draft) bool {
 	f.Agent = s.text("gen_ai.agent.name")
 	method := s.text("mcp.method.name")
 	switch {
@@ -51,7 +51,7 @@ func readGenAI(s *span, f *Fact) bool {
 	return true
 }
 
-func readGenAITool(s *span, f *Fact) {
+func readGenAITool(s *span, f *draft) {
 	f.Role = Tool
 	f.Transport = s.has("mcp.method.name")
 	f.Call = Call{
@@ -65,7 +65,7 @@ func readGenAITool(s *span, f *Fact) {
 	}
 }
 
-func readGenAIMessages(s *span, f *Fact) {
+func readGenAIMessages(s *span, f *draft) {
 	const input, output = "gen_ai.input.messages", "gen_ai.output.messages"
 	readMessages(cmp.Or(s.content(input), s.eventContent(detailsEvent, input)), &f.Input, f.readPrompt)
 	readMessages(cmp.Or(s.content(output), s.eventContent(detailsEvent, output)), &f.Output, f.readReply)

@@ -13,7 +13,7 @@ var logfire = dialect{
 	sessionSetting: "set session.id with logfire.set_baggage",
 }
 
-func readLogfire(s *span, f *Fact) bool {
+func readLogfire(s *span, f *draft) bool {
 	template := s.text("logfire.msg_template")
 	if template == "" {
 		return false

@@ -38,7 +38,7 @@ func mastraCallerSession(s *span, named string) string {
 	return named
 }
 
-func readMastra(s *span, f *Fact) bool {
+func readMastra(s *span, f *draft) bool {
 	if !strings.HasPrefix(s.scope, "@mastra/") && !s.hasPrefix("mastra.") {
 		return false
 	}
@@ -48,7 +48,7 @@ func readMastra(s *span, f *Fact) bool {
 		f.readUserText(s.content("mastra.agent_run.input"))
 	case f.Role == Model && s.operation == "":
 		// Steps and chunks are parts of the chat span, which has their sum.
-		*f = Fact{Span: f.Span, Parent: f.Parent, Start: f.Start, End: f.End, Emitter: f.Emitter}
+		f.Fact = Fact{Span: f.Span, Parent: f.Parent, Start: f.Start, End: f.End, Emitter: f.Emitter}
 	case f.Role == Model && f.Input.State == Missing:
 		f.Input.State = Elsewhere
 	case f.Role == Tool:

@@ -14,7 +14,7 @@ var openInference = dialect{
 	sessionSetting: "wrap the run in setSession (using_session in Python), or give LangChain a thread_id; a groupId reaches no span",
 }
 
-func readOpenInference(s *span, f *Fact) bool {
+func readOpenInference(s *span, f *draft) bool {
 	kind := s.text("openinference.span.kind")
 	if kind == "" {
 		return false
@@ -46,7 +46,7 @@ func readOpenInference(s *span, f *Fact) bool {
 	return true
 }
 
-func readOpenInferenceAgent(s *span, f *Fact) {
+func readOpenInferenceAgent(s *span, f *draft) {
 	// The OpenAI Agents SDK wraps every run in an AGENT span that is no agent.
 	f.Agent = cmp.Or(f.Agent, s.text("graph.node.id"))
 	if f.Agent == "" && (s.Name() == "Agent workflow" || s.isFrom("openai_agents")) {
@@ -63,7 +63,7 @@ func readOpenInferenceAgent(s *span, f *Fact) {
 	}
 }
 
-func readOpenInferenceTool(s *span, f *Fact) {
+func readOpenInferenceTool(s *span, f *draft) {
 	f.Role = Tool
 	f.Call = Call{
 		Tool:   cmp.Or(s.text("tool.name", "gen_ai.tool.name"), toolInSpanName(s.Name())),

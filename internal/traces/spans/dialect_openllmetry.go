@@ -13,7 +13,7 @@ var openLLMetry = dialect{
 	sessionSetting: "wrap the run in withConversation, or set the association property session_id",
 }
 
-func readOpenLLMetry(s *span, f *Fact) bool {
+func readOpenLLMetry(s *span, f *draft) bool {
 	if !s.hasPrefix("traceloop.") {
 		return false
 	}
@@ -38,7 +38,7 @@ func readOpenLLMetry(s *span, f *Fact) bool {
 	return true
 }
 
-func readOpenLLMetryTool(s *span, f *Fact) {
+func readOpenLLMetryTool(s *span, f *draft) {
 	readGenAITool(s, f)
 	call := &f.Call
 	call.Tool = cmp.Or(s.text("gen_ai.tool.name", "traceloop.entity.name"), call.Tool, strings.TrimSuffix(s.Name(), ".tool"))

@@ -35,7 +35,7 @@ var inertKinds = []string{
 	"retriever", "reranker", "embedding", "parser", "prompt", "memory", "guardrail", "evaluator",
 }
 
-func readPlatform(s *span, f *Fact) bool {
+func readPlatform(s *span, f *draft) bool {
 	i := slices.IndexFunc(knownPlatforms, func(p platform) bool { return s.has(p.kind) })
 	if i < 0 {
 		return false
@@ -63,7 +63,7 @@ func readPlatform(s *span, f *Fact) bool {
 	return true
 }
 
-func readPlatformTool(s *span, f *Fact, p platform) {
+func readPlatformTool(s *span, f *draft, p platform) {
 	if f.NotRun == handoff {
 		return
 	}
@@ -94,7 +94,7 @@ func readPlatformTool(s *span, f *Fact, p platform) {
 }
 
 // readRunInput finds the user's words in the input of a function that runs an agent.
-func (f *Fact) readRunInput(input Content) {
+func (f *draft) readRunInput(input Content) {
 	f.Input.State = Elsewhere
 	value, isStructured := input.value()
 	if record, _ := value.(map[string]any); len(record) == 1 {

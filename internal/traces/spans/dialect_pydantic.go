@@ -14,7 +14,7 @@ var pydanticAI = dialect{
 	sessionSetting: "pass the same conversation_id to every run",
 }
 
-func readPydanticAI(s *span, f *Fact) bool {
+func readPydanticAI(s *span, f *draft) bool {
 	if s.scope != "pydantic-ai" && s.scope != "pydantic_ai" && s.Name() != "running tool" && s.Name() != "running output function" &&
 		!s.hasPrefix("pydantic_ai.") && (!s.has("tool_arguments") || !s.has("gen_ai.tool.name")) &&
 		!strings.HasPrefix(s.text("logfire.msg"), "running output function") {

@@ -14,7 +14,7 @@ var strands = dialect{
 	sessionSetting: `give the agent traceAttributes {"session.id": …} (trace_attributes in Python)`,
 }
 
-func readStrands(s *span, f *Fact) bool {
+func readStrands(s *span, f *draft) bool {
 	if !strings.HasPrefix(s.scope, "strands") && s.text("gen_ai.system", "gen_ai.provider.name") != "strands-agents" {
 		return false
 	}
@@ -47,14 +47,6 @@ func readStrandsTool(s *span, call *Call) {
 func strandsDetail(s *span, attribute string, keys ...string) Content {
 	value, _ := s.eventContent(detailsEvent, attribute).value()
 	return contentOf(firstField(only(field(only(value), "parts")), keys...))
-}
-
-// only returns the item of a list of one, or nil.
-func only(value any) any {
-	if items, _ := value.([]any); len(items) == 1 {
-		return items[0]
-	}
-	return nil
 }
 
 // unwrapBlocks takes a result out of a list of content blocks, [{"json":…}] or [{"text":…}].

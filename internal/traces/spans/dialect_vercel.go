@@ -10,7 +10,7 @@ var vercel = dialect{
 	sessionSetting: "pass experimental_telemetry.metadata {sessionId} (AI SDK 6) or runtimeContext {sessionId} (AI SDK 7)",
 }
 
-func readVercel(s *span, f *Fact) bool {
+func readVercel(s *span, f *draft) bool {
 	switch cmp.Or(s.text("ai.operationId"), s.Name()) {
 	case "ai.toolCall":
 		f.Role, s.arguments = Tool, literal
@@ -44,7 +44,7 @@ func vercelText(s *span) Content {
 	return s.content("ai.response.object")
 }
 
-func readVercelTurn(s *span, f *Fact) {
+func readVercelTurn(s *span, f *draft) {
 	f.Role, f.Output = Model, vercelText(s)
 	readMessages(s.content("ai.prompt.messages"), &f.Input, f.readPrompt)
 	calls := s.content("ai.response.toolCalls")

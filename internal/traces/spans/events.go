@@ -13,9 +13,6 @@ import (
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-// legacyUnnamedTool stands for a tool whose name is on no span, under the semantics number 1.
-const legacyUnnamedTool = "(unnamed tool)"
-
 // stage orders the events of one instant. Many emitters record a span's start
 // in whole milliseconds, so an instant is often that long.
 type stage uint8
@@ -66,7 +63,6 @@ type narrator struct {
 	traceID, suffix string
 	// user is the first that any span of the trace names.
 	user    string
-	legacy  bool
 	moments []*moment
 }
 
@@ -85,21 +81,28 @@ func (t *tree) user() string {
 	return ""
 }
 
-func (t *tree) appendMoments(moments []*moment, due []*node, legacy bool) []*moment {
-	w := narrator{tree: t, traceID: t.id.String(), suffix: idSuffix(t.id), user: t.user(), legacy: legacy, moments: moments}
-	hasTurns := slices.ContainsFunc(t.nodes, func(n *node) bool { return n.Role == Model })
-	var remainders map[*node]messages.Usage
-	if !legacy {
-		remainders = t.spreadTotals(due, hasTurns)
-	}
+// newWriter returns a writer that appends to events.
+func (t *tree) newWriter(moments []*moment) narrator {
+	return narrator{tree: t, traceID: t.id.String(), suffix: idSuffix(t.id), user: t.user(), moments: moments}
+}
+
+func (t *tree) hasTurns() bool {
+	return slices.ContainsFunc(t.nodes, func(n *node) bool { return n.Role == Model })
+}
+
+// appendMoments appends the events of the due spans, which must have been completed.
+func (t *tree) appendMoments(moments []*moment, due []*node) []*moment {
+	w, hasTurns := t.newWriter(moments), t.hasTurns()
+	remainders := t.spreadTotals(due, hasTurns)
 
 	for _, n := range due {
 		remainder, hasRemainder := remainders[n]
 		switch {
 		case n.same != nil:
 		case n.Role == Tool && n.NotRun == "":
-			w.call(n)
-		case n.Role == Model && n.Output.State != Absent, legacy && n.Role == Agent && !hasTurns && n.Output.Text != "":
+			tool, cause := toolOf(n)
+			w.call(n, tool, cause)
+		case n.Role == Model && n.Output.State != Absent:
 			w.output(n, n.Output, messages.Usage{Tokens: n.Tokens, Whole: !n.Uncounted})
 		case hasRemainder && hasTurns:
 			w.output(n, Content{State: Whole}, remainder)
@@ -107,7 +110,7 @@ func (t *tree) appendMoments(moments []*moment, due []*node, legacy bool) []*mom
 			w.output(n, n.Output, remainder)
 		}
 	}
-	w.inputs(due)
+	w.inputs(due, w.newInput)
 	returnInnermostFirst(due)
 	return w.moments
 }
@@ -123,12 +126,12 @@ func (w *narrator) add(n *node, p place, kind schemas.Kind, at int64, s stage) *
 	return m
 }
 
-func (w *narrator) call(n *node) {
+// call writes a call and its return. The cause says why the tool is unknown, if it is.
+func (w *narrator) call(n *node, tool string, cause unread.Cause) {
 	p, end, last := n.place(), n.endInstant(), closing
 	if end == n.Start {
 		last = returning
 	}
-	tool, cause := w.toolOf(n)
 	add := func(kind schemas.Kind, at int64, s stage) *moment {
 		m := w.add(n, p, kind, at, s)
 		m.Tool, m.CallID, m.Gated = tool, cmp.Or(n.Call.ID, m.SpanID), n.Gated
@@ -140,7 +143,7 @@ func (w *narrator) call(n *node) {
 
 	if n.inferred == nil {
 		call := add(schemas.Call, n.Start, calling)
-		call.Args, call.Partial = n.Call.Args.asArgs()
+		call.Args, call.Partial = eventArgs(n.Call.Args)
 		call.Unread = cause
 	}
 	if n.inferred == nil || !n.inferred.answered {
@@ -149,21 +152,19 @@ func (w *narrator) call(n *node) {
 	}
 }
 
-func (w *narrator) toolOf(n *node) (string, unread.Cause) {
+func toolOf(n *node) (string, unread.Cause) {
 	switch {
 	case n.Suspect:
 		return schemas.UnknownTool, unread.Span
 	case n.Call.Tool != "":
 		return n.Call.Tool, unread.None
-	case w.legacy:
-		return legacyUnnamedTool, unread.None
 	}
 	return schemas.UnknownTool, unread.ToolName
 }
 
 func (m *moment) setOutcome(call *Call) {
 	if m.Error = call.Error; m.Error == "" {
-		m.Result, m.Partial = call.Result.asResult()
+		m.Result, m.Partial = eventResult(call.Result)
 	}
 }
 

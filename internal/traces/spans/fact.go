@@ -1,23 +1,9 @@
-// Package spans turns the OpenTelemetry spans of agent frameworks into events.
-//
-// It has three stages, none of which reads a clock or does I/O:
-//
-//	ptrace.Traces ─ Reader ─► Batch, named ──────────────────► Assembler ─► events
-//	                      └─► Batch, unnamed ─► Waiting ─ named ─┘
-//
-// A [Reader] reduces each span to a [Fact], with one file for each dialect.
-// A [Waiting] keeps the facts of one trace until their session is known.
-// An [Assembler] keeps the facts of one session for a reorder window, completes
-// each from its neighbours, and releases events in the order they happened.
-//
-// Every span gives events, is known to give none, or is unread. What is unread
-// becomes an event with unknown parts, so no contract passes on it.
 package spans
 
 import (
 	"encoding/binary"
 	"encoding/hex"
-	"slices"
+	"strings"
 )
 
 // TraceID identifies a trace.
@@ -53,7 +39,7 @@ const (
 	Phase
 	// Graph is a run whose steps are exported as its siblings, not its children.
 	Graph
-	// Claim is no span: it tells a [Waiting] which session a span named.
+	// Claim is no span: it tells a waiting trace which session a span named.
 	Claim
 )
 
@@ -104,9 +90,9 @@ const (
 	Dispatched
 	// Answered is the outcome of a call, as it was reported to the model.
 	Answered
-	// Reported is a call with its outcome, as a model was told of both. Format 1 has no place for it.
+	// Reported is a call with its outcome, as a model was told of both. Format 1 has no Reported hints.
 	Reported
-	// Implied is a call that a model's finish reason shows, and its reply does not. Nor for this.
+	// Implied is a call that a model's finish reason shows, and its reply does not. Format 1 has no Implied hints.
 	Implied
 )
 
@@ -184,99 +170,32 @@ func (f *Fact) size() int {
 	return size
 }
 
+// size is an upper bound of the call's encoded length.
 func (c *Call) size() int {
 	return 24 + len(c.Tool) + len(c.ID) + len(c.Args.Text) + len(c.Result.Text) + len(c.Error)
 }
 
-// Batch is facts of one trace. With a Session it is for that session's
-// [Assembler], and without one for the trace's [Waiting].
-type Batch struct {
-	Session string
-	Trace   TraceID
-	Facts   []Fact
-
-	// legacy says that it is stored in format 1.
-	legacy bool
+// spanKey identifies a span among those of all traces.
+type spanKey struct {
+	trace TraceID
+	span  SpanID
 }
 
-// ForSemantics1 turns a [Reader]'s batches into what a log with the semantics
-// number 1 may hold: each span is in the session that it names itself.
-func ForSemantics1(batches []Batch) []Batch {
-	out := batcher{legacy: true}
-	for _, batch := range batches {
-		for _, f := range batch.Facts {
-			f.Hints = slices.DeleteFunc(slices.Clone(f.Hints), func(h Hint) bool { return h.Source > Answered })
-			if f.Suspect {
-				f.Role = Plain
-			}
-			if f.Doubtful {
-				f.Input = Content{}
-			}
+// unexplained is the Error of a call that is only known to have failed.
+const unexplained = "the tool failed"
 
-			if f.Role == Claim || f.Session == "" {
-				out.add(batch.Trace, batch.Session, &f)
-			} else {
-				out.addSettled(out.batchFor(batch.Trace, f.Session), out.batchFor(batch.Trace, ""), &f)
-			}
-		}
+// handoff is the NotRun of a span that passes the conversation to another agent.
+const handoff = "it is a handoff"
+
+// isAsked reports whether a hint is a call in a model's reply.
+func isAsked(h Hint) bool { return h.Source == Asked }
+
+// namesMayAgree reports whether two names may be one tool's. It allows for a missing
+// name, and for a server's or a plugin's name before the tool's.
+func namesMayAgree(a, b string) bool {
+	if len(a) < len(b) {
+		a, b = b, a
 	}
-	return out.batches
-}
-
-// maxBatchBytes keeps a batch within the default size of a NATS message.
-const maxBatchBytes = 768 << 10
-
-// batcher groups facts by trace and session, in order of first appearance.
-type batcher struct {
-	batches []Batch
-	open    map[batchKey]*openBatch
-	legacy  bool
-}
-
-type batchKey struct {
-	trace   TraceID
-	session string
-}
-
-// openBatch is the batch that takes the next fact of its key.
-type openBatch struct {
-	batchKey
-	// index is its place among the batches, from 1, and expected how many more facts are known to come.
-	index, size, expected int
-}
-
-func (b *batcher) batchFor(trace TraceID, session string) *openBatch {
-	key := batchKey{trace, session}
-	open := b.open[key]
-	if open == nil {
-		if b.open == nil {
-			b.open = map[batchKey]*openBatch{}
-		}
-		open = &openBatch{batchKey: key}
-		b.open[key] = open
-	}
-	return open
-}
-
-func (b *batcher) add(trace TraceID, session string, fact *Fact) {
-	b.addTo(b.batchFor(trace, session), fact)
-}
-
-func (b *batcher) addTo(open *openBatch, fact *Fact) {
-	size := fact.size()
-	if open.index == 0 || open.size+size > maxBatchBytes {
-		facts := make([]Fact, 0, min(open.expected, maxBatchBytes/size))
-		b.batches = append(b.batches, Batch{Session: open.session, Trace: open.trace, Facts: facts, legacy: b.legacy})
-		open.index, open.size = len(b.batches), 32+len(open.session)
-	}
-	open.size, open.expected = open.size+size, max(0, open.expected-1)
-	batch := &b.batches[open.index-1]
-	batch.Facts = append(batch.Facts, *fact)
-}
-
-// addSettled sends a fact to its session, and tells its trace's Waiting so.
-func (b *batcher) addSettled(session, waiting *openBatch, fact *Fact) {
-	fact.Session, fact.Naming = "", Settled
-	b.addTo(session, fact)
-	b.addTo(waiting, &Fact{Role: Claim, Span: fact.Span, Parent: fact.Parent, Session: session.session})
+	prefix, isSuffix := strings.CutSuffix(strings.ToLower(a), strings.ToLower(b))
+	return b == "" || isSuffix && (prefix == "" || strings.ContainsAny(prefix[len(prefix)-1:], "_-./:"))
 }

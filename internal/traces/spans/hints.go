@@ -16,9 +16,6 @@ type openHint struct {
 	lone *Content
 }
 
-// hintReach is how many hints before a call, and after it, may be about it.
-const hintReach = 1024
-
 // applyHints gives each call at most one hint from each source: by call id
 // first, then by arguments, and only then by name.
 func (t *tree) applyHints(due []*node) {

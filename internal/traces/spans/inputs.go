@@ -6,7 +6,6 @@ import (
 	"sort"
 
 	"github.com/proviso-agents/proviso/internal/traces/unread"
-	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -22,18 +21,10 @@ type prompt struct {
 	span SpanID
 }
 
-func (p *prompt) fields(c *wire.Codec) {
-	wire.BigWord(c, &p.digest)
-	wire.Uint(c, &p.turn)
-	c.Flag(&p.run)
-	if !isLegacy(c) {
-		wire.BigWord(c, &p.span)
-	}
-}
-
 // inputs gives one event for each message of the user. A trace whose input was
 // not captured gets one event without text, so that predicates on it are unknown.
-func (w *narrator) inputs(due []*node) {
+// writeNew writes the event of a message that is whole, and that the trace has not had.
+func (w *narrator) inputs(due []*node, writeNew func(*node, place)) {
 	var incomplete *node
 	for _, n := range due {
 		if n.Role != Agent && n.Role != Model || n.Input.State == Absent || n.paired && n.same != nil {
@@ -44,7 +35,7 @@ func (w *narrator) inputs(due []*node) {
 			// One agent's words to another are not the user's.
 		case n.Input.State == Whole:
 			if w.isNew(n) {
-				w.newInput(n, p)
+				writeNew(n, p)
 			}
 		case incomplete == nil || len(n.Input.Text) > len(incomplete.Input.Text):
 			incomplete = n
@@ -66,10 +57,6 @@ func (w *narrator) input(n *node, p place) {
 
 // newInput gives the event of the trace's newest prompt, with its text only if that is the user's.
 func (w *narrator) newInput(n *node, p place) {
-	if w.legacy {
-		w.input(n, p)
-		return
-	}
 	var previous *node
 	if len(w.prompts) > 1 {
 		previous = w.index[w.prompts[len(w.prompts)-2].span]

@@ -2,6 +2,7 @@ package spans
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"time"
 
@@ -11,28 +12,6 @@ import (
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-// Report says what became of one span.
-type Report struct {
-	Session string `json:"session"`
-	TraceID string `json:"trace_id,omitempty"`
-	SpanID  string `json:"span_id,omitempty"`
-	// Name is the span's, or the place of a record that is no span.
-	Name string `json:"name"`
-	// Dialect is empty for a span that no dialect knows.
-	Dialect string          `json:"dialect,omitempty"`
-	Events  []schemas.Event `json:"events,omitempty"`
-	// Note says why a span gave no event.
-	Note    string `json:"note,omitempty"`
-	Missing []Gap  `json:"missing,omitempty"`
-}
-
-// Gap is something that a contract may need and a span does not have.
-type Gap struct {
-	What string `json:"what"`
-	// Fix is the framework's setting that supplies it.
-	Fix string `json:"fix"`
-}
-
 // Inspection explains a set of spans, by running them through the same stages as the pipeline.
 type Inspection struct {
 	reader   *Reader
@@ -41,8 +20,8 @@ type Inspection struct {
 	Rejected int
 }
 
-// Inspect returns an empty inspection.
-func (r *Reader) Inspect() *Inspection { return &Inspection{reader: r} }
+// NewSpans returns an inspection that has no spans yet.
+func NewSpans(reader *Reader) *Inspection { return &Inspection{reader: reader} }
 
 // Add takes the spans of one request.
 func (in *Inspection) Add(traces ptrace.Traces) {
@@ -63,7 +42,7 @@ func (in *Inspection) Reports() []Report {
 			sessionOf[spanKey{batch.Trace, f.Span}] = cmp.Or(sessionOf[spanKey{batch.Trace, f.Span}], batch.Session)
 		}
 	}
-	events, nodes := map[spanKey][]Released{}, map[spanKey]*node{}
+	events, whyNoEvent := map[spanKey][]Released{}, map[spanKey]string{}
 	// Starts tie often, and then the order of the events decides.
 	firstEvent := map[spanKey]int{}
 	keyOf := map[string]spanKey{}
@@ -71,12 +50,9 @@ func (in *Inspection) Reports() []Report {
 		keyOf[r.trace.String()+r.Span.String()] = r.key()
 	}
 	for _, a := range assemblers {
-		for _, t := range a.traces {
-			for _, n := range t.nodes {
-				nodes[spanKey{t.id, n.Span}] = n
-			}
-		}
-		for i, r := range a.Flush() {
+		released, reasons := a.FlushExplained()
+		maps.Copy(whyNoEvent, reasons)
+		for i, r := range released {
 			key := keyOf[r.TraceID+r.SpanID]
 			firstEvent[key], events[key] = cmp.Or(firstEvent[key], i+1), append(events[key], r)
 		}
@@ -88,7 +64,7 @@ func (in *Inspection) Reports() []Report {
 	})
 	var reports []Report
 	for _, r := range slices.CompactFunc(in.readings, func(a, b reading) bool { return a.key() == b.key() }) {
-		reports = append(reports, r.report(sessionOf[r.key()], events[r.key()], nodes[r.key()]))
+		reports = append(reports, reportOn(&r, sessionOf[r.key()], events[r.key()], whyNoEvent[r.key()]))
 	}
 	return reports
 }
@@ -114,7 +90,7 @@ func (in *Inspection) named() (named []Batch) {
 	return named
 }
 
-func (r *reading) report(session string, released []Released, n *node) Report {
+func reportOn(r *reading, session string, released []Released, whyNoEvent string) Report {
 	report := Report{Session: session, TraceID: r.trace.String(), SpanID: r.Span.String(), Name: r.name}
 	for _, event := range released {
 		report.Events = append(report.Events, event.Event)
@@ -133,28 +109,22 @@ func (r *reading) report(session string, released []Released, n *node) Report {
 
 	report.Dialect = r.dialect.name
 	if released == nil {
-		report.Note = r.whyNoEvent(n)
+		report.Note = cmp.Or(whyNoEvent, describeRole(r))
 	} else if session == report.TraceID {
 		report.Missing = append(report.Missing,
 			Gap{"session: no span of the trace names one, so it is the trace id", r.dialect.sessionSetting + "; or name your own attribute with --session-key"})
 	}
 	for i := range released {
 		if !released[i].Inferred && released[i].Unread != unread.Speaker {
-			report.Missing = append(report.Missing, r.gaps(&released[i].Event)...)
+			report.Missing = append(report.Missing, gapsIn(r, &released[i].Event)...)
 		}
 	}
 	return report
 }
 
-// UnreadGap describes what was not read.
-func UnreadGap(cause unread.Cause) Gap { return Gap{cause.String() + ": " + cause.What(), cause.Fix()} }
-
-func (r *reading) whyNoEvent(n *node) string {
+// describeRole says what a span without events stands for.
+func describeRole(r *reading) string {
 	switch {
-	case n != nil && n.same != nil:
-		return "counted once, with span " + n.standIn().Span.String()
-	case n != nil && n.Role == Tool && n.NotRun != "":
-		return "no call: " + n.NotRun
 	case r.Role == Agent || r.Role == Graph:
 		return "a run of an agent"
 	case r.Role == Model:
@@ -165,21 +135,22 @@ func (r *reading) whyNoEvent(n *node) string {
 	return "links other spans"
 }
 
-func (r *reading) gaps(e *schemas.Event) (gaps []Gap) {
+// gapsIn lists the content that an event lacks.
+func gapsIn(r *reading, e *schemas.Event) (gaps []Gap) {
 	switch {
 	case e.Kind == schemas.Call && (e.Args == nil || e.Partial):
-		return append(gaps, r.gap("arguments", r.Call.Args))
+		return append(gaps, contentGap(r, "arguments", r.Call.Args))
 	case e.Kind == schemas.Return && e.Error == "" && (e.Result == nil || e.Partial):
-		return append(gaps, r.gap("result", r.Call.Result))
+		return append(gaps, contentGap(r, "result", r.Call.Result))
 	case e.Kind == schemas.Input && e.Partial:
-		return append(gaps, r.gap("user input", r.Input))
+		return append(gaps, contentGap(r, "user input", r.Input))
 	case e.Kind == schemas.Output && e.Partial:
-		return append(gaps, r.gap("model output", r.Output))
+		return append(gaps, contentGap(r, "model output", r.Output))
 	}
 	return gaps
 }
 
-func (r *reading) gap(what string, content Content) Gap {
+func contentGap(r *reading, what string, content Content) Gap {
 	switch content.State {
 	case Cut:
 		return Gap{what + ": cut short", "raise or unset OTEL_ATTRIBUTE_VALUE_LENGTH_LIMIT and " +

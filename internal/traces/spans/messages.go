@@ -102,17 +102,6 @@ func appendOutcomes(hints []Hint, parts []messages.Part) []Hint {
 	return hints
 }
 
-// prose judges text that is not expected to be JSON.
-func prose(text string) Content {
-	switch {
-	case isPlaceholder(text):
-		return Content{State: Redacted}
-	case endsInCutMark(text):
-		return Content{Cut, text}
-	}
-	return Content{Whole, text}
-}
-
 // joined is pieces of text as one, whole only if they all are.
 func joined(pieces []Content) Content {
 	all, whole := Content{State: Absent}, true
@@ -137,7 +126,7 @@ func joined(pieces []Content) Content {
 
 // readPrompt takes as input what the user said since the model last spoke.
 // Every model input repeats the conversation, and only its tail is news.
-func (f *Fact) readPrompt(conversation []message) {
+func (f *draft) readPrompt(conversation []message) {
 	var (
 		attribution messages.Attribution
 		news        []Content
@@ -176,7 +165,7 @@ func (f *Fact) readPrompt(conversation []message) {
 }
 
 // readReply takes what the model said, and the calls that it asked for.
-func (f *Fact) readReply(reply []message) {
+func (f *draft) readReply(reply []message) {
 	said := []Content{{State: Whole}}
 	var parts []messages.Part
 	for i := range reply {
@@ -216,7 +205,7 @@ func readMessages(attribute Content, into *Content, read func([]message)) {
 }
 
 // readUserText takes an input that is either the user's text or a list of messages.
-func (f *Fact) readUserText(attribute Content) {
+func (f *draft) readUserText(attribute Content) {
 	value, _ := attribute.value()
 	if wrapped := firstField(value, "messages"); wrapped != nil {
 		value = wrapped
@@ -331,7 +320,7 @@ func flatMessage(fields map[string]string, content []any) message {
 }
 
 // readFlatMessages reads a model turn's numbered attributes, where it has them.
-func (f *Fact) readFlatMessages(s *span, inputPrefix, outputPrefix string) {
+func (f *draft) readFlatMessages(s *span, inputPrefix, outputPrefix string) {
 	if prompt := s.flatMessages(inputPrefix); prompt != nil {
 		f.readPrompt(prompt)
 	}

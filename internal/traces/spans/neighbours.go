@@ -4,41 +4,60 @@ import (
 	"cmp"
 	"slices"
 	"sort"
-	"strings"
 	"time"
 	"unicode/utf8"
 )
-
-// unexplained is the error of a call that is only known to have failed.
-const unexplained = "the tool failed"
 
 // slack allows for clocks that round a span's start down to a millisecond,
 // which lets a child seem to end after its parent.
 const slack = int64(2 * time.Millisecond)
 
-// complete fills in each due span from the spans around it.
-func (t *tree) complete(due []*node, legacy bool) {
+// complete fills in each due span from the spans around it, in eight passes and a last look at
+// the result. Each pass changes nodes that later ones read, so their order is part of the semantics.
+func (t *tree) complete(due []*node) {
+	t.resetNodes()
+
+	// 1. A turn's hints are copied before pass 8 hands them out to calls. Pass 2 drops the copy of a turn that it clears.
+	for _, n := range due {
+		n.due = true
+		n.setHintsAside()
+	}
+
+	// 2. Roles are settled before any pass reads them. Suspects are judged by the ancestry
+	// that was exported, so this comes before passes 3 and 5 change it.
+	t.clearSuspects()
+
+	// 3. An agent moves under the call that ran it. This needs the roles of pass 2. It sees a
+	// call's NotRun as the call's own span gave it, before passes 6 and 7 add to it.
+	t.nestDelegates()
+
+	// 4. Text that a length limit cut is marked, before pass 7 chooses the fuller of two spans' content.
+	t.markCutText(due)
+
+	// 5. The spans of a flat graph are nested by time. The ancestry is then final, for passes 6 to 8.
+	t.nestFlatGraphs()
+
+	// 6. A phase gives its failure or refusal to its call, before pass 7 compares that call with others.
+	t.applyPhases()
+
+	// 7. Two spans of one call or turn become one, so that a hint goes only to the span that stands for both.
+	t.mergeRepeats()
+
+	// 8. Calls take names, arguments and errors from hints. Pass 7 has compared only what the spans themselves said.
+	t.applyHints(due)
+
+	// Finding the calls within each turn changes no fact. It needs the roles of pass 2 and the ancestry of pass 5.
+	t.findCallsWithinTurns()
+}
+
+// resetNodes drops what the last release worked out, and links each node to the parent that was exported.
+func (t *tree) resetNodes() {
 	for _, n := range t.nodes {
 		*n = node{
 			Fact: n.Fact, arrived: n.arrived, done: n.done, claimed: n.claimed, paired: n.paired,
 			up: t.index[n.Parent], asks: asksForTools(n.Hints),
 		}
 	}
-	if !legacy {
-		for _, n := range due {
-			n.due = true
-			n.setHintsAside()
-		}
-		t.clearSuspects()
-		t.nestDelegates()
-	}
-
-	t.markCutText(due)
-	t.nestFlatGraphs()
-	t.applyPhases()
-	t.mergeRepeats()
-	t.applyHints(due)
-	t.findCallsWithinTurns()
 }
 
 // nestDelegates puts an agent that ran wholly within another's call, and was exported beside it, under that call.
@@ -123,103 +142,6 @@ func (t *tree) applyPhases() {
 		if tool := n.up; n.Role == Phase && tool != nil && tool.Role == Tool && !tool.done {
 			tool.NotRun = cmp.Or(tool.NotRun, n.NotRun)
 			tool.Call.Error = cmp.Or(tool.Call.Error, n.Call.Error)
-		}
-	}
-}
-
-// mergeRepeats finds the calls and model turns that two instrumentations both
-// reported. The outer span stands for both, unless the inner one is already released.
-func (t *tree) mergeRepeats() {
-	byID := map[string]*node{}
-	for _, n := range t.nodes {
-		if n.Role != Tool && n.Role != Model {
-			continue
-		}
-		host, twin := n.host(), byID[n.Call.ID]
-		switch {
-		case n.Role == Model && host != nil && host.Role == Model:
-			mergeTurns(host, n)
-		case n.Role == Model:
-		case host != nil && host.Role == Tool && sameCall(host, n):
-			mergeCalls(host.standIn(), n.standIn())
-		case twin != nil && twin.Call.Tool == n.Call.Tool && n.Start < twin.End && !argsDiffer(twin, n) && twin.host() == host:
-			mergeCalls(twin.standIn(), n.standIn())
-		}
-		if n.Role == Tool && n.Call.ID != "" {
-			byID[n.Call.ID] = n
-		}
-	}
-}
-
-func sameCall(outer, inner *node) bool {
-	a, b := strings.ToLower(outer.Call.Tool), strings.ToLower(inner.Call.Tool)
-	bothHaveIDs := outer.Call.ID != "" && inner.Call.ID != ""
-	// Frameworks put the server's name before the name of an MCP tool.
-	rest, isSuffix := strings.CutSuffix(a, b)
-	sameName := a == "" || b == "" || isSuffix && (rest == "" || inner.Transport && strings.ContainsAny(rest[len(rest)-1:], "_-./:"))
-	switch {
-	case bothHaveIDs && outer.Call.ID == inner.Call.ID:
-		return sameName || isSuffix || inner.Transport
-	case inner.Transport || inner.Gated != "" || inner.NotRun != "":
-		return sameName && !argsDiffer(outer, inner)
-	}
-	return sameName && !bothHaveIDs && !argsDiffer(outer, inner)
-}
-
-func argsDiffer(a, b *node) bool {
-	x, y := a.Call.Args, b.Call.Args
-	return x.State == Whole && y.State == Whole && x != y && a.canonicalArgs() != b.canonicalArgs()
-}
-
-// canonicalArgs parses the arguments, which must be whole, once for all their comparisons.
-func (n *node) canonicalArgs() Content {
-	if n.canonical.State == Missing {
-		n.canonical = n.Call.Args.canonical()
-	}
-	return n.canonical
-}
-
-func mergeCalls(outer, inner *node) {
-	if outer == inner {
-		return
-	}
-	inner.same = outer
-	if inner.done {
-		outer.NotRun = "a span within it has reported the call"
-	}
-	if outer.done || inner.done {
-		return
-	}
-	call := &outer.Call
-	call.Tool, call.ID = cmp.Or(call.Tool, inner.Call.Tool), cmp.Or(call.ID, inner.Call.ID)
-	call.Args, call.Result = fuller(call.Args, inner.Call.Args), fuller(call.Result, inner.Call.Result)
-	call.Error = cmp.Or(call.Error, inner.Call.Error)
-	outer.NotRun = cmp.Or(outer.NotRun, inner.NotRun)
-	if inner.Gated != "" {
-		outer.Gated, outer.gatedSpan, call.ID = inner.Gated, inner.Span, cmp.Or(inner.Call.ID, call.ID)
-	}
-}
-
-func fuller(a, b Content) Content {
-	if a.State == Missing || a.State != Whole && b.State == Whole {
-		return b
-	}
-	return a
-}
-
-// mergeTurns keeps the inner span of two: it comes first, and an outer one may cover several.
-func mergeTurns(outer, inner *node) {
-	if outer.done && !inner.done {
-		if outer.standIn() != inner {
-			inner.same = outer
-		}
-		return
-	}
-	if outer.same == nil && inner.standIn() != outer {
-		outer.same = inner
-		inner.Tokens, inner.Uncounted = cmp.Or(inner.Tokens, outer.Tokens), inner.Uncounted && (inner.Tokens > 0 || outer.Uncounted)
-		if !inner.done {
-			inner.Output = fuller(inner.Output, outer.Output)
 		}
 	}
 }

@@ -12,12 +12,12 @@ import (
 type dialect struct {
 	name string
 	// read fills in the fact and reports true if the span is the emitter's.
-	read func(*span, *Fact) bool
+	read func(*span, *draft) bool
 	// setting tells a user how to make the emitter export content.
 	setting string
-	// sessionSetting tells how to make it name the session.
+	// sessionSetting tells a user how to make the emitter name the session.
 	sessionSetting string
-	// shared says that many emitters write it, so a span that it takes for no call may be one in terms of their own.
+	// shared says that many emitters write the dialect. A span that it takes for no call may be one in an emitter's own terms.
 	shared bool
 	// callerSession, if set, replaces a session that the emitter made up for a
 	// sub-agent with the caller's, or with "" to leave that to the span's ancestors.
@@ -51,14 +51,20 @@ func NewReader(config Config) (*Reader, error) {
 	return r, nil
 }
 
+// draft is a fact that a dialect is filling in. Its methods read the messages and counts that many dialects share.
+type draft struct{ Fact }
+
 // reading is a fact with what the reader knows beside it.
 type reading struct {
-	Fact
-	trace   TraceID
-	name    string
+	draft
+	trace TraceID
+	// name is the span's.
+	name string
+	// dialect is nil for a span that no dialect knows.
 	dialect *dialect
 }
 
+// key identifies the span.
 func (r *reading) key() spanKey { return spanKey{r.trace, r.Span} }
 
 // Read returns the facts of a request, and the number of spans that it
@@ -68,11 +74,12 @@ func (r *Reader) Read(traces ptrace.Traces) (batches []Batch, rejected int) {
 	return group(readings), rejected
 }
 
+// read is [Reader.Read] without the batches: it returns one reading for each span, in the order of the request.
 func (r *Reader) read(traces ptrace.Traces) (readings []reading, rejected int) {
 	readings = make([]reading, 0, traces.SpanCount())
 	var s span
 	for _, resource := range traces.ResourceSpans().All() {
-		ambient := r.names.read(resource.Resource().Attributes())
+		resourceNames := r.names.read(resource.Resource().Attributes())
 		for _, scope := range resource.ScopeSpans().All() {
 			name := scope.Scope().Name()
 			emitter := int(hash(name) >> 43)
@@ -82,18 +89,18 @@ func (r *Reader) read(traces ptrace.Traces) (readings []reading, rejected int) {
 					continue
 				}
 				s = newSpan(raw, name)
-				readings = append(readings, reading{Fact: Fact{Emitter: emitter}})
-				r.understand(&s, &readings[len(readings)-1], ambient)
+				readings = append(readings, reading{draft: draft{Fact{Emitter: emitter}}})
+				r.understand(&s, &readings[len(readings)-1], resourceNames)
 			}
 		}
 	}
 	return readings, rejected
 }
 
-func (r *Reader) understand(s *span, into *reading, ambient names) {
+func (r *Reader) understand(s *span, into *reading, resourceNames names) {
 	id, parent := s.SpanID(), s.ParentSpanID()
 	into.trace, into.name = TraceID(s.TraceID()), s.Name()
-	f := &into.Fact
+	f := &into.draft
 	f.Span, f.Parent = SpanID(binary.BigEndian.Uint64(id[:])), SpanID(binary.BigEndian.Uint64(parent[:]))
 	f.Start = max(0, int64(s.StartTimestamp()))
 	f.End = max(f.Start, int64(s.EndTimestamp()))
@@ -123,7 +130,7 @@ func (r *Reader) understand(s *span, into *reading, ambient names) {
 	}
 
 	own := r.names.read(s.Attributes())
-	r.nameSession(s, into, own, ambient)
-	f.User, f.Limit = cmp.Or(own.user, ambient.user), s.limit
+	r.nameSession(s, into, own, resourceNames)
+	f.User, f.Limit = cmp.Or(own.user, resourceNames.user), s.limit
 	f.bound()
 }

@@ -10,7 +10,6 @@ import (
 	"unicode"
 
 	"github.com/proviso-agents/proviso/internal/traces/unread"
-	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -20,9 +19,6 @@ const (
 	maxOpenRequestBytes = 1 << 20
 	maxClosedRequests   = 64
 )
-
-// handoff is why a span that passes the conversation to another agent is no call.
-const handoff = "it is a handoff"
 
 // request is a call that a model asked for, or was told the outcome of. If no
 // span turns out to stand for it, it becomes a call itself.
@@ -42,20 +38,6 @@ type request struct {
 }
 
 func (r *request) isOpen() bool { return !r.hasSpan && !r.called }
-
-func (r *request) fields(c *wire.Codec) {
-	r.Call.fields(c)
-	c.Fixed(r.trace[:])
-	wire.BigWord(c, &r.span)
-	wire.Uint(c, &r.order)
-	c.Text(&r.agent)
-	c.Text(&r.user)
-	wire.Uint(c, &r.depth)
-	wire.BigWord(c, &r.notBefore)
-	wire.BigWord(c, &r.calledAt)
-	wire.BigWord(c, &r.answeredAt)
-	c.Flags(&r.answered, &r.hasSpan, &r.called, &r.returned)
-}
 
 // toolKey spells alike the names that one tool has in a model's reply and on a span.
 func toolKey(name string) string {
@@ -254,15 +236,6 @@ func endingAfter(calls []*node, instant int64) []*node {
 	return calls[sort.Search(len(calls), func(i int) bool { return calls[i].End >= instant }):]
 }
 
-// namesMayAgree allows for a missing name, and for a server's or a plugin's name before the tool's.
-func namesMayAgree(a, b string) bool {
-	if len(a) < len(b) {
-		a, b = b, a
-	}
-	prefix, isSuffix := strings.CutSuffix(strings.ToLower(a), strings.ToLower(b))
-	return b == "" || isSuffix && (prefix == "" || strings.ContainsAny(prefix[len(prefix)-1:], "_-./:"))
-}
-
 // claim ties a request to its span, which takes from it what it lacks.
 func (r *request) claim(n *node) {
 	r.hasSpan, n.claimed = true, true
@@ -344,7 +317,7 @@ func (r *request) moment(kind schemas.Kind, at int64, s stage) *moment {
 
 func (r *request) callMoment() *moment {
 	m := r.moment(schemas.Call, r.calledAt, calling)
-	m.Args, m.Partial = r.Args.asArgs()
+	m.Args, m.Partial = eventArgs(r.Args)
 	m.Unread = unread.ToolSpan
 	return m
 }

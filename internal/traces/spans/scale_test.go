@@ -2,7 +2,6 @@ package spans
 
 import (
 	"strconv"
-	"strings"
 	"testing"
 	"time"
 )
@@ -55,19 +54,5 @@ func TestEveryCallOfALongRunFindsItsHint(t *testing.T) {
 	}
 	if named != turns {
 		t.Errorf("%d of %d calls got their names", named, turns)
-	}
-}
-
-func TestAMessageOfManyPartsIsJoinedInOnePass(t *testing.T) {
-	parts := make([]any, 10_000)
-	for i := range parts {
-		parts[i] = "a"
-	}
-	var m message
-	if allocations := testing.AllocsPerRun(1, func() { m = newMessage("user", parts) }); allocations > 100 {
-		t.Errorf("%v allocations", allocations)
-	}
-	if m.text().State != Whole || strings.Count(m.text().Text, "a") != len(parts) {
-		t.Errorf("state %d, %d bytes", m.text().State, len(m.text().Text))
 	}
 }

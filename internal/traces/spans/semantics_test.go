@@ -41,7 +41,7 @@ func TestWriterUnderSemantics1WritesFormat1(t *testing.T) {
 	for _, request := range all {
 		batches, _ := r.reader.Read(request)
 		for _, batch := range ForSemantics1(batches) {
-			if data, _ := batch.AppendBinary(nil); data[0] != legacyFormat {
+			if data, _ := batch.AppendBinary(nil); data[0] != 1 {
 				t.Fatalf("a batch in format %d", data[0])
 			}
 		}

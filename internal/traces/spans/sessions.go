@@ -89,17 +89,6 @@ func (k nameKeys) read(attributes pcommon.Map) (found names) {
 	return found
 }
 
-// unquoted undoes the JSON encoding that MLflow gives every attribute.
-func unquoted(text string) string {
-	if strings.HasPrefix(text, `"`) {
-		value, _ := Content{Whole, text}.value()
-		if inner, isText := value.(string); isText {
-			return inner
-		}
-	}
-	return text
-}
-
 // namesSession rules out blanks and placeholders, which would merge every session that has them.
 func namesSession(text string) bool { return strings.TrimSpace(text) != "" && !isPlaceholder(text) }
 
@@ -125,61 +114,4 @@ func (r *Reader) nameSession(s *span, into *reading, own, resource names) {
 
 func isRequestID(s *span, session string) bool {
 	return strings.HasPrefix(session, "resp_") || strings.HasPrefix(session, "chatcmpl-") || session == s.text("gen_ai.response.id")
-}
-
-type spanKey struct {
-	trace TraceID
-	span  SpanID
-}
-
-// maxAncestors ends a walk up a trace whose parents form a cycle.
-const maxAncestors = 512
-
-// group sends to their session the facts whose ancestry in the request settles
-// it, and the rest to their trace's Waiting.
-func group(readings []reading) []Batch {
-	// Facts are large, so each batch is given its room at once.
-	var batches batcher
-	routes := make([]struct{ session, waiting *openBatch }, len(readings))
-	for i, session := range settledSessions(readings) {
-		route := &routes[i]
-		route.waiting = batches.batchFor(readings[i].trace, "")
-		if route.waiting.expected++; session != "" {
-			route.session = batches.batchFor(readings[i].trace, session)
-			route.session.expected++
-		}
-	}
-
-	for i, route := range routes {
-		if route.session != nil {
-			batches.addSettled(route.session, route.waiting, &readings[i].Fact)
-		} else {
-			batches.addTo(route.waiting, &readings[i].Fact)
-		}
-	}
-	return batches.batches
-}
-
-func settledSessions(readings []reading) []string {
-	index := make(map[spanKey]*reading, len(readings))
-	for i := range readings {
-		index[readings[i].key()] = &readings[i]
-	}
-
-	sessions := make([]string, len(readings))
-	for i := range readings {
-		namer, above := &readings[i], &readings[i]
-		for steps := 0; above != nil && steps < maxAncestors; steps++ {
-			isSettled := above.Session != "" && above.Naming == Settled
-			if isSettled || above.Session != "" && above.Naming >= namer.Naming {
-				namer = above
-			}
-			if isSettled || above.Parent == 0 {
-				sessions[i] = namer.Session
-				break
-			}
-			above = index[spanKey{above.trace, above.Parent}]
-		}
-	}
-	return sessions
 }

@@ -1,16 +1,9 @@
 package spans
 
 import (
-	"flag"
-	"fmt"
-	"os"
-	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 	"time"
-
-	"go.opentelemetry.io/collector/pdata/ptrace"
 )
 
 const firstTrace = "00000000000000000000000000000001"
@@ -123,7 +116,7 @@ func TestOversizedSpansFitBatchesAndEvents(t *testing.T) {
 	r := newRig(t, Config{})
 	batches, _ := r.reader.Read(all[0])
 	for _, batch := range batches {
-		if data, _ := batch.AppendBinary(nil); len(data) > maxBatchBytes {
+		if data, _ := batch.AppendBinary(nil); len(data) > 768<<10 {
 			t.Errorf("a batch of %d bytes", len(data))
 		}
 	}
@@ -141,95 +134,4 @@ func TestParentCycles(t *testing.T) {
 	if story := r.story(firstTrace); strings.Count(story, "call a") != 1 {
 		t.Error(story)
 	}
-}
-
-var rewrite = flag.Bool("rewrite", false, "write the fixtures of the current stored format")
-
-func TestStoredFormats(t *testing.T) {
-	for _, format := range []int{legacyFormat, currentFormat} {
-		t.Run(fmt.Sprint(format), func(t *testing.T) { testStoredFormat(t, format) })
-	}
-}
-
-func testStoredFormat(t *testing.T, format int) {
-	fixtures := fmt.Sprintf("testdata/v%d.", format)
-	all := capture(t, "strands.delegate")
-	if *rewrite && format == currentFormat {
-		r := newRig(t, Config{}).send(all[:3]...).send(capture(t, "vercel-v6")[:2]...)
-		batches, _ := r.reader.Read(all[3])
-		batch, _ := batches[0].AppendBinary(nil)
-		waiting, _ := r.waiting[batches[0].Trace.String()].AppendBinary(nil)
-		assembler, _ := r.assemblers["s-good"].AppendBinary(nil)
-		for name, data := range map[string][]byte{"batch": batch, "waiting": waiting, "assembler": assembler} {
-			_ = os.WriteFile(fixtures+name, data, 0o644)
-		}
-	}
-	var batch Batch
-	waiting, assembler := new(Waiting), new(Assembler)
-	for name, read := range map[string]func([]byte) error{
-		"batch": batch.UnmarshalBinary, "waiting": waiting.UnmarshalBinary, "assembler": assembler.UnmarshalBinary,
-	} {
-		data, _ := os.ReadFile(fixtures + name)
-		for cut := range data {
-			if read(data[:cut]) == nil {
-				t.Fatalf("%s cut at byte %d was accepted", name, cut)
-			}
-		}
-		if err := read(append([]byte{9}, data[1:]...)); err == nil || !strings.Contains(err.Error(), "format 9") {
-			t.Errorf("%s in a later format: %v", name, err)
-		}
-		if err := read(data); err != nil {
-			t.Fatal(name, err)
-		}
-	}
-	r := newRig(t, Config{})
-	r.waiting[batch.Trace.String()], r.assemblers["s-good"] = waiting, assembler
-	r.deliver([]Batch{batch})
-	r.send(all[3], capture(t, "vercel-v6")[2]).settle()
-	for _, session := range []string{"s-good", "s-delegate"} {
-		if story := r.story(session); !matches(story, truth[session]) {
-			t.Error(story)
-		}
-	}
-}
-
-func TestConfigFile(t *testing.T) {
-	for text, want := range map[string]string{
-		"\ufeffsession_keys: [a]\r\ndialects:\r\n- {name: x, tool: t}": "",
-		"session_key: [a]":                "session_key",
-		"dialects: [{name: x, args: in}]": "dialects[0].tool is required",
-		"":                                "empty",
-	} {
-		path := filepath.Join(t.TempDir(), "spans.yaml")
-		_ = os.WriteFile(path, []byte(text), 0o600)
-		if _, err := (Options{ConfigFile: path}).Reader(); (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
-			t.Errorf("%q: %v, want %q", text, err, want)
-		}
-	}
-}
-
-// FuzzStages checks that whatever a log holds gives valid events and can be stored.
-func FuzzStages(f *testing.F) {
-	reader, _ := NewReader(Config{})
-	for _, c := range slices.Concat(dialectCases, emitterCases, unreadCases) {
-		all := requests(c.scope, c.spans...)
-		for _, request := range all[1:] {
-			request.ResourceSpans().MoveAndAppendTo(all[0].ResourceSpans())
-		}
-		data, _ := (&ptrace.ProtoMarshaler{}).MarshalTraces(all[0])
-		f.Add(data)
-	}
-	f.Fuzz(func(t *testing.T, data []byte) {
-		request, err := (&ptrace.ProtoUnmarshaler{}).UnmarshalTraces(data)
-		if err != nil {
-			return
-		}
-		r := newRig(t, Config{}).send(request).wait(45 * time.Second)
-		for session := range r.released {
-			r.story(session)
-		}
-		inspection := reader.Inspect()
-		inspection.Add(request)
-		inspection.Reports()
-	})
 }

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"slices"
 	"time"
-
-	"github.com/proviso-agents/proviso/internal/value/wire"
 )
 
 // maxOpenHints bounds the hints that a trace keeps for tool spans yet to come.
@@ -244,20 +242,4 @@ func (n *node) standIn() *node {
 		n = n.same
 	}
 	return n
-}
-
-func (t *tree) fields(c *wire.Codec) {
-	c.Fixed(t.id[:])
-	wire.BigWord(c, &t.last)
-	wire.Records(c, &t.prompts, (*prompt).fields)
-	wire.Pointers(c, &t.nodes, func(n *node, c *wire.Codec) {
-		n.fields(c)
-		c.Flag(&n.done)
-		if !n.done {
-			wire.BigWord(c, &n.arrived)
-		}
-		if !isLegacy(c) {
-			c.Flags(&n.claimed, &n.paired)
-		}
-	})
 }

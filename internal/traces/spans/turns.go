@@ -23,7 +23,7 @@ var (
 )
 
 // finishTurn applies what holds for a model's span of any dialect.
-func finishTurn(s *span, f *Fact) {
+func finishTurn(s *span, f *draft) {
 	if f.Input.State == Missing {
 		f.findPrompt(s)
 	}
@@ -44,14 +44,12 @@ func finishTurn(s *span, f *Fact) {
 }
 
 // finishRun takes a run's total, which stands in for turns that have no count.
-func finishRun(s *span, f *Fact) {
+func finishRun(s *span, f *draft) {
 	f.setUsage(usageOf(s))
 	if choice := s.eventContent("gen_ai.choice", "message"); f.Output.State == Missing && choice.State != Missing {
 		f.readReply([]message{eventMessage("assistant", choice)})
 	}
 }
-
-func isAsked(h Hint) bool { return h.Source == Asked }
 
 func stoppedForTools(s *span) bool {
 	reason := s.text("gen_ai.response.finish_reasons", "gen_ai.response.finish_reason", "ai.response.finishReason",
@@ -60,7 +58,7 @@ func stoppedForTools(s *span) bool {
 	return (strings.Contains(reason, "tool") || strings.Contains(reason, "function_call")) && !strings.Contains(reason, "malformed")
 }
 
-func (f *Fact) findPrompt(s *span) {
+func (f *draft) findPrompt(s *span) {
 	if prompt := eventPrompt(s); prompt != nil {
 		f.readPrompt(prompt)
 		return
@@ -84,7 +82,7 @@ func (f *Fact) findPrompt(s *span) {
 	}
 }
 
-func (f *Fact) findReply(s *span) {
+func (f *draft) findReply(s *span) {
 	if choice := s.eventContent("gen_ai.choice", "message", "gen_ai.event.content"); choice.State != Missing {
 		f.readReply([]message{eventMessage("assistant", choice)})
 		return
@@ -178,7 +176,7 @@ func eventMessage(role string, body Content) message {
 }
 
 // setUsage takes a count, unless the fact has a better one.
-func (f *Fact) setUsage(usage messages.Usage) {
+func (f *draft) setUsage(usage messages.Usage) {
 	if f.Tokens == 0 || f.Uncounted && (usage.Whole || usage.Tokens > f.Tokens) {
 		f.Tokens, f.Uncounted = usage.Tokens, !usage.Whole
 	}

@@ -4,15 +4,6 @@ import (
 	"cmp"
 	"slices"
 	"time"
-
-	"github.com/proviso-agents/proviso/internal/value/wire"
-)
-
-// Limits on what one trace or one session holds. Past them facts move on at
-// once; none is dropped.
-const (
-	maxHeldFacts = 4096
-	maxHeldBytes = 8 << 20
 )
 
 // maxRelatives bounds the sessions that get a copy of a span which only links
@@ -38,7 +29,8 @@ type Waiting struct {
 	rooted bool
 	// agentic says that some span gives events; other traces never become sessions.
 	agentic bool
-	legacy  bool
+	// legacy says that the trace and its batches are stored in format 1.
+	legacy bool
 }
 
 type link struct {
@@ -291,34 +283,4 @@ func (w *Waiting) Flush() []Batch {
 	out := batcher{legacy: w.legacy}
 	w.giveUp(&out)
 	return out.batches
-}
-
-func (w *Waiting) fields(c *wire.Codec) {
-	w.legacy = isLegacy(c)
-	c.Fixed(w.trace[:])
-	wire.BigWord(c, &w.last)
-	c.Flag(&w.rooted)
-	c.Flag(&w.agentic)
-	wire.Records(c, &w.links, func(l *link, c *wire.Codec) {
-		wire.BigWord(c, &l.span)
-		wire.BigWord(c, &l.parent)
-		c.Text(&l.session)
-		if !isLegacy(c) {
-			wire.Uint(c, &l.naming)
-		}
-	})
-	wire.Records(c, &w.held, func(h *heldFact, c *wire.Codec) {
-		h.fields(c)
-		wire.BigWord(c, &h.arrived)
-		c.Flag(&h.sent)
-	})
-}
-
-// AppendBinary appends the stored form.
-func (w *Waiting) AppendBinary(data []byte) ([]byte, error) { return encode(data, w.legacy, w.fields) }
-
-// UnmarshalBinary reads what AppendBinary wrote. It does not keep data.
-func (w *Waiting) UnmarshalBinary(data []byte) error {
-	*w = Waiting{}
-	return decode(data, w.fields)
 }

@@ -27,7 +27,7 @@ func inspectCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			inspection := reader.Inspect()
+			inspection := spans.NewSpans(reader)
 			var records inspect.Records
 			options := tracefile.Options{Format: format, Stdin: cmd.InOrStdin()}
 			if err := tracefile.ReadUnassembled(cmd.Context(), paths, options, inspection.Add, records.Add); err != nil {
