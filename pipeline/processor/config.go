@@ -8,7 +8,7 @@ import (
 
 	"go.opentelemetry.io/collector/config/configopaque"
 
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
 )
 
 // The values of on_outage.
@@ -27,10 +27,10 @@ type config struct {
 	// Timeout bounds the wait for JetStream's acknowledgement.
 	Timeout time.Duration `mapstructure:"timeout"`
 
-	SessionKeys      []string        `mapstructure:"session_keys"`
-	Dialects         []spans.Dialect `mapstructure:"dialects"`
-	NotCalls         []string        `mapstructure:"not_calls"`
-	InnermostSession bool            `mapstructure:"innermost_session"`
+	SessionKeys      []string         `mapstructure:"session_keys"`
+	Dialects         []dialect.Custom `mapstructure:"dialects"`
+	NotCalls         []string         `mapstructure:"not_calls"`
+	InnermostSession bool             `mapstructure:"innermost_session"`
 }
 
 type natsConfig struct {
@@ -62,6 +62,6 @@ func (c *config) Validate() error {
 	return c.spans().Validate()
 }
 
-func (c *config) spans() spans.Config {
-	return spans.Config{SessionKeys: c.SessionKeys, Dialects: c.Dialects, NotCalls: c.NotCalls, InnermostSession: c.InnermostSession}
+func (c *config) spans() dialect.Config {
+	return dialect.Config{SessionKeys: c.SessionKeys, Dialects: c.Dialects, NotCalls: c.NotCalls, InnermostSession: c.InnermostSession}
 }

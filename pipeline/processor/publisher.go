@@ -16,14 +16,15 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
+	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 	"github.com/proviso-agents/proviso/pipeline/internal/spanlog"
 )
 
 type publisher struct {
 	config *config
 	id     string
-	reader *spans.Reader
+	reader *dialect.Reader
 	logger *zap.Logger
 	spans  metric.Int64Counter
 
@@ -34,7 +35,7 @@ type publisher struct {
 }
 
 func newPublisher(settings processor.Settings, c *config) (*publisher, error) {
-	reader, err := spans.NewReader(c.spans())
+	reader, err := dialect.NewReader(c.spans())
 	if err != nil {
 		return nil, err
 	}
@@ -90,11 +91,11 @@ func (p *publisher) process(ctx context.Context, traces ptrace.Traces) (ptrace.T
 }
 
 func (p *publisher) processLogs(ctx context.Context, logs plog.Logs) (plog.Logs, error) {
-	_, err := p.process(ctx, spans.FromLogs(logs))
+	_, err := p.process(ctx, dialect.FromLogs(logs))
 	return logs, err
 }
 
-func (p *publisher) publish(ctx context.Context, batches []spans.Batch) error {
+func (p *publisher) publish(ctx context.Context, batches []fact.Batch) error {
 	// Waiting out the timeout for every batch would stall the rest of the pipeline.
 	if !p.conn.IsConnected() {
 		return errors.Join(errors.New("NATS is not connected"), p.conn.LastError())

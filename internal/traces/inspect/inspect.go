@@ -11,7 +11,6 @@ import (
 	"strings"
 
 	"github.com/proviso-agents/proviso/internal/text/terminal"
-	"github.com/proviso-agents/proviso/internal/traces/spans"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -19,7 +18,7 @@ import (
 const shownCharacters = 100
 
 // WriteJSON writes one report a line.
-func WriteJSON(w io.Writer, reports []spans.Report) error {
+func WriteJSON(w io.Writer, reports []Report) error {
 	encoder := json.NewEncoder(w)
 	for i := range reports {
 		if err := encoder.Encode(&reports[i]); err != nil {
@@ -30,11 +29,11 @@ func WriteJSON(w io.Writer, reports []spans.Report) error {
 }
 
 // WriteText lists the spans by session, and ends with what is missing and how to get it.
-func WriteText(w io.Writer, reports []spans.Report) error {
+func WriteText(w io.Writer, reports []Report) error {
 	out := bufio.NewWriter(w)
 	var (
-		gaps          []spans.Gap
-		counts        = map[spans.Gap]int{}
+		gaps          []Gap
+		counts        = map[Gap]int{}
 		calls, tokens int64
 		counted       = "Spans"
 	)
@@ -59,7 +58,7 @@ func WriteText(w io.Writer, reports []spans.Report) error {
 	}
 	_, _ = fmt.Fprintf(out, "\n%s: %d. Calls: %d. Tokens: %d.\n", counted, len(reports), calls, tokens)
 	switch {
-	case !slices.ContainsFunc(reports, func(r spans.Report) bool { return len(r.Events) > 0 }):
+	case !slices.ContainsFunc(reports, func(r Report) bool { return len(r.Events) > 0 }):
 		_, _ = out.WriteString("No span gave an event. Name the attributes of your instrumentation with --span-config.\n")
 	case len(gaps) == 0:
 		_, _ = out.WriteString("Nothing is missing.\n")
@@ -70,7 +69,7 @@ func WriteText(w io.Writer, reports []spans.Report) error {
 	return out.Flush()
 }
 
-func describeSpan(report *spans.Report) string {
+func describeSpan(report *Report) string {
 	line := "  " + strings.TrimSpace(report.SpanID+"  "+terminal.Short(report.Name, shownCharacters))
 	if report.Dialect != "" {
 		line += "  [" + terminal.Line(report.Dialect) + "]"

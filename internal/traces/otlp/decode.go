@@ -11,7 +11,7 @@ import (
 	"go.opentelemetry.io/collector/pdata/plog"
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
 )
 
 // DecodeJSON decodes one OTLP/JSON request that is known to be well-formed JSON.
@@ -83,7 +83,7 @@ func toolEvents(decode func([]byte) (plog.Logs, error)) func([]byte) (ptrace.Tra
 		if err != nil {
 			return ptrace.Traces{}, fmt.Errorf("the log records do not decode: %w", err)
 		}
-		return spans.FromLogs(logs), nil
+		return dialect.FromLogs(logs), nil
 	}
 }
 

@@ -15,7 +15,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/durationpb"
 
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
 )
 
 // GRPCServer returns a server with OTLP's three services registered.
@@ -44,7 +44,7 @@ type logService struct {
 }
 
 func (s *logService) Export(ctx context.Context, request plogotlp.ExportRequest) (plogotlp.ExportResponse, error) {
-	_, err := s.receiver.accept(ctx, spans.FromLogs(request.Logs()))
+	_, err := s.receiver.accept(ctx, dialect.FromLogs(request.Logs()))
 	return plogotlp.NewExportResponse(), retryable(err)
 }
 

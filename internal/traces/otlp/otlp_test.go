@@ -27,7 +27,8 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
+	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 )
 
 const (
@@ -39,8 +40,8 @@ const (
 const testLimit = 16 << 20
 
 func receiver(published *int, failure *error) Receiver {
-	reader, _ := spans.NewReader(spans.Config{})
-	return NewReceiver(reader, func(_ context.Context, batches []spans.Batch) error {
+	reader, _ := dialect.NewReader(dialect.Config{})
+	return NewReceiver(reader, func(_ context.Context, batches []fact.Batch) error {
 		if *failure == nil {
 			*published += len(batches[0].Facts)
 		}
@@ -223,8 +224,8 @@ func TestLogsAndMetrics(t *testing.T) {
 }
 
 func TestRequestsShareABudget(t *testing.T) {
-	reader, _ := spans.NewReader(spans.Config{})
-	r := NewReceiver(reader, func(context.Context, []spans.Batch) error { return nil }, 1000)
+	reader, _ := dialect.NewReader(dialect.Config{})
+	r := NewReceiver(reader, func(context.Context, []fact.Batch) error { return nil }, 1000)
 
 	var held sync.WaitGroup
 	var senders []*io.PipeWriter

@@ -15,7 +15,8 @@ import (
 	"go.opentelemetry.io/otel/metric"
 	"golang.org/x/sync/semaphore"
 
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
+	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 )
 
 // DefaultMaxRequestBytes bounds a request, before and after decompression. It
@@ -38,11 +39,11 @@ var (
 
 // Publish stores batches, and returns once they are durable. After an error the
 // exporter sends everything again, so storing a batch twice must be harmless.
-type Publish func(ctx context.Context, batches []spans.Batch) error
+type Publish func(ctx context.Context, batches []fact.Batch) error
 
 // Receiver makes the HTTP handlers and the gRPC server.
 type Receiver struct {
-	reader  *spans.Reader
+	reader  *dialect.Reader
 	publish Publish
 	limit   int64
 	// budget bounds the bytes of the HTTP requests under way.
@@ -50,7 +51,7 @@ type Receiver struct {
 }
 
 // NewReceiver returns a receiver of requests of up to limit bytes, or the default if that is zero.
-func NewReceiver(reader *spans.Reader, publish Publish, limit int64) Receiver {
+func NewReceiver(reader *dialect.Reader, publish Publish, limit int64) Receiver {
 	limit = cmp.Or(limit, DefaultMaxRequestBytes)
 	return Receiver{reader, publish, limit, semaphore.NewWeighted(requestsInBudget * limit)}
 }

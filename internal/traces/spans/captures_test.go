@@ -10,6 +10,11 @@ import (
 	"time"
 
 	"go.opentelemetry.io/collector/pdata/ptrace"
+
+	"github.com/proviso-agents/proviso/internal/traces/inspect"
+	"github.com/proviso-agents/proviso/internal/traces/spans/assemble"
+	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
+	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 )
 
 // truth is what happened in each session. A * stands for what frameworks spell differently.
@@ -74,13 +79,13 @@ func deliveries(inOrder []ptrace.Traces) map[string][]ptrace.Traces {
 
 func replay(t *testing.T, name string) *rig {
 	inOrder := capture(t, name)
-	r := newRig(t, Config{}).send(inOrder...).wait(5 * time.Second)
+	r := newRig(t, dialect.Config{}).send(inOrder...).wait(5 * time.Second)
 	for how, requests := range deliveries(inOrder) {
-		if other := newRig(t, Config{}).send(requests...).settle(); !reflect.DeepEqual(other.released, r.released) {
+		if other := newRig(t, dialect.Config{}).send(requests...).settle(); !reflect.DeepEqual(other.released, r.released) {
 			t.Errorf("%s, the events differ:\n%v\nin order:\n%v", how, other.released, r.released)
 		}
 	}
-	if again := newRig(t, Config{}).send(inOrder...).wait(11 * time.Minute).send(inOrder...).settle(); !reflect.DeepEqual(again.released, r.released) {
+	if again := newRig(t, dialect.Config{}).send(inOrder...).wait(11 * time.Minute).send(inOrder...).settle(); !reflect.DeepEqual(again.released, r.released) {
 		t.Errorf("sent again much later, the events differ:\n%v", again.released)
 	}
 	return r
@@ -160,7 +165,7 @@ return Bash "tests"
 func TestClaudeCodeRedactedSessionIDNamesNoSession(t *testing.T) {
 	for _, hidden := range []string{"<REDACTED>", " "} {
 		call := made{2, 1, 1, 2, "claude_code.tool", attrs{"tool_name": "Task", conversation: "s", "session.id": hidden}}
-		newRig(t, Config{}).send(requests("", call)...).settle().expect("s", "call Task ?\nreturn Task ?")
+		newRig(t, dialect.Config{}).send(requests("", call)...).settle().expect("s", "call Task ?\nreturn Task ?")
 	}
 }
 
@@ -176,7 +181,7 @@ func TestMastraSubAgentStaysInItsCallersSession(t *testing.T) {
 func TestMastraThreadThatOnlyLooksMadeUpIsKept(t *testing.T) {
 	const thread = "chat-c4c9a8ca-bacf-4289-aa73-1a9e186c1b17"
 	in := []any{conversation, thread, "mastra.metadata.threadId", thread, "mastra.metadata.resourceId", "user-1"}
-	newRig(t, Config{}).send(requests("@mastra/otel-exporter",
+	newRig(t, dialect.Config{}).send(requests("@mastra/otel-exporter",
 		made{3, 2, 10, 20, "execute_tool a", tool("a", append(in, args, `{}`, result, `1`)...)},
 		made{2, 1, 1, 30, "agent_step r", attrs{conversation: thread, "mastra.metadata.threadId": thread, "mastra.metadata.resourceId": "user-1"}},
 	)...).wait(10*time.Second).expect(thread, `
@@ -187,11 +192,11 @@ func TestMastraThreadThatOnlyLooksMadeUpIsKept(t *testing.T) {
 func TestMastraStoredMessagesAreInput(t *testing.T) {
 	stored := `[{"role":"user","content":{"format":2,"parts":[{"type":"text","text":"go"}]}}]`
 	run := made{1, 0, 0, 9, "invoke_agent r", agent("r", conversation, "s", "mastra.agent_run.input", stored)}
-	newRig(t, Config{}).send(requests("@mastra/otel-exporter", run)...).settle().expect("s", `input "go"`+"\noutput ? 0+")
+	newRig(t, dialect.Config{}).send(requests("@mastra/otel-exporter", run)...).settle().expect("s", `input "go"`+"\noutput ? 0+")
 }
 
 func TestInspectionListsTiedSpansAsTheyHappened(t *testing.T) {
-	inspection := NewSpans(newRig(t, Config{}).reader)
+	inspection := inspect.NewSpans(newRig(t, dialect.Config{}).reader)
 	for _, request := range capture(t, "strands") {
 		inspection.Add(request)
 	}
@@ -243,7 +248,7 @@ func TestAgentsAndCallIDs(t *testing.T) {
 			want = []string{" call_del_1", " call_sub_1"}
 		}
 		var got []string
-		for _, e := range newRig(t, Config{}).send(capture(t, framework+".delegate")...).settle().released["s-delegate"] {
+		for _, e := range newRig(t, dialect.Config{}).send(capture(t, framework+".delegate")...).settle().released["s-delegate"] {
 			if e.Kind == "call" {
 				got = append(got, e.Agent+" "+e.CallID)
 			}
@@ -262,13 +267,13 @@ func BenchmarkStages(b *testing.B) {
 			for _, request := range capture(b, framework) {
 				request.ResourceSpans().MoveAndAppendTo(all.ResourceSpans())
 			}
-			reader, _ := NewReader(Config{})
+			reader, _ := dialect.NewReader(dialect.Config{})
 			for b.Loop() {
 				batches, _ := reader.Read(all)
 				for _, batch := range batches {
 					if batch.Session != "" {
-						var a Assembler
-						a.Add(time.Time{}, DefaultTiming, batch)
+						var a assemble.Assembler
+						a.Add(time.Time{}, fact.DefaultTiming, batch)
 						a.Flush()
 					}
 				}

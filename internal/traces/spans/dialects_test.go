@@ -5,12 +5,14 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
 )
 
 // storyCase is some spans, and the events of the session "s".
 type storyCase struct {
 	name, scope string
-	config      Config
+	config      dialect.Config
 	spans       []made
 	want        string
 }
@@ -283,7 +285,7 @@ var dialectCases = []storyCase{
 		. return Read "text"
 		return Task ?`},
 
-	{name: "in-house attributes", config: Config{SessionKeys: []string{"acme.chat"}, Dialects: []Dialect{{
+	{name: "in-house attributes", config: dialect.Config{SessionKeys: []string{"acme.chat"}, Dialects: []dialect.Custom{{
 		Name: "acme", Tool: "acme.tool", Args: "acme.in", Result: "acme.out", Error: "acme.err", Input: "acme.ask", Output: "acme.say", OutputTokens: "acme.n",
 	}}}, spans: []made{
 		{2, 1, 1, 2, "", attrs{"acme.say": "ok", "acme.n": 4}},
@@ -313,7 +315,7 @@ func TestDialects(t *testing.T) {
 }
 
 func TestClaudeCodeOutputAtItsLimitIsPartial(t *testing.T) {
-	r := newRig(t, Config{}).send(requests("", made{1, 0, 0, 1, "claude_code.tool", attrs{
+	r := newRig(t, dialect.Config{}).send(requests("", made{1, 0, 0, 1, "claude_code.tool", attrs{
 		"session.id": "s", "tool_name": "Read", "tool.output/content": strings.Repeat("x", 60<<10),
 	}})...).settle()
 	if events := r.released["s"]; len(events) != 2 || !events[1].Partial {

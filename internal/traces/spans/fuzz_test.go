@@ -6,11 +6,14 @@ import (
 	"time"
 
 	"go.opentelemetry.io/collector/pdata/ptrace"
+
+	"github.com/proviso-agents/proviso/internal/traces/inspect"
+	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
 )
 
 // FuzzStages checks that whatever a log holds gives valid events and can be stored.
 func FuzzStages(f *testing.F) {
-	reader, _ := NewReader(Config{})
+	reader, _ := dialect.NewReader(dialect.Config{})
 	for _, c := range slices.Concat(dialectCases, emitterCases, unreadCases) {
 		all := requests(c.scope, c.spans...)
 		for _, request := range all[1:] {
@@ -24,11 +27,11 @@ func FuzzStages(f *testing.F) {
 		if err != nil {
 			return
 		}
-		r := newRig(t, Config{}).send(request).wait(45 * time.Second)
+		r := newRig(t, dialect.Config{}).send(request).wait(45 * time.Second)
 		for session := range r.released {
 			r.story(session)
 		}
-		inspection := NewSpans(reader)
+		inspection := inspect.NewSpans(reader)
 		inspection.Add(request)
 		inspection.Reports()
 	})

@@ -16,6 +16,10 @@ import (
 	"go.opentelemetry.io/collector/pdata/pcommon"
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
+	"github.com/proviso-agents/proviso/internal/traces/spans/assemble"
+	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
+	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
+	"github.com/proviso-agents/proviso/internal/traces/spans/route"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -23,20 +27,20 @@ import (
 // each of them at every step.
 type rig struct {
 	t          testing.TB
-	reader     *Reader
+	reader     *dialect.Reader
 	now        time.Time
-	waiting    map[string]*Waiting
-	assemblers map[string]*Assembler
-	released   map[string][]Released
-	timing     Timing
+	waiting    map[string]*route.Waiting
+	assemblers map[string]*assemble.Assembler
+	released   map[string][]assemble.Released
+	timing     fact.Timing
 }
 
-func newRig(t testing.TB, config Config) *rig {
-	reader, err := NewReader(config)
+func newRig(t testing.TB, config dialect.Config) *rig {
+	reader, err := dialect.NewReader(config)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return &rig{t, reader, time.Unix(1e9, 0), map[string]*Waiting{}, map[string]*Assembler{}, map[string][]Released{}, DefaultTiming}
+	return &rig{t, reader, time.Unix(1e9, 0), map[string]*route.Waiting{}, map[string]*assemble.Assembler{}, map[string][]assemble.Released{}, fact.DefaultTiming}
 }
 
 func (r *rig) reload(stage interface {
@@ -53,8 +57,8 @@ func (r *rig) reload(stage interface {
 func (r *rig) send(requests ...ptrace.Traces) *rig {
 	for _, request := range requests {
 		batches, _ := r.reader.Read(request)
-		if r.timing.legacy() {
-			batches = ForSemantics1(batches)
+		if r.timing.IsSemantics1() {
+			batches = fact.ForSemantics1(batches)
 		}
 		r.deliver(batches)
 		r.wait(50 * time.Millisecond)
@@ -62,7 +66,7 @@ func (r *rig) send(requests ...ptrace.Traces) *rig {
 	return r
 }
 
-func (r *rig) deliver(batches []Batch) {
+func (r *rig) deliver(batches []fact.Batch) {
 	for _, batch := range batches {
 		if r.reload(&batch); batch.Session == "" {
 			w := opened(r.waiting, batch.Trace.String())
@@ -248,4 +252,5 @@ const (
 	result       = "gen_ai.tool.call.result"
 	inputs       = "gen_ai.input.messages"
 	outputs      = "gen_ai.output.messages"
+	detailsEvent = "gen_ai.client.inference.operation.details"
 )

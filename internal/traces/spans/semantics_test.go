@@ -10,6 +10,9 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
+	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 )
 
 // The fixture has logs that the release with the semantics number 1 wrote, and what it concluded and stored.
@@ -35,12 +38,12 @@ func TestSemantics1IsDecidedAsItWas(t *testing.T) {
 }
 
 func TestWriterUnderSemantics1WritesFormat1(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newRig(t, dialect.Config{})
 	r.timing.Semantics = 1
 	all := capture(t, "strands.delegate")
 	for _, request := range all {
 		batches, _ := r.reader.Read(request)
-		for _, batch := range ForSemantics1(batches) {
+		for _, batch := range fact.ForSemantics1(batches) {
 			if data, _ := batch.AppendBinary(nil); data[0] != 1 {
 				t.Fatalf("a batch in format %d", data[0])
 			}
@@ -57,7 +60,7 @@ func TestWriterUnderSemantics1WritesFormat1(t *testing.T) {
 // replayLog applies batches a second apart, and returns a digest of every event and every stored state.
 func replayLog(t *testing.T, log [][]byte) string {
 	digest := sha256.New()
-	r := newRig(t, Config{})
+	r := newRig(t, dialect.Config{})
 	r.timing.Semantics = 1
 	note := func(value any) {
 		data, _ := json.Marshal(value)
@@ -78,11 +81,11 @@ func replayLog(t *testing.T, log [][]byte) string {
 	}
 
 	for _, data := range log {
-		var batch Batch
+		var batch fact.Batch
 		if err := batch.UnmarshalBinary(data); err != nil {
 			t.Fatal(err)
 		}
-		r.deliver([]Batch{batch})
+		r.deliver([]fact.Batch{batch})
 		r.wait(time.Second)
 		noteState()
 	}

@@ -6,6 +6,11 @@ import (
 	"os"
 	"strings"
 	"testing"
+
+	"github.com/proviso-agents/proviso/internal/traces/spans/assemble"
+	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
+	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
+	"github.com/proviso-agents/proviso/internal/traces/spans/route"
 )
 
 // latestFormat is the one that is written, unless the log has the semantics number 1.
@@ -23,7 +28,7 @@ func testStoredFormat(t *testing.T, format int) {
 	fixtures := fmt.Sprintf("testdata/v%d.", format)
 	all := capture(t, "strands.delegate")
 	if *rewrite && format == latestFormat {
-		r := newRig(t, Config{}).send(all[:3]...).send(capture(t, "vercel-v6")[:2]...)
+		r := newRig(t, dialect.Config{}).send(all[:3]...).send(capture(t, "vercel-v6")[:2]...)
 		batches, _ := r.reader.Read(all[3])
 		batch, _ := batches[0].AppendBinary(nil)
 		waiting, _ := r.waiting[batches[0].Trace.String()].AppendBinary(nil)
@@ -32,8 +37,8 @@ func testStoredFormat(t *testing.T, format int) {
 			_ = os.WriteFile(fixtures+name, data, 0o644)
 		}
 	}
-	var batch Batch
-	waiting, assembler := new(Waiting), new(Assembler)
+	var batch fact.Batch
+	waiting, assembler := new(route.Waiting), new(assemble.Assembler)
 	for name, read := range map[string]func([]byte) error{
 		"batch": batch.UnmarshalBinary, "waiting": waiting.UnmarshalBinary, "assembler": assembler.UnmarshalBinary,
 	} {
@@ -50,9 +55,9 @@ func testStoredFormat(t *testing.T, format int) {
 			t.Fatal(name, err)
 		}
 	}
-	r := newRig(t, Config{})
+	r := newRig(t, dialect.Config{})
 	r.waiting[batch.Trace.String()], r.assemblers["s-good"] = waiting, assembler
-	r.deliver([]Batch{batch})
+	r.deliver([]fact.Batch{batch})
 	r.send(all[3], capture(t, "vercel-v6")[2]).settle()
 	for _, session := range []string{"s-good", "s-delegate"} {
 		if story := r.story(session); !matches(story, truth[session]) {

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"go.opentelemetry.io/collector/pdata/plog"
+
+	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
 )
 
 func asks(tool string) string {
@@ -39,7 +41,7 @@ var unreadCases = []storyCase{
 	{name: "a payload beside a known call", spans: []made{
 		{2, 1, 1, 2, "a", attrs{"acme.body": pay}}, {3, 1, 3, 4, "", tool("b")}, root,
 	}, want: unknownCall + "\ncall b ?\nreturn b ?"},
-	{name: "a span listed as no call", config: Config{NotCalls: []string{"tool cache"}}, spans: []made{
+	{name: "a span listed as no call", config: dialect.Config{NotCalls: []string{"tool cache"}}, spans: []made{
 		{2, 1, 1, 2, "tool cache", nil}, {3, 1, 3, 4, "", tool("b")}, root,
 	}, want: "call b ?\nreturn b ?"},
 
@@ -113,7 +115,7 @@ var unreadCases = []storyCase{
 }
 
 func TestUnreadIsCountedAndStored(t *testing.T) {
-	r := newRig(t, Config{}).send(requests("",
+	r := newRig(t, dialect.Config{}).send(requests("",
 		made{2, 1, 1, 2, "", attrs{"acme.tool": "a"}}, made{3, 1, 3, 4, "", attrs{"acme.tool": "b"}},
 		made{4, 1, 5, 6, "", attrs{"gen_ai.operation.name": "chat"}}, root)...).settle()
 	got := r.assemblers["s"].Unread()
@@ -127,8 +129,8 @@ func TestSlowToolIsNotCountedTwice(t *testing.T) {
 		made{2, 1, 1, 2, "", chat(10, conversation, "s", inputs, said("user", "go"), outputs, asks("a"))},
 		made{3, 1, 3, 4, "", tool("a", conversation, "s", callID, "c1", args, pay, result, "7")})
 	const turn, call = "input \"go\"\noutput \"\" 10", "\ncall a " + pay
-	newRig(t, Config{}).send(all[0]).wait(20*time.Second).expect("s", turn).send(all[1]).settle().expect("s", turn+call+"\nreturn a 7")
-	newRig(t, Config{}).send(all[0]).settle().expect("s", turn+call).send(all[1]).settle().expect("s", turn+call+"\nreturn a 7")
+	newRig(t, dialect.Config{}).send(all[0]).wait(20*time.Second).expect("s", turn).send(all[1]).settle().expect("s", turn+call+"\nreturn a 7")
+	newRig(t, dialect.Config{}).send(all[0]).settle().expect("s", turn+call).send(all[1]).settle().expect("s", turn+call+"\nreturn a 7")
 }
 
 func TestOutermostSessionWins(t *testing.T) {
@@ -139,7 +141,7 @@ func TestOutermostSessionWins(t *testing.T) {
 		made{5, 4, 6, 9, "", agent("inner", conversation, "made-up")},
 		made{4, 1, 5, 10, "", tool("ask", conversation, "s")},
 		made{1, 0, 0, 11, "", agent("outer", conversation, "s")})
-	for want, config := range map[string]Config{"s": {}, "made-up request-1 s": {InnermostSession: true}} {
+	for want, config := range map[string]dialect.Config{"s": {}, "made-up request-1 s": {InnermostSession: true}} {
 		r := newRig(t, config)
 		for _, request := range all {
 			r.send(request).wait(4 * time.Second)
@@ -152,7 +154,7 @@ func TestOutermostSessionWins(t *testing.T) {
 
 func TestUser(t *testing.T) {
 	for _, key := range []string{"user.id", "enduser.id", "langfuse.user.id", "ai.telemetry.metadata.userId"} {
-		r := newRig(t, Config{}).send(requests("", made{2, 1, 1, 2, "", tool("a")}, made{1, 0, 0, 3, "", attrs{"session.id": "s", key: "ann"}})...).settle()
+		r := newRig(t, dialect.Config{}).send(requests("", made{2, 1, 1, 2, "", tool("a")}, made{1, 0, 0, 3, "", attrs{"session.id": "s", key: "ann"}})...).settle()
 		if events := r.released["s"]; len(events) != 2 || events[0].User != "ann" {
 			t.Errorf("%s: %+v", key, events)
 		}
@@ -173,7 +175,7 @@ func TestToolEventsInLogRecords(t *testing.T) {
 		_ = record.Attributes().FromRaw(with(fields, "event.timestamp", fmt.Sprintf("2026-01-01T00:00:0%dZ", i), "duration_ms", "20"))
 		record.Body().SetStr("claude_code." + fields["event.name"].(string))
 	}
-	newRig(t, Config{}).send(FromLogs(logs)).settle().send(FromLogs(logs)).settle().expect("s", `
+	newRig(t, dialect.Config{}).send(dialect.FromLogs(logs)).settle().send(dialect.FromLogs(logs)).settle().expect("s", `
 		call shell {"n":1}
 		return shell error no
 		call Bash {"command":"ls"}~
@@ -192,5 +194,5 @@ func TestTurnThatComesAfterItsRunsTotalAddsNothing(t *testing.T) {
 	all := requests("",
 		made{1, 0, 0, 9, "", agent("r", conversation, "s", inputs, said("user", "go"), "gen_ai.usage.total_tokens", 10)},
 		made{2, 1, 1, 2, "", chat(10, inputs, said("user", "go"))})
-	newRig(t, Config{}).send(all[0]).settle().send(all[1]).settle().expect("s", "input \"go\"\noutput ? 10\noutput ? 0 LATE")
+	newRig(t, dialect.Config{}).send(all[0]).settle().send(all[1]).settle().expect("s", "input \"go\"\noutput ? 10\noutput ? 0 LATE")
 }

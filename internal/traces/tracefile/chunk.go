@@ -12,7 +12,8 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/traces/otlp"
 	"github.com/proviso-agents/proviso/internal/traces/spanexport"
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
+	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -28,7 +29,7 @@ type chunk struct {
 
 	decoded       chan struct{}
 	items         []Item
-	batches       []spans.Batch
+	batches       []fact.Batch
 	traces        []ptrace.Traces
 	conversations []conversation
 	err           error
@@ -90,7 +91,7 @@ func detect(data []byte) Format {
 }
 
 // decode stops at the first bad record. With no reader it leaves spans as they are.
-func (c *chunk) decode(reader *spans.Reader) {
+func (c *chunk) decode(reader *dialect.Reader) {
 	start := 0
 	for _, r := range c.records {
 		data, at := c.data[start:r.end], Position{c.file, r.line}
@@ -126,7 +127,7 @@ func (c *chunk) decodeEvent(data []byte, at Position, first bool) error {
 	return err
 }
 
-func (c *chunk) decodeSpans(data []byte, reader *spans.Reader) error {
+func (c *chunk) decodeSpans(data []byte, reader *dialect.Reader) error {
 	decode := decodeSpansInJSON
 	if c.proto {
 		decode = otlp.DecodeProto
@@ -157,7 +158,7 @@ func decodeSpansInJSON(data []byte) (ptrace.Traces, error) {
 	switch has, count := keysOf(data); {
 	case has("resourceLogs", "resource_logs"):
 		logs, err := otlp.DecodeLogsJSON(data)
-		return spans.FromLogs(logs), err
+		return dialect.FromLogs(logs), err
 	case has(otlpKeys...), count == 0 && data[0] != '[', err != nil && has("trace", "result"):
 		return traces, err
 	case data[0] != '[' && !spanexport.Recognises(has):

@@ -4,7 +4,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/assemble"
+	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
+	"github.com/proviso-agents/proviso/internal/traces/spans/route"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -15,8 +17,8 @@ const horizon = 100_000
 // gatherer drives the pipeline's own stages over the spans of files.
 type gatherer struct {
 	announce bool
-	traces   recent[spans.TraceID, spans.Waiting]
-	sessions recent[string, spans.Assembler]
+	traces   recent[fact.TraceID, route.Waiting]
+	sessions recent[string, assemble.Assembler]
 	// count is the spans since the last sweep.
 	count int
 }
@@ -58,8 +60,8 @@ func (r *recent[K, V]) sweep(removed func(*V)) {
 
 func newGatherer(announce bool) *gatherer {
 	g := &gatherer{announce: announce}
-	g.traces.index = map[spans.TraceID]*slot[spans.TraceID, spans.Waiting]{}
-	g.sessions.index = map[string]*slot[string, spans.Assembler]{}
+	g.traces.index = map[fact.TraceID]*slot[fact.TraceID, route.Waiting]{}
+	g.sessions.index = map[string]*slot[string, assemble.Assembler]{}
 	return g
 }
 
@@ -67,11 +69,11 @@ func newGatherer(announce bool) *gatherer {
 var epoch = time.Unix(0, 0)
 
 // add takes batches, and appends to items the events of sessions that are complete.
-func (g *gatherer) add(items []Item, batches []spans.Batch) []Item {
+func (g *gatherer) add(items []Item, batches []fact.Batch) []Item {
 	for _, batch := range batches {
 		if batch.Session == "" {
 			waiting, _ := g.traces.use(batch.Trace)
-			items = g.assemble(items, waiting.Add(epoch, spans.RecordedTiming, batch)...)
+			items = g.assemble(items, waiting.Add(epoch, fact.RecordedTiming, batch)...)
 			g.count += len(batch.Facts)
 		} else {
 			items = g.assemble(items, batch)
@@ -79,24 +81,24 @@ func (g *gatherer) add(items []Item, batches []spans.Batch) []Item {
 	}
 	if g.count >= horizon {
 		g.count = 0
-		g.traces.sweep(func(w *spans.Waiting) { items = g.assemble(items, w.Flush()...) })
-		g.sessions.sweep(func(a *spans.Assembler) { items = appendEvents(items, a) })
+		g.traces.sweep(func(w *route.Waiting) { items = g.assemble(items, w.Flush()...) })
+		g.sessions.sweep(func(a *assemble.Assembler) { items = appendEvents(items, a) })
 	}
 	return items
 }
 
-func (g *gatherer) assemble(items []Item, batches ...spans.Batch) []Item {
+func (g *gatherer) assemble(items []Item, batches ...fact.Batch) []Item {
 	for _, batch := range batches {
 		assembler, isNew := g.sessions.use(batch.Session)
 		if isNew && g.announce {
 			items = append(items, Item{Event: schemas.Event{Session: batch.Session}})
 		}
-		assembler.Add(epoch, spans.RecordedTiming, batch)
+		assembler.Add(epoch, fact.RecordedTiming, batch)
 	}
 	return items
 }
 
-func appendEvents(items []Item, assembler *spans.Assembler) []Item {
+func appendEvents(items []Item, assembler *assemble.Assembler) []Item {
 	for _, released := range assembler.Flush() {
 		items = append(items, Item{Event: released.Event, Unread: released.Unread, Gated: released.Gated, Inferred: released.Inferred})
 	}
@@ -111,7 +113,7 @@ func (g *gatherer) flush(yield func([]Item) error) error {
 	}
 	for i, session := range g.sessions.order {
 		items = appendEvents(items, &session.value)
-		session.value = spans.Assembler{}
+		session.value = assemble.Assembler{}
 		if len(items) >= 1024 || len(items) > 0 && i == len(g.sessions.order)-1 {
 			if err := yield(items); err != nil {
 				return err

@@ -16,7 +16,7 @@ import (
 
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
 	"github.com/proviso-agents/proviso/internal/traces/unread"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -50,7 +50,7 @@ func (f *Format) Set(name string) error {
 // Options say how to read. The zero value detects formats and reads the built-in span dialects.
 type Options struct {
 	Format Format
-	Spans  *spans.Reader
+	Spans  *dialect.Reader
 	// Stdin is read for the path "-".
 	Stdin io.Reader
 	// Except lists files to leave out of folders, such as a file of labels.
@@ -82,7 +82,7 @@ type Item struct {
 	schemas.Event
 	// At is empty for an event that was assembled from spans.
 	At Position
-	// Unread, Gated and Inferred are as in [spans.Released].
+	// Unread, Gated and Inferred are as in [assemble.Released].
 	Unread   unread.Cause
 	Gated    string
 	Inferred bool
@@ -97,7 +97,7 @@ func (i *Item) FromSpans() bool { return i.At.File == "" }
 func Read(ctx context.Context, paths []string, options Options, yield func([]Item) error) error {
 	if options.Spans == nil {
 		var err error
-		if options.Spans, err = spans.NewReader(spans.Config{}); err != nil {
+		if options.Spans, err = dialect.NewReader(dialect.Config{}); err != nil {
 			return err
 		}
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/cli"
 	"github.com/proviso-agents/proviso/internal/libraryfile"
 	"github.com/proviso-agents/proviso/internal/text/terminal"
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
 	"github.com/proviso-agents/proviso/internal/traces/tracefile"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/offline/internal/eval"
@@ -20,7 +20,7 @@ import (
 type evalFlags struct {
 	library, junit, labels, scores string
 	format                         tracefile.Format
-	spans                          spans.Options
+	spans                          dialect.Options
 	json, enforce, leaveOpen       bool
 }
 

@@ -6,13 +6,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/proviso-agents/proviso/internal/traces/inspect"
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
 	"github.com/proviso-agents/proviso/internal/traces/tracefile"
 )
 
 func inspectCommand() *cobra.Command {
 	var (
-		reading spans.Options
+		reading dialect.Options
 		asJSON  bool
 		format  = tracefile.Auto
 	)
@@ -27,7 +27,7 @@ func inspectCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			inspection := spans.NewSpans(reader)
+			inspection := inspect.NewSpans(reader)
 			var records inspect.Records
 			options := tracefile.Options{Format: format, Stdin: cmd.InOrStdin()}
 			if err := tracefile.ReadUnassembled(cmd.Context(), paths, options, inspection.Add, records.Add); err != nil {

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/proviso-agents/proviso/internal/text/terminal"
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
 	"github.com/proviso-agents/proviso/internal/traces/tracefile"
 	"github.com/proviso-agents/proviso/offline/internal/eval"
 	"github.com/proviso-agents/proviso/offline/internal/mine"
@@ -20,7 +20,7 @@ type mineFlags struct {
 	bad         []string
 	labels, out string
 	format      tracefile.Format
-	spans       spans.Options
+	spans       dialect.Options
 }
 
 func mineCommand() *cobra.Command {

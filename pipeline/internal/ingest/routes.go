@@ -15,7 +15,8 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/traces/otlp"
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
+	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 	"github.com/proviso-agents/proviso/pipeline/internal/access"
 	"github.com/proviso-agents/proviso/pipeline/internal/activity"
 	"github.com/proviso-agents/proviso/pipeline/internal/fleet"
@@ -51,7 +52,7 @@ type API struct {
 }
 
 // NewAPI returns the handlers for a fleet.
-func NewAPI(stopping context.Context, client *fleet.Client, reader *spans.Reader, timeout time.Duration) (*API, error) {
+func NewAPI(stopping context.Context, client *fleet.Client, reader *dialect.Reader, timeout time.Duration) (*API, error) {
 	meter := otel.Meter("github.com/proviso-agents/proviso/ingest")
 	unanswered, err := meter.Int64Counter("proviso.unanswered", metric.WithDescription("Gated events that got an error in place of a decision."))
 	if err != nil {
@@ -163,7 +164,7 @@ func fleetWide(next http.Handler) http.Handler {
 	})
 }
 
-func (a *API) publish(ctx context.Context, batches []spans.Batch) error {
+func (a *API) publish(ctx context.Context, batches []fact.Batch) error {
 	ctx, cancel := context.WithTimeout(ctx, a.timeout)
 	defer cancel()
 	if err := a.checkBond(ctx); err != nil {

@@ -17,7 +17,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/journal"
 	"github.com/proviso-agents/proviso/internal/traces/otlp"
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
 	"github.com/proviso-agents/proviso/pipeline/internal/access"
 	"github.com/proviso-agents/proviso/pipeline/internal/console"
 	"github.com/proviso-agents/proviso/pipeline/internal/fleet"
@@ -39,7 +39,7 @@ type Config struct {
 	// Timeout is how long a request waits for the fleet before it gets a 503.
 	Timeout time.Duration
 	Access  access.Config
-	Spans   spans.Options
+	Spans   dialect.Options
 }
 
 // AddFlags binds the configuration to flags.
@@ -61,7 +61,7 @@ type Server struct {
 
 	config     Config
 	guard      *access.Guard
-	reader     *spans.Reader
+	reader     *dialect.Reader
 	http, grpc net.Listener
 }
 

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
@@ -24,8 +24,8 @@ func (m *Machine) keepShared() time.Duration {
 	return cmp.Or(m.settings().KeepShared, protocol.DefaultKeepShared)
 }
 
-func (m *Machine) timing() spans.Timing {
-	return spans.Timing{Window: m.settings().ReorderWindow, Wait: m.settings().TraceWait, Semantics: m.semantics()}
+func (m *Machine) timing() fact.Timing {
+	return fact.Timing{Window: m.settings().ReorderWindow, Wait: m.settings().TraceWait, Semantics: m.semantics()}
 }
 
 func (m *Machine) use(library *monitor.Library) {

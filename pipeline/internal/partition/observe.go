@@ -7,13 +7,14 @@ import (
 	"slices"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/assemble"
+	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 	"github.com/proviso-agents/proviso/monitor/shared"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
 // assemble puts spans into their session's reorder window.
-func (m *Machine) assemble(record *journal.Record, batch spans.Batch) error {
+func (m *Machine) assemble(record *journal.Record, batch fact.Batch) error {
 	if batch.Session != record.Key {
 		return errors.New("the spans' session is not the one that their record names")
 	}
@@ -29,7 +30,7 @@ func (m *Machine) assemble(record *journal.Record, batch spans.Batch) error {
 	}
 
 	if m.enter(s, record.By); s.assembler == nil {
-		s.assembler = new(spans.Assembler)
+		s.assembler = new(assemble.Assembler)
 	}
 	s.lastSpans, s.spanSender = m.standing.Now, record.By
 	s.assembler.Add(m.Now(), m.timing(), batch)
@@ -55,7 +56,7 @@ func (m *Machine) releaseSpans(s *session) (waiting bool, err error) {
 }
 
 // observeAll records events in order. If one is parked, the rest stay with the session.
-func (m *Machine) observeAll(s *session, released []spans.Released) error {
+func (m *Machine) observeAll(s *session, released []assemble.Released) error {
 	s.released = released
 	return m.observeReleased(s)
 }
@@ -105,7 +106,7 @@ func (m *Machine) observeFirst(s *session) error {
 	return nil
 }
 
-func (s *session) takeReleased() *spans.Released {
+func (s *session) takeReleased() *assemble.Released {
 	first := &s.released[0]
 	if s.released = s.released[1:]; len(s.released) == 0 {
 		s.released = nil
@@ -113,7 +114,7 @@ func (s *session) takeReleased() *spans.Released {
 	return first
 }
 
-func (m *Machine) reportObserved(s *session, released *spans.Released, findings []schemas.Finding) {
+func (m *Machine) reportObserved(s *session, released *assemble.Released, findings []schemas.Finding) {
 	event, late := &released.Event, released.Late
 	if late {
 		s.late++

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -115,13 +115,13 @@ func TestCallThatOnlyAModelAskedForIsNoBypass(t *testing.T) {
 	r.expect(schemas.Pass, call("mail", `{"to":"ann"}`))
 	r.expect(schemas.Block, call("refund", `{}`))
 
-	asked := func(tool, args string) spans.Hint {
-		return spans.Hint{Source: spans.Asked, Call: spans.Call{Tool: tool, Args: spans.Content{State: spans.Whole, Text: args}}}
+	asked := func(tool, args string) fact.Hint {
+		return fact.Hint{Source: fact.Asked, Call: fact.Call{Tool: tool, Args: fact.Content{State: fact.Whole, Text: args}}}
 	}
-	turn := spans.Fact{Span: 2, Parent: 1, Role: spans.Model, Hints: []spans.Hint{
+	turn := fact.Fact{Span: 2, Parent: 1, Role: fact.Model, Hints: []fact.Hint{
 		asked("mail", `{"to":"ann"}`), asked("refund", `{}`), asked("never_run", `{}`),
 	}}
-	batch := spans.Batch{Session: "s", Trace: spans.TraceID{1}, Facts: []spans.Fact{turn, {Span: 1}}}
+	batch := fact.Batch{Session: "s", Trace: fact.TraceID{1}, Facts: []fact.Fact{turn, {Span: 1}}}
 	body, _ := batch.AppendBinary(nil)
 	r.send(journal.Spans, "s", body)
 	r.settle()

@@ -6,13 +6,14 @@ import (
 	"fmt"
 
 	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/assemble"
 	"github.com/proviso-agents/proviso/internal/traces/unread"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
 // reconcile compares an event from spans with what the gate saw. A repeat must
 // not be counted; a bypass is a call that ran without the gate's leave.
-func (m *Machine) reconcile(s *session, released *spans.Released, following []spans.Released) (repeat bool, bypass *schemas.Outcome) {
+func (m *Machine) reconcile(s *session, released *assemble.Released, following []assemble.Released) (repeat bool, bypass *schemas.Outcome) {
 	event := &released.Event
 	switch {
 	case event.Kind == schemas.Input:
@@ -48,7 +49,7 @@ func (m *Machine) reconcile(s *session, released *spans.Released, following []sp
 		Findings: refusal.Findings, Message: fmt.Sprintf("A span shows that a call ran although the gate's answer was %s.", refusal.Action)}
 }
 
-func returnOf(call *spans.Released, following []spans.Released) *schemas.Event {
+func returnOf(call *assemble.Released, following []assemble.Released) *schemas.Event {
 	for i := range following {
 		if event := &following[i].Event; event.Kind == schemas.Return && event.SpanID == call.SpanID && (!call.Inferred || event.CallID == call.CallID) {
 			return event
@@ -58,7 +59,7 @@ func returnOf(call *spans.Released, following []spans.Released) *schemas.Event {
 }
 
 // hashSpan ties a call to its return. The calls that are inferred from one model's turn share its span.
-func hashSpan(event *spans.Released) uint64 {
+func hashSpan(event *assemble.Released) uint64 {
 	if event.Inferred {
 		return hashName(event.SpanID + event.CallID)
 	}
@@ -67,7 +68,7 @@ func hashSpan(event *spans.Released) uint64 {
 
 // matchCall claims the gated call that a span tells of: the closest in
 // identity, then the one whose answer fits what the span shows, then the oldest.
-func (s *session) matchCall(event *spans.Released, args uint64, result *schemas.Event) *remembered {
+func (s *session) matchCall(event *assemble.Released, args uint64, result *schemas.Event) *remembered {
 	tool, span := hashTool(event.Tool), hashSpan(event)
 	identity := spans.Identity{Event: hashName(event.Gated), Span: span, CallID: hashName(event.CallID), Args: args}
 	unnamed := event.Unread != unread.None && event.Tool == schemas.UnknownTool
@@ -121,7 +122,7 @@ func (r *remembered) decision() (decision schemas.Decision) {
 }
 
 // reconcileReturn lets a span supply the result of a gated call whose return the gate never saw.
-func (s *session) reconcileReturn(event *spans.Released) (repeat bool) {
+func (s *session) reconcileReturn(event *assemble.Released) (repeat bool) {
 	span := hashSpan(event)
 	for gated, page := range s.history.all() {
 		if gated.flags&hasSpan == 0 || gated.span != span {

@@ -5,7 +5,7 @@ import (
 	"encoding/json"
 	"time"
 
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/assemble"
 	"github.com/proviso-agents/proviso/internal/traces/unread"
 	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/schemas"
@@ -14,15 +14,15 @@ import (
 // Events from spans are stored while they wait behind a parked one. JSON would not
 // bring them back the same: they may hold numbers and text that it has no form for.
 
-func textsOf(r *spans.Released) [12]*string {
+func textsOf(r *assemble.Released) [12]*string {
 	return [...]*string{&r.Session, (*string)(&r.Kind), &r.ID, &r.Agent, &r.User, &r.Tool, &r.CallID, &r.Error, &r.Text, &r.TraceID, &r.SpanID, &r.Gated}
 }
 
-func flagsOf(r *spans.Released) [4]*bool {
+func flagsOf(r *assemble.Released) [4]*bool {
 	return [...]*bool{&r.TokensUnknown, &r.Partial, &r.Late, &r.Inferred}
 }
 
-func appendReleased(b []byte, r *spans.Released) []byte {
+func appendReleased(b []byte, r *assemble.Released) []byte {
 	for _, text := range textsOf(r) {
 		b = wire.AppendBytes(b, *text)
 	}
@@ -40,7 +40,7 @@ func appendReleased(b []byte, r *spans.Released) []byte {
 	return wire.AppendTexts(wire.AppendTexts(appendValue(b, r.Result), r.Grant), r.Revoke)
 }
 
-func readReleased(in *wire.Reader) (r spans.Released) {
+func readReleased(in *wire.Reader) (r assemble.Released) {
 	for _, text := range textsOf(&r) {
 		*text = in.Text()
 	}

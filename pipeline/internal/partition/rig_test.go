@@ -12,7 +12,7 @@ import (
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/pipeline/internal/outputs"
 	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
@@ -246,7 +246,7 @@ func (r *rig) export(list ...toolSpan) {
 			span.Status().SetCode(ptrace.StatusCodeError)
 		}
 	}
-	reader, err := spans.Options{}.Reader()
+	reader, err := dialect.Options{}.Reader()
 	if err != nil {
 		r.Fatal(err)
 	}

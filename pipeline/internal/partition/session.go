@@ -4,7 +4,7 @@ import (
 	"container/list"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/assemble"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/monitor/paged"
 )
@@ -46,11 +46,11 @@ type session struct {
 
 	// While an event is parked, the events already released from spans and then the line wait behind it.
 	parked   *parked
-	released []spans.Released
+	released []assemble.Released
 	line     line
 
 	// assembler is nil until spans come, and spanSender is who sent the latest.
-	assembler  *spans.Assembler
+	assembler  *assemble.Assembler
 	spanSender journal.Principal
 
 	// saved is the monitor's stored state until the monitor is needed. Both are

@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/assemble"
 	"github.com/proviso-agents/proviso/internal/value/wire"
 )
 
@@ -77,7 +77,7 @@ func decodeSession(key, data []byte) (*session, error) {
 	}
 	s.saved = r.Rest()
 	if err = cmp.Or(r.Err(), err); err == nil && len(assembler) > 0 {
-		s.assembler = new(spans.Assembler)
+		s.assembler = new(assemble.Assembler)
 		err = s.assembler.UnmarshalBinary(assembler)
 	}
 	if err != nil {

@@ -6,7 +6,8 @@ import (
 	"strings"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
+	"github.com/proviso-agents/proviso/internal/traces/spans/route"
 	"github.com/proviso-agents/proviso/internal/value/wire"
 )
 
@@ -14,11 +15,11 @@ import (
 type trace struct {
 	timer   int64
 	sender  journal.Principal
-	waiting spans.Waiting
+	waiting route.Waiting
 }
 
 func (m *Machine) takeSpans(record *journal.Record) error {
-	var batch spans.Batch
+	var batch fact.Batch
 	if err := batch.UnmarshalBinary(record.Body); err != nil {
 		return err
 	}
@@ -67,7 +68,7 @@ func (m *Machine) loadTrace(key []byte) (*trace, error) {
 }
 
 // settleTrace sends batches on their way, and stores or drops what is left.
-func (m *Machine) settleTrace(key []byte, t *trace, moving []spans.Batch) error {
+func (m *Machine) settleTrace(key []byte, t *trace, moving []fact.Batch) error {
 	for i := range moving {
 		body, err := moving[i].AppendBinary(nil)
 		if err != nil {
@@ -94,7 +95,7 @@ func (m *Machine) takeMoved(record *journal.Record) error {
 	if opened == nil {
 		return err
 	}
-	var batch spans.Batch
+	var batch fact.Batch
 	if err := batch.UnmarshalBinary(opened.Body); err != nil {
 		return err
 	}

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 )
 
 // ErrBadLibrary marks a library that will never load, however often it is fetched.
@@ -42,8 +42,8 @@ func (s Settings) WithDefaults() Settings {
 	}
 	return Settings{
 		KeepShared:    s.KeepShared,
-		ReorderWindow: cmp.Or(s.ReorderWindow, spans.DefaultTiming.Window),
-		TraceWait:     cmp.Or(s.TraceWait, spans.DefaultTiming.Wait),
+		ReorderWindow: cmp.Or(s.ReorderWindow, fact.DefaultTiming.Window),
+		TraceWait:     cmp.Or(s.TraceWait, fact.DefaultTiming.Wait),
 		Idle:          cmp.Or(s.Idle, 30*time.Minute),
 		ApprovalTTL:   cmp.Or(s.ApprovalTTL, time.Hour),
 		KeepSessions:  cmp.Or(s.KeepSessions, 30*24*time.Hour),

@@ -5,18 +5,18 @@ import (
 	"context"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/internal/traces/spans"
+	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 )
 
 // Publish appends each batch to the partition of its session, or of its trace
 // if it names none, and returns once JetStream has acknowledged them all.
-func Publish(ctx context.Context, w *journal.Writer, who journal.Principal, batches []spans.Batch) error {
+func Publish(ctx context.Context, w *journal.Writer, who journal.Principal, batches []fact.Batch) error {
 	semantics, err := w.Semantics(ctx)
 	if err != nil {
 		return err
 	}
 	if semantics == 1 {
-		batches = spans.ForSemantics1(batches)
+		batches = fact.ForSemantics1(batches)
 	}
 
 	records := make([]journal.Record, len(batches))

@@ -1,0 +1,100 @@
+package dialect
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
+)
+
+// openInference is Arize's conventions, as its LangChain and OpenAI Agents packages write them.
+var openInference = Dialect{
+	Name:           "openinference",
+	read:           readOpenInference,
+	ContentSetting: "unset OPENINFERENCE_HIDE_INPUTS, OPENINFERENCE_HIDE_OUTPUTS and the other OPENINFERENCE_HIDE_* variables",
+	SessionSetting: "wrap the run in setSession (using_session in Python), or give LangChain a thread_id; a groupId reaches no span",
+}
+
+func readOpenInference(s *span, f *draft) bool {
+	kind := s.text("openinference.span.kind")
+	if kind == "" {
+		return false
+	}
+	f.Agent = s.text("agent.name")
+	if metadata := s.text("metadata"); f.Agent == "" && strings.Contains(metadata, "lc_agent_name") {
+		f.Agent = textField(fact.FromAttribute(metadata).Object(), "lc_agent_name")
+	}
+	switch kind = strings.ToUpper(kind); {
+	case kind == "TOOL", s.has("tool.name") && (kind == "AGENT" || kind == "CHAIN" || kind == "UNKNOWN"):
+		// The LangChain package gives the kind AGENT to any run with that word in its name.
+		readOpenInferenceTool(s, f)
+	case kind == "LLM":
+		f.Role = fact.Model
+		if fact.IsPlaceholder(s.text("input.value")) {
+			f.Input.State = fact.Redacted
+		}
+		if fact.IsPlaceholder(s.text("output.value")) {
+			f.Output.State = fact.Redacted
+		}
+		f.readFlatMessages(s, "llm.input_messages.", "llm.output_messages.")
+	case kind == "AGENT":
+		readOpenInferenceAgent(s, f)
+	case slices.Contains(inertKinds, strings.ToLower(kind)), kind == "UNKNOWN" && !namesCall(s.Name()):
+		f.Hints = langGraphHints(s.text("input.value"))
+	default:
+		return false
+	}
+	return true
+}
+
+func readOpenInferenceAgent(s *span, f *draft) {
+	// The OpenAI Agents SDK wraps every run in an AGENT span that is no agent.
+	f.Agent = cmp.Or(f.Agent, s.text("graph.node.id"))
+	if f.Agent == "" && (s.Name() == "Agent workflow" || s.isFrom("openai_agents")) {
+		return
+	}
+	f.Role, f.Agent, f.Input.State = fact.Agent, cmp.Or(f.Agent, s.Name()), fact.Elsewhere
+
+	// Other JSON is a graph's state, or the arguments of some method.
+	input := s.content("input.value")
+	if task := textField(input.Object(), "task"); task != "" && s.isFrom("smolagents") {
+		f.Input = fact.FromProse(task)
+	} else if input.State == fact.Whole && s.text("input.mime_type") != "application/json" && input.Text != "" && !strings.ContainsAny(input.Text[:1], `{["`) {
+		f.Input = input
+	}
+}
+
+func readOpenInferenceTool(s *span, f *draft) {
+	f.Role = fact.Tool
+	f.Call = fact.Call{
+		Tool:   cmp.Or(s.text("tool.name", "gen_ai.tool.name"), toolInSpanName(s.Name())),
+		ID:     s.text("tool.id", "tool_call.id", "gen_ai.tool.call.id"),
+		Args:   s.content("input.value", "tool_call.function.arguments", "gen_ai.tool.call.arguments"),
+		Result: s.content("output.value", "gen_ai.tool.call.result"),
+	}
+	call := &f.Call
+	s.schema = "tool.parameters"
+	switch {
+	case s.isFrom("llama_index"), s.isFrom("dspy"), s.isFrom("smolagents"), s.isFrom("crewai"), isMethodName(s.Name()):
+		s.arguments = enveloped
+	case s.isFrom("langchain"), s.isFrom("openai_agents"), s.isFrom("claude_agent_sdk"):
+		s.arguments = literal
+	default:
+		s.arguments = unsure
+	}
+
+	switch name := strings.ToLower(s.Name()); {
+	case strings.HasPrefix(name, "handoff to "), name == "handoff" && !s.has("tool.name"):
+		f.NotRun = fact.Handoff
+	case !s.has("tool.name") && strings.Contains(name, "mcp") && (strings.Contains(name, "list") || strings.Contains(name, "tools")),
+		name == "mcp_tools", name == "mcp_list_tools":
+		f.NotRun = "it lists an MCP server's tools"
+	case name == "execute_tool (merged)" || call.Tool == "(merged tools)":
+		f.NotRun = "it sums up parallel calls"
+	case s.isFrom("langchain") && call.Args.State == fact.Whole && call.Result.State == fact.Missing && !s.failed():
+		// A tool that returns has an output, if only a placeholder. LangGraph's interrupts leave none, and the status OK.
+		call.Error = interrupted
+	}
+	call.Args = objectOrBare(call.Args)
+}

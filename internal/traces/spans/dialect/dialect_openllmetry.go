@@ -1,0 +1,56 @@
+package dialect
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
+)
+
+// openLLMetry is Traceloop's conventions.
+var openLLMetry = Dialect{
+	Name:           "openllmetry",
+	read:           readOpenLLMetry,
+	ContentSetting: "set TRACELOOP_TRACE_CONTENT=true",
+	SessionSetting: "wrap the run in withConversation, or set the association property session_id",
+}
+
+func readOpenLLMetry(s *span, f *draft) bool {
+	if !s.hasPrefix("traceloop.") {
+		return false
+	}
+	known := readGenAI(s, f)
+	switch kind := s.text("traceloop.span.kind"); {
+	case kind == "handoff" || f.NotRun == fact.Handoff:
+		f.Role, f.NotRun = fact.Tool, fact.Handoff
+	case f.Role == fact.Tool, kind == "tool", kind == "task" && isToolClass(s.text("traceloop.entity.name")):
+		readOpenLLMetryTool(s, f)
+	case f.Role == fact.Model:
+	case kind == "agent":
+		f.Role, f.Agent = fact.Agent, cmp.Or(f.Agent, s.text("traceloop.entity.name"))
+		f.Input = cmp.Or(f.Input, fact.Content{State: fact.Elsewhere})
+	case s.Name() == "workflow CompiledStateGraph":
+		f.Role = fact.Graph
+	case kind == "task", kind == "workflow", kind == "session", kind == "server":
+		f.Hints = langGraphHints(s.text("traceloop.entity.input"))
+	default:
+		// Association properties go on the spans of other instrumentations too.
+		return known
+	}
+	return true
+}
+
+func readOpenLLMetryTool(s *span, f *draft) {
+	readGenAITool(s, f)
+	call := &f.Call
+	call.Tool = cmp.Or(s.text("gen_ai.tool.name", "traceloop.entity.name"), call.Tool, strings.TrimSuffix(s.Name(), ".tool"))
+	f.Transport = f.Transport || s.isFrom("mcp")
+	if !s.isFrom("openai_agents") {
+		s.arguments = enveloped
+	}
+	call.Args = cmp.Or(call.Args, s.content("traceloop.entity.input"))
+	call.Result = cmp.Or(call.Result, s.content("traceloop.entity.output"))
+	if output := call.Result.Object(); len(output) == 2 && output["output"] != nil && output["kwargs"] != nil {
+		call.Result = fact.ContentOf(output["output"])
+	}
+}

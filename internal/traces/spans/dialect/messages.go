@@ -1,0 +1,331 @@
+package dialect
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"go.opentelemetry.io/collector/pdata/pcommon"
+
+	"github.com/proviso-agents/proviso/internal/traces/messages"
+	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
+)
+
+// message is one message of a model's input or output.
+type message struct {
+	messages.Message
+	// hidden stands for content that could not be decoded.
+	hidden *fact.Content
+}
+
+func newMessage(role string, body any) message {
+	return message{Message: messages.Decode(map[string]any{"role": role, "content": body})}
+}
+
+func decodeMessages(value any) []message {
+	items, isList := value.([]any)
+	if !isList {
+		items = []any{value}
+	}
+	decoded := make([]message, len(items))
+	for i, item := range items {
+		decoded[i].Message = messages.Decode(item)
+	}
+	return decoded
+}
+
+// text is Absent in a message that only calls tools or answers them.
+func (m *message) text() fact.Content {
+	if m.hidden != nil {
+		return *m.hidden
+	}
+	if len(m.Parts) == 1 && m.Parts[0].Kind == messages.Text {
+		return fact.FromProse(m.Parts[0].Text)
+	}
+	var pieces []fact.Content
+	for _, part := range m.Parts {
+		if part.Kind == messages.Text || part.Kind == messages.Doubtful {
+			pieces = append(pieces, fact.FromProse(part.Text))
+		}
+	}
+	return joined(pieces)
+}
+
+func (m *message) has(kind messages.Kind) bool {
+	return slices.ContainsFunc(m.Parts, func(part messages.Part) bool { return part.Kind == kind })
+}
+
+func (m *message) fromUser() bool { return m.Role == messages.User && m.text().State != fact.Absent }
+
+func askedCall(part *messages.Part) fact.Call {
+	call := fact.Call{Tool: part.Tool, ID: part.ID, Args: fact.ContentOf(part.Value)}
+	if _, isText := part.Value.(string); isText {
+		call.Args = call.Args.Canonical()
+	}
+	return call
+}
+
+// callsIn returns the calls of a list in any emitter's shape.
+func callsIn(list any, source fact.Source) (hints []fact.Hint) {
+	for _, part := range messages.Decode(map[string]any{"role": "assistant", "tool_calls": list}).Parts {
+		if part.Kind == messages.Call {
+			hints = append(hints, fact.Hint{Source: source, Call: askedCall(&part)})
+		}
+	}
+	return hints
+}
+
+// appendOutcomes adds a hint for each result, with what the calls among the parts say of it.
+func appendOutcomes(hints []fact.Hint, parts []messages.Part) []fact.Hint {
+	var calls []*messages.Part
+	for i := range parts {
+		result := &parts[i]
+		if result.Kind == messages.Call {
+			calls = append(calls, result)
+		}
+		if result.Kind != messages.Result {
+			continue
+		}
+
+		outcome := fact.Call{Tool: result.Tool, ID: result.ID}
+		if i := slices.IndexFunc(calls[:min(len(calls), fact.HintReach)], result.Answers); i >= 0 {
+			outcome = fact.Call{Tool: calls[i].Tool, ID: cmp.Or(calls[i].ID, result.ID), Args: fact.ContentOf(calls[i].Value)}
+			calls = slices.Delete(calls, i, i+1)
+		}
+		if outcome.Error = result.Error; outcome.Error != "" {
+			hints = append(hints, fact.Hint{Source: fact.Answered, Call: fact.Call{Tool: outcome.Tool, ID: outcome.ID, Error: outcome.Error}})
+		} else {
+			outcome.Result = fact.ContentOf(result.Value)
+		}
+		hints = append(hints, fact.Hint{Source: fact.Reported, Call: outcome})
+	}
+	return hints
+}
+
+// joined is pieces of text as one, whole only if they all are.
+func joined(pieces []fact.Content) fact.Content {
+	all, whole := fact.Content{State: fact.Absent}, true
+	var texts []string
+	for _, piece := range pieces {
+		switch {
+		case piece.State == fact.Absent:
+		case piece != fact.Content{State: fact.Whole}:
+			all, whole, texts = piece, whole && piece.State == fact.Whole, append(texts, piece.Text)
+		case texts == nil:
+			all = piece
+		}
+	}
+	switch {
+	case len(texts) <= 1:
+		return all
+	case whole:
+		return fact.Content{State: fact.Whole, Text: strings.Join(texts, "\n")}
+	}
+	return fact.Content{State: fact.Excerpt, Text: strings.TrimSpace(strings.Join(texts, "\n"))}
+}
+
+// readPrompt takes as input what the user said since the model last spoke.
+// Every model input repeats the conversation, and only its tail is news.
+func (f *draft) readPrompt(conversation []message) {
+	var (
+		attribution messages.Attribution
+		news        []fact.Content
+		// tail is the model's last turn, and what has followed it.
+		tail     []messages.Part
+		previous messages.Role
+	)
+	f.Turn = 0
+	for i := range conversation {
+		m := &conversation[i]
+		attribution.Review(&m.Message)
+		text := fact.Content{State: fact.Absent}
+		if m.Role == messages.User {
+			text = m.text()
+		}
+		switch {
+		case text.State != fact.Absent:
+			f.Turn++
+			news, f.Doubtful = append(news, text), f.Doubtful || m.has(messages.Doubtful)
+		case m.Role == messages.UnknownRole:
+			news = []fact.Content{{State: fact.Missing}}
+		case m.Role == messages.Assistant || m.Role == messages.Tool || m.has(messages.Result):
+			news, f.Doubtful = nil, false
+		}
+		if m.Role == messages.Assistant && previous != messages.Assistant {
+			tail = tail[:0]
+		}
+		if previous = m.Role; m.Role != messages.Assistant || !m.has(messages.Result) {
+			tail = append(tail, m.Parts...)
+		}
+	}
+
+	if f.Input = joined(news); f.Role == fact.Model {
+		f.Hints = appendOutcomes(f.Hints, tail)
+	}
+}
+
+// readReply takes what the model said, and the calls that it asked for.
+func (f *draft) readReply(reply []message) {
+	said := []fact.Content{{State: fact.Whole}}
+	var parts []messages.Part
+	for i := range reply {
+		if reply[i].Role != messages.Tool {
+			said = append(said, reply[i].text())
+		}
+		parts = append(parts, reply[i].Parts...)
+	}
+	if f.Output = joined(said); f.Role != fact.Model {
+		return
+	}
+
+	for i := range parts {
+		switch parts[i].Kind {
+		case messages.Call:
+			f.Hints = append(f.Hints, fact.Hint{Source: fact.Asked, Call: askedCall(&parts[i])})
+		case messages.Unread:
+			f.Hints = append(f.Hints, fact.Hint{Source: fact.Implied})
+		}
+	}
+	// A provider's own tools are answered within the reply.
+	f.Hints = appendOutcomes(f.Hints, parts)
+}
+
+// readMessages hands the messages in an attribute to read. If the attribute
+// cannot be decoded, into is left with the reason and no text.
+func readMessages(attribute fact.Content, into *fact.Content, read func([]message)) {
+	value, _ := attribute.Value()
+	switch value.(type) {
+	case []any, map[string]any:
+		read(decodeMessages(value))
+	default:
+		if *into = attribute; attribute.State != fact.Whole {
+			into.Text = ""
+		}
+	}
+}
+
+// readUserText takes an input that is either the user's text or a list of messages.
+func (f *draft) readUserText(attribute fact.Content) {
+	value, _ := attribute.Value()
+	if wrapped := firstField(value, "messages"); wrapped != nil {
+		value = wrapped
+	}
+	if list := decodeMessages(value); value != nil && slices.ContainsFunc(list, func(m message) bool { return m.fromUser() }) {
+		f.readPrompt(list)
+	} else {
+		f.Input = attribute
+	}
+}
+
+// indexed groups attributes of the form prefix + "N." + rest by N, in order.
+func indexed(attributes map[string]string, prefix string) []map[string]string {
+	groups := map[int]map[string]string{}
+	var order []int
+	for key, value := range attributes {
+		rest, found := strings.CutPrefix(key, prefix)
+		if !found {
+			continue
+		}
+		number, rest, _ := strings.Cut(rest, ".")
+		n, err := strconv.Atoi(number)
+		if err != nil {
+			continue
+		}
+		if groups[n] == nil {
+			groups[n], order = map[string]string{}, append(order, n)
+		}
+		groups[n][rest] = value
+	}
+	slices.Sort(order)
+	list := make([]map[string]string, len(order))
+	for i, n := range order {
+		list[i] = groups[n]
+	}
+	return list
+}
+
+// flatMessages reads messages that are spread over numbered attributes, as
+// OpenInference and OpenLLMetry write them.
+func (s *span) flatMessages(prefix string) (list []message) {
+	if !s.mayHave(prefix) {
+		return nil
+	}
+	attributes := map[string]string{}
+	s.Attributes().Range(func(key string, value pcommon.Value) bool {
+		if strings.HasPrefix(key, prefix) {
+			attributes[strings.Replace(key, ".message.", ".", 1)] = value.AsString()
+		}
+		return true
+	})
+	for _, fields := range indexed(attributes, prefix) {
+		var parts []any
+		if text, found := fields["content"]; found {
+			parts = append(parts, blocksOrText(text))
+		}
+		for _, part := range indexed(fields, "content.") {
+			parts = append(parts, part[""])
+		}
+		for _, part := range indexed(fields, "contents.") {
+			if text, found := part["message_content.text"]; found {
+				parts = append(parts, text)
+			}
+		}
+		list = append(list, flatMessage(fields, parts))
+	}
+	return list
+}
+
+// blocksOrText decodes content that is a list of typed blocks in JSON, as some emitters write Anthropic's.
+func blocksOrText(text string) any {
+	if strings.HasPrefix(text, "[{") {
+		value, _ := fact.Content{State: fact.Whole, Text: text}.Value()
+		blocks, _ := value.([]any)
+		if len(blocks) > 0 && (strings.HasPrefix(textField(blocks[0], "type"), "tool_") || firstField(blocks[0], "text", "toolUse", "toolResult") != nil) {
+			return blocks
+		}
+	}
+	return text
+}
+
+func flatMessage(fields map[string]string, content []any) message {
+	var calls []any
+	addCall := func(name, id, args string) {
+		call := map[string]any{"name": name, "id": id}
+		if args != "" {
+			call["arguments"] = args
+		}
+		calls = append(calls, call)
+	}
+	for _, call := range indexed(fields, "tool_calls.") {
+		addCall(cmp.Or(call["tool_call.function.name"], call["function.name"], call["name"]), cmp.Or(call["tool_call.id"], call["id"]),
+			cmp.Or(call["tool_call.function.arguments"], call["function.arguments"], call["arguments"]))
+	}
+	if name := cmp.Or(fields["function_call_name"], fields["function_call.name"]); name != "" {
+		addCall(name, "", cmp.Or(fields["function_call_arguments_json"], fields["function_call.arguments"]))
+	}
+
+	object := map[string]any{"role": fields["role"], "content": only(content)}
+	if len(content) > 1 {
+		object["content"] = content
+	}
+	if calls != nil {
+		object["tool_calls"] = calls
+	}
+	for _, key := range []string{"name", "tool_call_id"} {
+		if fields[key] != "" {
+			object[key] = fields[key]
+		}
+	}
+	return message{Message: messages.Decode(object)}
+}
+
+// readFlatMessages reads a model turn's numbered attributes, where it has them.
+func (f *draft) readFlatMessages(s *span, inputPrefix, outputPrefix string) {
+	if prompt := s.flatMessages(inputPrefix); prompt != nil {
+		f.readPrompt(prompt)
+	}
+	if reply := s.flatMessages(outputPrefix); reply != nil {
+		f.readReply(reply)
+	}
+}

@@ -1,0 +1,141 @@
+package fact
+
+import (
+	"errors"
+	"fmt"
+	"hash/fnv"
+	"slices"
+
+	"github.com/proviso-agents/proviso/internal/value/wire"
+)
+
+// The first byte of a stored batch, waiting trace or assembler is its format.
+// A log with the semantics number 1 has only format 1.
+const (
+	format1       = 1
+	currentFormat = 2
+)
+
+var errDamaged = errors.New("stored spans are damaged or cut short")
+
+// Encode appends a format byte and then the fields, in format 1 or in the current format.
+func Encode(data []byte, inFormat1 bool, fields func(*wire.Codec)) ([]byte, error) {
+	c := wire.Encoder(data)
+	c.Format = currentFormat
+	if inFormat1 {
+		c.Format = format1
+	}
+	c.Byte(&c.Format)
+	fields(&c)
+	return c.Encoded(), nil
+}
+
+// Decode reads what [Encode] wrote, in any format. It fails unless the fields take all of data.
+func Decode(data []byte, fields func(*wire.Codec)) error {
+	c := wire.Decoder(data)
+	c.Byte(&c.Format)
+	if c.Failed() {
+		return errDamaged
+	}
+	if c.Format != format1 && c.Format != currentFormat {
+		return fmt.Errorf("stored spans have format %d, and this release reads up to format %d", c.Format, currentFormat)
+	}
+	fields(&c)
+	if c.Finish() != nil {
+		return errDamaged
+	}
+	return nil
+}
+
+func (t *Content) fields(c *wire.Codec) {
+	wire.Uint(c, &t.State)
+	c.Text(&t.Text)
+}
+
+// Fields lists a call's stored fields.
+func (call *Call) Fields(c *wire.Codec) {
+	c.Text(&call.Tool)
+	c.Text(&call.ID)
+	call.Args.fields(c)
+	call.Result.fields(c)
+	c.Text(&call.Error)
+}
+
+func (h *Hint) fields(c *wire.Codec) {
+	wire.Uint(c, &h.Source)
+	h.Call.Fields(c)
+}
+
+// Fields lists a fact's stored fields.
+func (f *Fact) Fields(c *wire.Codec) {
+	// Limit is nearly always zero, and then takes no room.
+	head := f.Limit<<8 | int(f.Role)
+	wire.Uint(c, &head)
+	if c.Decoding() {
+		f.Role, f.Limit = Role(head), head>>8
+	}
+	wire.BigWord(c, &f.Span)
+	wire.BigWord(c, &f.Parent)
+	if f.Role == Claim {
+		c.Text(&f.Session)
+		return
+	}
+	wire.BigWord(c, &f.Start)
+	wire.BigWord(c, &f.End)
+	c.Text(&f.Agent)
+	wire.Records(c, &f.Hints, (*Hint).fields)
+	switch f.Role {
+	case Tool, Phase:
+		f.Call.Fields(c)
+		c.Text(&f.NotRun)
+		c.Text(&f.Gated)
+		c.Flag(&f.Transport)
+	case Agent, Model:
+		f.Input.fields(c)
+		f.Output.fields(c)
+		wire.Uint(c, &f.Turn)
+		wire.Uint(c, &f.Tokens)
+	}
+	if IsFormat1(c) {
+		return
+	}
+
+	c.Flags(&f.Suspect, &f.Doubtful, &f.Uncounted, &f.Faint)
+	c.Text(&f.User)
+	wire.Uint(c, &f.Emitter)
+	wire.Uint(c, &f.Naming)
+	if f.Naming != Settled {
+		c.Text(&f.Session)
+	}
+}
+
+func (b *Batch) fields(c *wire.Codec) {
+	if c.Decoding() {
+		b.inFormat1 = IsFormat1(c)
+	}
+	c.Text(&b.Session)
+	c.Fixed(b.Trace[:])
+	wire.Records(c, &b.Facts, (*Fact).Fields)
+}
+
+// AppendBinary appends the batch's stored form.
+func (b *Batch) AppendBinary(data []byte) ([]byte, error) {
+	size := 32 + len(b.Session)
+	for i := range b.Facts {
+		size += b.Facts[i].Size()
+	}
+	return Encode(slices.Grow(data, size), b.inFormat1, b.fields)
+}
+
+// UnmarshalBinary reads what AppendBinary wrote. It does not keep data.
+func (b *Batch) UnmarshalBinary(data []byte) error {
+	*b = Batch{}
+	return Decode(data, b.fields)
+}
+
+// Hash is a digest that is stored, and so must be the same in every release.
+func Hash(text string) uint64 {
+	h := fnv.New64a()
+	_, _ = h.Write([]byte(text))
+	return h.Sum64()
+}
