@@ -77,7 +77,8 @@ func (t *httpTransport) join(ctx context.Context, event []byte) *batched {
 	}
 
 	waiter := &batched{ctx: ctx, event: event, done: make(chan struct{})}
-	switch b.waiting = append(b.waiting, waiter); len(b.waiting) {
+	b.waiting = append(b.waiting, waiter)
+	switch len(b.waiting) {
 	case 1:
 		b.timer = time.AfterFunc(longestGathering, func() {
 			b.mu.Lock()

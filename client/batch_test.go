@@ -33,8 +33,10 @@ func TestABusyClientSharesRequestsAndKeepsItsAnswersApart(t *testing.T) {
 	for _, knowsBatches := range []bool{true, false} {
 		var batches atomic.Int64
 		front := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			if time.Sleep(5 * time.Millisecond); strings.HasSuffix(r.URL.Path, "/batch") {
-				if batches.Add(1); !knowsBatches {
+			time.Sleep(5 * time.Millisecond)
+			if strings.HasSuffix(r.URL.Path, "/batch") {
+				batches.Add(1)
+				if !knowsBatches {
 					http.NotFound(w, r)
 					return
 				}
@@ -58,7 +60,8 @@ func TestABusyClientSharesRequestsAndKeepsItsAnswersApart(t *testing.T) {
 			})
 		}
 		all.Wait()
-		if front.Close(); batches.Load() == 0 {
+		front.Close()
+		if batches.Load() == 0 {
 			t.Error("no batch was sent")
 		}
 	}

@@ -31,7 +31,8 @@ func TestNotices(t *testing.T) {
 		refuse("delete_record")
 
 		for notice, err := range session.Notices(ctx, 1) {
-			if heard += fmt.Sprint(notice.Notice, must(notice, err).Contracts); notice.Notice == 3 {
+			heard += fmt.Sprint(notice.Notice, must(notice, err).Contracts)
+			if notice.Notice == 3 {
 				break
 			}
 			refuse("deploy")

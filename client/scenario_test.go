@@ -172,7 +172,8 @@ func (s step) run(ctx context.Context, session *client.Session) (got client.Outc
 	switch s.Do {
 	case "call":
 		got = client.Wrap(session, s.Tool, func(context.Context, map[string]any) (any, error) {
-			switch runs++; {
+			runs++
+			switch {
 			case s.Throws != "":
 				return nil, errors.New(s.Throws)
 			case s.Repeat > 0:

@@ -96,7 +96,8 @@ func Run[R any](ctx context.Context, s *Session, call Call, run func(context.Con
 		// What came with an error is not checked, so it is not handed on.
 		outcome.Result, outcome.Text = *new(R), "Error: "+outcome.Err.Error()
 	}
-	if outcome.Decision = finish(value, outcome.Err); outcome.Refused() {
+	outcome.Decision = finish(value, outcome.Err)
+	if outcome.Refused() {
 		return withheld[R](outcome.Decision, outcome.Err != nil, asked.Message)
 	}
 	if prompt := cmp.Or(outcome.Decision.Message, asked.Message); prompt != "" {
@@ -148,7 +149,8 @@ func (s *Session) ask(ctx context.Context, ev *schemas.Event, args any) schemas.
 	if value == (schemas.Null{}) {
 		value = map[string]any{}
 	}
-	if ev.Args, _ = value.(map[string]any); ev.Args == nil {
+	ev.Args, _ = value.(map[string]any)
+	if ev.Args == nil {
 		return refusal(cmp.Or(err, errors.New("its arguments are not a JSON object")))
 	}
 	decision, _ := s.Gate(ctx, *ev)
@@ -171,7 +173,8 @@ func capture(value any) (captured any, text string, err error) {
 	if err != nil {
 		return nil, "", fmt.Errorf("the value cannot be checked: %w", err)
 	}
-	if captured, err = schemas.DecodeValue(encoded); err != nil {
+	captured, err = schemas.DecodeValue(encoded)
+	if err != nil {
 		return nil, "", fmt.Errorf("the value %w", err)
 	}
 	if captured == nil {

@@ -60,7 +60,8 @@ func (e *Event) assign(name string, value any) error {
 	case "time":
 		return assignTime(&e.Time, value)
 	case "result":
-		if e.Result = value; value == nil {
+		e.Result = value
+		if value == nil {
 			e.Result = Null{}
 		}
 		return nil

@@ -55,7 +55,8 @@ var readers = sync.Pool{New: func() any { return new(reader) }}
 
 func openReader(data []byte) *reader {
 	r := readers.Get().(*reader)
-	if r.source, r.data = *bytes.NewBuffer(data), data; len(data) <= maxCopied {
+	r.source, r.data = *bytes.NewBuffer(data), data
+	if len(data) <= maxCopied {
 		r.copied = string(data)
 	}
 	// JavaScript cuts strings inside surrogate pairs; such text is still checked.
@@ -124,7 +125,8 @@ func (r *reader) event(e *Event) error {
 	}
 	var hasText, hasError bool
 	for names := make([]string, 0, 16); err == nil; {
-		if t, err = r.next(); err != nil {
+		t, err = r.next()
+		if err != nil {
 			break
 		}
 		if t.kind == '}' {
@@ -229,7 +231,8 @@ func (r *reader) object(depth int) (any, error) {
 		if err != nil || key.kind == '}' {
 			return object, err
 		}
-		if object[key.text], err = r.value(depth); err != nil {
+		object[key.text], err = r.value(depth)
+		if err != nil {
 			return nil, err
 		}
 		if len(object) < count {

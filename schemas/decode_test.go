@@ -124,7 +124,8 @@ func FuzzEvent(f *testing.F) {
 			t.Fatalf("%s: %v", written, err)
 		}
 		sameTime := first.Time.Equal(second.Time)
-		if second.Time = first.Time; len(first.Set) == 0 {
+		second.Time = first.Time
+		if len(first.Set) == 0 {
 			first.Set = nil
 		}
 		if !sameTime || !reflect.DeepEqual(first, second) {

@@ -119,7 +119,8 @@ func (c comparison) compareFields(at string, goType reflect.Type, schema *jsonsc
 	var names, required []string
 	for _, field := range reflect.VisibleFields(goType) {
 		name, options, _ := strings.Cut(field.Tag.Get("json"), ",")
-		if names = append(names, name); options == "" {
+		names = append(names, name)
+		if options == "" {
 			required = append(required, name)
 		}
 		if property := schema.Properties[name]; property != nil {

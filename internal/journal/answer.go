@@ -78,7 +78,8 @@ func (r *Replies) Add(subject string, token uint64, answer Answer) {
 			r.buffer = binary.AppendUvarint(r.buffer, uint64(n))
 		}
 		r.buffer = wire.AppendBytes(r.buffer, piece)
-		if offset += len(piece); offset == len(answer.Body) {
+		offset += len(piece)
+		if offset == len(answer.Body) {
 			return
 		}
 	}

@@ -109,7 +109,8 @@ func (l *lane) sendNext() {
 	left, full := l.queue[:0], false
 	for _, item := range l.queue {
 		held := l.pace.waiting && now.Before(item.call.heldUntil)
-		if full = full || !held && len(l.flying) > 0 && len(data)+len(item.Record) > limit; full || held {
+		full = full || !held && len(l.flying) > 0 && len(data)+len(item.Record) > limit
+		if full || held {
 			left = append(left, item)
 			continue
 		}

@@ -21,7 +21,7 @@ const (
 
 type pace struct {
 	gatedAt, unansweredAt time.Time
-	// bytes counts the spans of the present slice, and waiting says that it is full.
+	// bytes counts the spans of the present slice, and waiting says that the slice is full.
 	bytes   int
 	waiting bool
 }
@@ -32,10 +32,12 @@ func (l *lane) paced(item queued) Entry {
 	if item.Kind() != Spans || p.waiting {
 		return item.Entry
 	}
-	if p.bytes += len(item.Record); p.bytes < spanSlice {
+	p.bytes += len(item.Record)
+	if p.bytes < spanSlice {
 		return item.Entry
 	}
-	if p.bytes = 0; time.Since(p.gatedAt) > pacedFor || time.Since(p.unansweredAt) < pacedFor {
+	p.bytes = 0
+	if time.Since(p.gatedAt) > pacedFor || time.Since(p.unansweredAt) < pacedFor {
 		return item.Entry
 	}
 
@@ -52,7 +54,8 @@ func (l *lane) awaitSlice(receipt *call) {
 
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.pace.waiting = false; err != nil {
+	l.pace.waiting = false
+	if err != nil {
 		l.pace.unansweredAt = time.Now()
 	}
 	if len(l.flying) == 0 {

@@ -21,7 +21,8 @@ func (w *Writer) AskAll(ctx context.Context, records []Record) (<-chan Result, e
 	calls := make([]*call, len(records))
 	for i := range records {
 		c, p := &call{token: w.serial.Add(1), results: results, index: i}, Partition(records[i].By.Tenant, records[i].Key, count)
-		if byPartition[p], err = w.pack(byPartition[p], &records[i], c); err != nil {
+		byPartition[p], err = w.pack(byPartition[p], &records[i], c)
+		if err != nil {
 			return nil, err
 		}
 		calls[i] = c
@@ -36,7 +37,8 @@ func (w *Writer) AskAll(ctx context.Context, records []Record) (<-chan Result, e
 		w.mu.Lock()
 		defer w.mu.Unlock()
 		for _, c := range calls {
-			if delete(w.asked, c.token); !c.reported.Load() {
+			delete(w.asked, c.token)
+			if !c.reported.Load() {
 				c.finish(c.lateness(ctx))
 			}
 		}

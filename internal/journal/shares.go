@@ -36,7 +36,8 @@ type claim struct {
 func (s *shares) acquire(ctx context.Context, record *Record) (claim, error) {
 	c := claim{key: shareKey{record.By.Tenant, record.Key}, weight: int64(min(sessionShare, 1+len(record.Body)/bytesPerSlot))}
 	s.mu.Lock()
-	if c.share = s.byKey[c.key]; c.share == nil {
+	c.share = s.byKey[c.key]
+	if c.share == nil {
 		if s.byKey == nil {
 			s.byKey = map[shareKey]*share{}
 		}
@@ -57,7 +58,8 @@ func (s *shares) release(c claim) {
 	c.share.slots.Release(c.weight)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if c.share.users--; c.share.users == 0 {
+	c.share.users--
+	if c.share.users == 0 {
 		delete(s.byKey, c.key)
 	}
 }

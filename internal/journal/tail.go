@@ -168,7 +168,8 @@ func (t *tail) receive(msg *nats.Msg) {
 		return
 	}
 	meta, err := msg.Metadata()
-	if t.delivered++; err != nil || meta.Sequence.Consumer != t.delivered {
+	t.delivered++
+	if err != nil || meta.Sequence.Consumer != t.delivered {
 		t.stop()
 		return
 	}
@@ -176,7 +177,8 @@ func (t *tail) receive(msg *nats.Msg) {
 		return
 	}
 	t.failure = t.handle(Message{Sequence: meta.Sequence.Stream, Time: meta.Timestamp.UnixNano(), Behind: meta.NumPending, Data: msg.Data})
-	if t.last = meta.Sequence.Stream; t.failure != nil {
+	t.last = meta.Sequence.Stream
+	if t.failure != nil {
 		t.stop()
 	}
 }

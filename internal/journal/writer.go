@@ -84,7 +84,8 @@ func NewWriter(conn *nats.Conn) (*Writer, error) {
 		return nil, err
 	}
 	w := &Writer{conn: conn, js: js, id: rand.Text()[:16], inbox: conn.NewInbox(), asked: map[uint64]*call{}}
-	if w.sub, err = conn.Subscribe(w.inbox+".>", w.dispatch); err != nil {
+	w.sub, err = conn.Subscribe(w.inbox+".>", w.dispatch)
+	if err != nil {
 		return nil, fmt.Errorf("subscribe to answers: %w", err)
 	}
 	return w, nil
@@ -156,7 +157,8 @@ func (w *Writer) Append(ctx context.Context, records ...Record) error {
 	byPartition := make([][]queued, count)
 	for i := range records {
 		p := Partition(records[i].By.Tenant, records[i].Key, count)
-		if byPartition[p], err = w.pack(byPartition[p], &records[i], c); err != nil {
+		byPartition[p], err = w.pack(byPartition[p], &records[i], c)
+		if err != nil {
 			return err
 		}
 	}
@@ -172,7 +174,8 @@ func (w *Writer) AppendEverywhere(ctx context.Context, record Record) error {
 	c := &call{done: make(chan error, 1)}
 	byPartition := make([][]queued, count)
 	for p := range byPartition {
-		if byPartition[p], err = w.pack(nil, &record, c); err != nil {
+		byPartition[p], err = w.pack(nil, &record, c)
+		if err != nil {
 			return err
 		}
 	}

@@ -42,7 +42,7 @@ func mcpCommand() *cobra.Command {
 	flags.StringArrayVar(&o.accept, "accept", nil, "accept the changed definition of this `TOOL` in the pins, and exit; may be repeated")
 	flags.BoolVar(&o.allowNoTokens, "allow-no-tokens", false, "listen beyond loopback although the gate has no tokens")
 
-	// This runs before the environment is read: a PROVISO_LISTEN that is there for the gate must not turn a client's proxy into a gateway.
+	// Args runs before the environment is read: a PROVISO_LISTEN that is there for the gate must not turn a client's proxy into a gateway.
 	cmd.Args = func(*cobra.Command, []string) error {
 		o.shared = flags.Changed("listen")
 		return nil
@@ -55,7 +55,8 @@ func (o *mcpOptions) run(cmd *cobra.Command, args []string) (err error) {
 	o.gate.Logger = stderrLog(cmd)
 	var pins *mcpproxy.Pins
 	if o.pins != "" {
-		if pins, err = mcpproxy.OpenPins(o.pins, o.gate.Logger); err != nil {
+		pins, err = mcpproxy.OpenPins(o.pins, o.gate.Logger)
+		if err != nil {
 			return err
 		}
 	}

@@ -64,7 +64,8 @@ func WithPatchPaths(tool string, args map[string]any) map[string]any {
 
 	// With no path at all, a rule about paths is unknown, and so refuses.
 	args = maps.Clone(args)
-	if args["paths"] = paths; paths == nil {
+	args["paths"] = paths
+	if paths == nil {
 		delete(args, "paths")
 	}
 	return args

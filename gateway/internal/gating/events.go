@@ -55,7 +55,8 @@ func ReadEvents(source io.Reader) iter.Seq2[Event, error] {
 
 func (e *Event) take(line []byte) {
 	name, value, _ := bytes.Cut(line, []byte(":"))
-	switch value = bytes.TrimSpace(value); string(name) {
+	value = bytes.TrimSpace(value)
+	switch string(name) {
 	case "data":
 		if e.Data != nil {
 			e.Data = append(e.Data, '\n')

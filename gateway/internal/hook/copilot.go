@@ -48,7 +48,8 @@ func readCopilot(s *Step) {
 	}
 	s.phase = cmp.Or(s.phase, copilotAliases[s.event])
 	s.session, s.tool = in.text("sessionId", "session_id"), in.text("toolName", "tool_name")
-	if s.args = argumentsOf(s.tool, in["toolArgs"]); s.args == nil {
+	s.args = argumentsOf(s.tool, in["toolArgs"])
+	if s.args == nil {
 		s.args = argumentsOf(s.tool, in["tool_input"])
 	}
 

@@ -37,7 +37,8 @@ func readCursor(s *Step) {
 	case afterFailure:
 		s.failure = cmp.Or(in.text("error_message", "error"), "error")
 	case afterTool:
-		if s.result = in.captured("tool_output"); in.optional("tool_output") != nil {
+		s.result = in.captured("tool_output")
+		if in.optional("tool_output") != nil {
 			s.result = gating.ResultOf(in.text("tool_output"))
 		}
 		result, _ := s.result.(object)

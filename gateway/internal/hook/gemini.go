@@ -18,7 +18,7 @@ var gemini = &Host{
 }
 
 func readGemini(s *Step) {
-	// Its own name for the tool, mcp_server_tool, does not say where the server's ends.
+	// Gemini's own name for the tool, mcp_server_tool, does not say where the server's ends.
 	if server := s.input.object("mcp_context"); server.text("server_name") != "" && server.text("tool_name") != "" {
 		s.tool = "mcp__" + server.text("server_name") + "__" + server.text("tool_name")
 	}
@@ -30,7 +30,8 @@ func readGemini(s *Step) {
 	case response["error"] != nil:
 		s.failure = gating.Text(response["llmContent"]) + "\n" + gating.Text(response["error"])
 	default:
-		if s.result = response.captured("llmContent"); response == nil {
+		s.result = response.captured("llmContent")
+		if response == nil {
 			s.result = s.input.captured("tool_response")
 		}
 	}

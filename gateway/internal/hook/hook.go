@@ -201,7 +201,8 @@ func (s *Step) decideStop(ctx context.Context, session *client.Session) (verdict
 // setFolders sets the context keys cwd and project. An agent's token may set each only if the library says so.
 func (s *Step) setFolders(ctx context.Context, caller *gating.Caller, session *client.Session) (err error) {
 	if s.project == "" && s.cwd != "" {
-		if s.project, err = s.firstFolder(ctx, caller); err != nil {
+		s.project, err = s.firstFolder(ctx, caller)
+		if err != nil {
 			return err
 		}
 	}

@@ -22,7 +22,8 @@ func (h *Host) Install(ours []byte) error {
 		return err
 	} else if len(bytes.TrimSpace(data)) > 0 {
 		value, err := schemas.DecodeValue(bytes.TrimPrefix(data, []byte("\ufeff")))
-		if settings, _ = value.(object); err != nil || settings == nil {
+		settings, _ = value.(object)
+		if err != nil || settings == nil {
 			return fmt.Errorf("%s is not a plain JSON object, and was left as it is; add the output of --print-settings to it yourself", h.SettingsFile)
 		}
 	}

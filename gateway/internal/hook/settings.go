@@ -24,7 +24,8 @@ func (h *Host) WriteSettings(out io.Writer, command []string, limit time.Duratio
 	words := make([]string, len(command))
 	for i, word := range command {
 		var err error
-		if words[i], err = syntax.Quote(word, syntax.LangPOSIX); err != nil {
+		words[i], err = syntax.Quote(word, syntax.LangPOSIX)
+		if err != nil {
 			return fmt.Errorf("%q: %w", word, err)
 		}
 	}

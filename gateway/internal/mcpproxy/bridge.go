@@ -183,7 +183,8 @@ func (p *peer) negotiate(ctx context.Context) object {
 
 	probe, cancel := context.WithTimeout(ctx, probeTime)
 	defer cancel()
-	if p.negotiated = speaksStateless(p.exchange(probe, ownRequest(discoverMethod, object{"_meta": ownMeta()}))); p.negotiated {
+	p.negotiated = speaksStateless(p.exchange(probe, ownRequest(discoverMethod, object{"_meta": ownMeta()})))
+	if p.negotiated {
 		return nil
 	}
 

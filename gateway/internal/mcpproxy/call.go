@@ -78,11 +78,13 @@ func (c *checker) gateCall(ctx context.Context, session *client.Session, m *mess
 
 func callEvent(params object) (schemas.Event, error) {
 	ev := schemas.Event{Kind: schemas.Call, CallID: rand.Text(), Args: object{}}
-	if ev.Tool, _ = params["name"].(string); ev.Tool == "" {
+	ev.Tool, _ = params["name"].(string)
+	if ev.Tool == "" {
 		return ev, errors.New("tools/call needs params.name")
 	}
 	if params["arguments"] != nil {
-		if ev.Args, _ = params["arguments"].(object); ev.Args == nil {
+		ev.Args, _ = params["arguments"].(object)
+		if ev.Args == nil {
 			return ev, errors.New("params.arguments must be an object")
 		}
 	}

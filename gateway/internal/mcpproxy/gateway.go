@@ -81,7 +81,8 @@ func NewGateway(ctx context.Context, config Config) (*Gateway, error) {
 	}
 
 	var err error
-	if g.gate, err = gating.NewGate(config.Gate); err == nil {
+	g.gate, err = gating.NewGate(config.Gate)
+	if err == nil {
 		go g.sweep(ctx)
 	}
 	return g, err
@@ -160,7 +161,8 @@ func (g *Gateway) authenticate(r *http.Request) (who sender, err error) {
 	if len(who.named) > schemas.MaxNameBytes || len(user) > schemas.MaxNameBytes/2 {
 		return who, reject(http.StatusBadRequest, "the name of the session or of the user is too long")
 	}
-	if who.Caller, err = g.gate.Caller(token, user, 0); err != nil {
+	who.Caller, err = g.gate.Caller(token, user, 0)
+	if err != nil {
 		return who, err
 	}
 

@@ -148,7 +148,8 @@ func TestSeveralServers(t *testing.T) {
 		}
 		c.expect("shop__issue_refund", nil, true, "needs a policy check")
 		c.expect("local__check_policy", object{"say": `{"eligible":true}`}, false, "eligible")
-		if c.expect("shop__issue_refund", nil, false, ""); c.ran() != "ran: check_policy" {
+		c.expect("shop__issue_refund", nil, false, "")
+		if c.ran() != "ran: check_policy" {
 			t.Error(c.ran())
 		}
 	}

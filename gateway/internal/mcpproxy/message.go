@@ -139,7 +139,8 @@ func (m *message) with(key string, value any) *message {
 func (m *message) withParam(key string, value any) *message {
 	params := object{}
 	maps.Copy(params, m.params())
-	if params[key] = value; value == nil {
+	params[key] = value
+	if value == nil {
 		delete(params, key)
 	}
 	return m.with("params", params)

@@ -223,7 +223,8 @@ func withoutTools(response *message, names []string) *message {
 		}
 	}
 	result := response.result()
-	if result["tools"] = kept; result["resultType"] != nil || result["cacheScope"] != nil {
+	result["tools"] = kept
+	if result["resultType"] != nil || result["cacheScope"] != nil {
 		result["cacheScope"] = "private"
 	}
 	return compose(response.fields)

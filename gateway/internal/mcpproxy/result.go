@@ -50,7 +50,8 @@ func redactedResult(original object, redacted any, failed bool) object {
 	switch value := redacted.(type) {
 	case object:
 		// A tool's own key "_content" makes visible give a list.
-		if rest = nil; original["structuredContent"] != nil && within(original, "structuredContent")["_content"] == nil {
+		rest = nil
+		if original["structuredContent"] != nil && within(original, "structuredContent")["_content"] == nil {
 			rest = value["_content"]
 			delete(value, "_content")
 		}

@@ -96,7 +96,8 @@ func (r *reply) reject(err error) {
 func (r *reply) close() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.closed = true; r.events != nil {
+	r.closed = true
+	if r.events != nil {
 		r.events.Close()
 	}
 }

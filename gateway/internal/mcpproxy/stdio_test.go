@@ -70,7 +70,8 @@ func newServer() *mcp.Server {
 			}
 			mu.Lock()
 			defer mu.Unlock()
-			if ran += " " + name; name == "fail" {
+			ran += " " + name
+			if name == "fail" {
 				return nil, nil, errors.New(args.Say)
 			}
 			return &mcp.CallToolResult{Content: []mcp.Content{&mcp.TextContent{Text: args.Say}}}, nil, nil
@@ -194,7 +195,8 @@ func TestNothingRunsWithoutTheGate(t *testing.T) {
 	gone := httptest.NewServer(nil)
 	gone.Close()
 	c := connect(t, gone.URL, endpointFor(t, nil))
-	if c.expect("read", nil, true, "not run"); c.ran() != "ran:" {
+	c.expect("read", nil, true, "not run")
+	if c.ran() != "ran:" {
 		t.Error("the tool ran")
 	}
 }

@@ -131,7 +131,8 @@ func (a *agent) post(script ...says) *httptest.ResponseRecorder {
 // ask sends the history, and adds the reply to it.
 func (a *agent) ask(script ...says) *agent {
 	a.Helper()
-	if a.post(script...); a.response.Code != http.StatusOK || strings.Contains(a.response.Body.String(), `"error"`) {
+	a.post(script...)
+	if a.response.Code != http.StatusOK || strings.Contains(a.response.Body.String(), `"error"`) {
 		a.Fatalf("got %d %s", a.response.Code, a.response.Body)
 	}
 	a.text, a.calls = "", nil
@@ -269,7 +270,8 @@ func (a *agent) takeMessage(events []fields) {
 	}
 
 	for _, block := range blocks {
-		if a.text += textAt(block, "text"); at(block, "type") == "tool_use" {
+		a.text += textAt(block, "text")
+		if at(block, "type") == "tool_use" {
 			a.calls = append(a.calls, modeltest.Call{ID: textAt(block, "id"), Tool: textAt(block, "name"), Args: gating.Text(at(block, "input"))})
 		}
 	}
@@ -291,7 +293,8 @@ func (a *agent) takeResponse(events []fields) {
 				done = append(done, event["item"])
 			}
 		}
-		if response = events[len(events)-1]["response"]; gating.Text(at(response, "output")) != gating.Text(done) {
+		response = events[len(events)-1]["response"]
+		if gating.Text(at(response, "output")) != gating.Text(done) {
 			a.Errorf("the stream had %v, and its last event %v", done, response)
 		}
 	}
@@ -366,7 +369,8 @@ func (a *agent) watch() func() string {
 }
 
 func (a *agent) useGate(url string) {
-	if a.gate = url; a.sticky != nil {
+	a.gate = url
+	if a.sticky != nil {
 		a.sticky = nil
 		a.sticky = a.proxy()
 	}

@@ -76,7 +76,8 @@ func (t *turn) review(ctx context.Context) error {
 	settled := 0
 	for i, e := range h.entries {
 		if e.role == modelTurn {
-			if h.turns[e] = l.turnOf(e, h.chainBefore(i)); h.turns[e] != nil {
+			h.turns[e] = l.turnOf(e, h.chainBefore(i))
+			if h.turns[e] != nil {
 				settled = i
 			}
 		}

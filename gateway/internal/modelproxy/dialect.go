@@ -165,7 +165,8 @@ func (c *call) event() (schemas.Event, error) {
 		if err != nil {
 			return ev, fmt.Errorf("the text of its arguments %w", err)
 		}
-		if ev.Args, _ = value.(map[string]any); ev.Args == nil {
+		ev.Args, _ = value.(map[string]any)
+		if ev.Args == nil {
 			return ev, errors.New("its arguments are not a JSON object")
 		}
 	}

@@ -30,7 +30,7 @@ type note struct {
 
 // verdict is what the gate made of a text or a result. It is applied again to every later request.
 type verdict struct {
-	// Replacement is what the model reads instead, in JSON. Withheld says that it is an explanation.
+	// Replacement is what the model reads instead, in JSON. Withheld says that the replacement is an explanation.
 	Replacement json.RawMessage `json:"replacement,omitempty"`
 	Withheld    bool            `json:"withheld,omitempty"`
 	Prompt      string          `json:"prompt,omitempty"`

@@ -82,7 +82,8 @@ func (s *anthropicStream) take(name string, event *node) (*reply, error) {
 // start takes apart a message that begins with content, as one does when code that the provider runs calls a tool.
 func (s *anthropicStream) start(event *node) {
 	s.message = event.get("message").copy()
-	if event.get("message").set("content", []*node{}); !s.started {
+	event.get("message").set("content", []*node{})
+	if !s.started {
 		s.started = true
 		s.send(event)
 	}

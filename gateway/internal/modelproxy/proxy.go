@@ -59,10 +59,12 @@ func New(config Config) (*Proxy, error) {
 	if config.OpenAI == "" && config.Anthropic == "" {
 		return nil, errors.New("give --openai-upstream, such as https://api.openai.com/v1, or --anthropic-upstream, such as https://api.anthropic.com")
 	}
-	if p.openAI, err = gating.ParseUpstream(config.OpenAI); err != nil && config.OpenAI != "" {
+	p.openAI, err = gating.ParseUpstream(config.OpenAI)
+	if err != nil && config.OpenAI != "" {
 		return nil, fmt.Errorf("--openai-upstream: %w", err)
 	}
-	if p.anthropic, err = gating.ParseUpstream(config.Anthropic); err != nil && config.Anthropic != "" {
+	p.anthropic, err = gating.ParseUpstream(config.Anthropic)
+	if err != nil && config.Anthropic != "" {
 		return nil, fmt.Errorf("--anthropic-upstream: %w", err)
 	}
 	p.gate, err = gating.NewGate(config.Gate)
@@ -154,7 +156,8 @@ func (p *Proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}()
 
 	var err error
-	if t.route, err = p.route(r); err == nil {
+	t.route, err = p.route(r)
+	if err == nil {
 		t.raw, err = readBody(r, t.gated)
 	}
 	switch {
@@ -179,7 +182,8 @@ func readBody(r *http.Request, decode bool) (body []byte, err error) {
 		source, err = gzip.NewReader(r.Body)
 	case encoding == "zstd":
 		var decoder *zstd.Decoder
-		if decoder, err = zstd.NewReader(r.Body, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(gating.MaxMessageBytes)); err == nil {
+		decoder, err = zstd.NewReader(r.Body, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(gating.MaxMessageBytes))
+		if err == nil {
 			defer decoder.Close()
 			source = decoder
 		}

@@ -43,7 +43,8 @@ func TestPassedCallsOfAMixedTurnAreKept(t *testing.T) {
 			a.Errorf("got %v after %d requests", a.calls, len(a.model.Requests()))
 		}
 		a.answer("fine").ask(calls("refund")).got("refund").modelRead("Nothing is wiped", 1).modelRead("One mail", 1).modelRead("for-mail", 2)
-		if a.answer("fine").ask(); a.verdict().Calls != 3 {
+		a.answer("fine").ask()
+		if a.verdict().Calls != 3 {
 			a.Errorf("got %+v", a.verdict())
 		}
 	})
@@ -133,7 +134,8 @@ func TestAnIDThatIsUsedAgain(t *testing.T) {
 		a.history = append(a.history, fields{"role": "user", "content": "go"})
 		a.post(as("mail"))
 		a.ask(as("mail")).got("mail").answer("ok").ask(as("mail"), as("check")).got("check").answer("ok").ask(as("refund")).got("refund")
-		if a.answer(secret).ask().modelRead("hunter2", 0).modelRead("One mail", 1); a.verdict().Calls != 3 {
+		a.answer(secret).ask().modelRead("hunter2", 0).modelRead("One mail", 1)
+		if a.verdict().Calls != 3 {
 			a.Errorf("got %+v", a.verdict())
 		}
 	})
@@ -163,7 +165,8 @@ func TestTheConversationFindsItsSession(t *testing.T) {
 		first := a.session()
 
 		a.history = a.history[len(a.history)-3:]
-		if a.say("once more", calls("mail")).got(); a.session() != first || b.session() == first {
+		a.say("once more", calls("mail")).got()
+		if a.session() != first || b.session() == first {
 			a.Errorf("the sessions are %s, %s and %s", first, a.session(), b.session())
 		}
 
@@ -190,7 +193,8 @@ func TestAConversationThatTheProviderHolds(t *testing.T) {
 		a := newAgent(t, "responses", streamed)
 		a.header.Del(gating.SessionHeader)
 		next := func() *agent {
-			if a.history, a.extra["previous_response_id"] = nil, a.id; streamed && a.id != textAt(a.payloads()[0], "response", "id") {
+			a.history, a.extra["previous_response_id"] = nil, a.id
+			if streamed && a.id != textAt(a.payloads()[0], "response", "id") {
 				t.Error("the stream's id changed")
 			}
 			return a
@@ -208,7 +212,8 @@ func TestTextWaitsOnlyIfAContractReadsIt(t *testing.T) {
 		if !strings.Contains(a.text, "Make no promises") || strings.Contains(a.response.Body.String(), "I guara") {
 			a.Errorf("got %s", a.response.Body)
 		}
-		if a.answer("ok").ask(says{Text: "It may work."}); a.text != "It may work." {
+		a.answer("ok").ask(says{Text: "It may work."})
+		if a.text != "It may work." {
 			a.Errorf("got %q", a.text)
 		}
 	})

@@ -95,7 +95,7 @@ func readOutput(item *node, index int) *entry {
 		return e
 	}
 
-	// These results have a shape of their own, with no room for a prompt.
+	// Results of the other kinds have a shape of their own, with no room for a prompt.
 	e.addPrompt = func(string) {}
 	e.replace = func(value any, _ bool) bool {
 		output := nodeOf(value)

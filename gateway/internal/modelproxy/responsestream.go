@@ -119,7 +119,8 @@ func (s *responsesStream) mustHold(item *node) bool {
 
 func (s *responsesStream) add(index int64, item *node) *streamedItem {
 	added := &streamedItem{index: index, shownAs: -1, item: item}
-	if s.holding = s.holding || s.mustHold(item); !s.holding {
+	s.holding = s.holding || s.mustHold(item)
+	if !s.holding {
 		s.show(added)
 	}
 	s.items = append(s.items, added)

@@ -52,7 +52,8 @@ func identify(header http.Header, body *node) identity {
 
 	key := cmp.Or(strings.TrimPrefix(header.Get("Authorization"), "Bearer "), header.Get("X-Api-Key"), header.Get("Api-Key"))
 	who.credential = digest(key, header.Get("X-Api-Key"), who.token, who.user)
-	if who.named = header.Get(gating.SessionHeader); who.named == "" && own != "" {
+	who.named = header.Get(gating.SessionHeader)
+	if who.named == "" && own != "" {
 		who.named = shortID(own + "@" + who.credential[:12])
 	}
 	return who

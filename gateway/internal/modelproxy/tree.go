@@ -186,7 +186,8 @@ func (n *node) isText() bool { return n != nil && len(n.raw) > 0 && n.raw[0] == 
 
 // text returns the string at a path, or "".
 func (n *node) text(path ...string) string {
-	if n = n.get(path...); !n.isText() {
+	n = n.get(path...)
+	if !n.isText() {
 		return ""
 	}
 	if bytes.IndexByte(n.raw, '\\') < 0 {
@@ -197,7 +198,8 @@ func (n *node) text(path ...string) string {
 }
 
 func (n *node) number(path ...string) int64 {
-	if n = n.get(path...); n == nil {
+	n = n.get(path...)
+	if n == nil {
 		return 0
 	}
 	number, _ := strconv.ParseFloat(string(n.raw), 64)
@@ -212,7 +214,8 @@ func (n *node) isSet(path ...string) bool {
 
 // list returns the items of the array at a path.
 func (n *node) list(path ...string) []*node {
-	if n = n.get(path...); n == nil || n.kind != '[' {
+	n = n.get(path...)
+	if n == nil || n.kind != '[' {
 		return nil
 	}
 	return n.children

@@ -82,7 +82,8 @@ func (t *turn) serve(ctx context.Context) error {
 
 // open reads the request, and finds its session.
 func (t *turn) open(ctx context.Context) (err error) {
-	if t.body, err = parse(t.raw); err != nil {
+	t.body, err = parse(t.raw)
+	if err != nil {
 		return &refusal{http.StatusBadRequest, "the request's body is refused: " + err.Error()}
 	}
 	if err := t.dialect.admit(t.body); err != nil {
@@ -99,13 +100,15 @@ func (t *turn) open(ctx context.Context) (err error) {
 	if len(t.named) > schemas.MaxNameBytes || len(t.user) > schemas.MaxNameBytes {
 		return &refusal{http.StatusBadRequest, "the name of a session or a user has at most 1,024 bytes"}
 	}
-	if t.caller, err = t.gate.Caller(t.token, t.user, t.depth); err != nil {
+	t.caller, err = t.gate.Caller(t.token, t.user, t.depth)
+	if err != nil {
 		return err
 	}
 
 	id := t.named
 	if id == "" {
-		if id, err = t.findSession(ctx); err != nil {
+		id, err = t.findSession(ctx)
+		if err != nil {
 			return err
 		}
 	}
@@ -179,7 +182,8 @@ func (t *turn) converse(ctx context.Context) error {
 
 		said, answers := t.dialect.transcript(r)
 		hidden = slices.Concat(hidden, said, answers)
-		if t.raw = nil; t.conversationID != "" {
+		t.raw = nil
+		if t.conversationID != "" {
 			t.body.set(t.dialect.key(), answers)
 		} else {
 			t.body.set(t.dialect.key(), slices.Concat(t.conversation.messages, hidden))

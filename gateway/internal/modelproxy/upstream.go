@@ -58,7 +58,8 @@ func (p *Proxy) forward(r *http.Request, target *url.URL, body []byte) (*http.Re
 	if err != nil {
 		return nil, badGateway(gating.WithoutURL(err))
 	}
-	if request.Header = endToEnd(r.Header); request.Header.Get("User-Agent") == "" {
+	request.Header = endToEnd(r.Header)
+	if request.Header.Get("User-Agent") == "" {
 		request.Header.Set("User-Agent", "")
 	}
 
@@ -116,7 +117,8 @@ func (t *turn) ask(ctx context.Context, streamer stream) (*reply, *answer, error
 	}
 
 	whole := &answer{status: response.StatusCode, header: endToEnd(response.Header)}
-	if whole.body, err = readAll(response.Body, response.ContentLength); err != nil {
+	whole.body, err = readAll(response.Body, response.ContentLength)
+	if err != nil {
 		return nil, nil, badGateway(err)
 	}
 	if !succeeded && t.stream == nil {
@@ -183,7 +185,8 @@ func (t *turn) readStream(ctx context.Context, streamer stream, response *http.R
 func (t *turn) takeEvents(source io.Reader) (*reply, error) {
 	size := 0
 	for event, err := range gating.ReadEvents(source) {
-		if size += len(event.Data); size > longestStream {
+		size += len(event.Data)
+		if size > longestStream {
 			err = fmt.Errorf("its stream is longer than %d MiB", longestStream>>20)
 		}
 		var data *node
@@ -193,7 +196,8 @@ func (t *turn) takeEvents(source io.Reader) (*reply, error) {
 		case len(event.Data) == 0:
 			continue
 		case string(event.Data) != endOfStream:
-			if data, err = parse(event.Data); err != nil {
+			data, err = parse(event.Data)
+			if err != nil {
 				return nil, err
 			}
 		}

@@ -173,7 +173,8 @@ func (m *Model) conversation(body object) (items []any, err error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if previous, _ := body["previous_response_id"].(string); previous != "" {
-		if items = m.stored[previous]; items == nil {
+		items = m.stored[previous]
+		if items == nil {
 			return nil, errors.New("no response has the id " + previous)
 		}
 	}
@@ -182,7 +183,9 @@ func (m *Model) conversation(body object) (items []any, err error) {
 	for _, item := range objects(body["input"]) {
 		if id, _ := item["id"].(string); item["type"] != "item_reference" {
 			items = append(items, item)
-		} else if items = append(items, m.stored[id]...); m.stored[id] == nil {
+		} else if m.stored[id] != nil {
+			items = append(items, m.stored[id]...)
+		} else {
 			return nil, errors.New("no item has the id " + id)
 		}
 	}

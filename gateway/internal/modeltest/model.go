@@ -89,7 +89,8 @@ func (m *Model) next(request Request) Reply {
 	if m.Aside != nil && m.Aside(request) {
 		return reply
 	}
-	if m.requests = append(m.requests, request); len(m.script) > 0 {
+	m.requests = append(m.requests, request)
+	if len(m.script) > 0 {
 		reply, m.script = m.script[0], m.script[1:]
 	}
 

@@ -121,7 +121,8 @@ func TestAHookThatIsMissingRefuses(t *testing.T) {
 			r.write(filepath.Join(r.home, p.settings), settings[:len(settings)-len(after)]+strings.Replace(after, r.proviso, r.home+"/missing", 1))
 			p.play(r, "touch allowed")
 
-			if p.start(r, r.model.URL); r.exists("allowed") || len(r.model.Requests()) < 2 || before == settings {
+			p.start(r, r.model.URL)
+			if r.exists("allowed") || len(r.model.Requests()) < 2 || before == settings {
 				t.Errorf("the command ran: %t, after %d requests", r.exists("allowed"), len(r.model.Requests()))
 			}
 		})

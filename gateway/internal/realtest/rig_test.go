@@ -147,7 +147,8 @@ func (r *rig) modelRead(texts ...string) {
 	r.Helper()
 	last := ""
 	for _, request := range r.model.Requests() {
-		if last = request.Body; strings.Contains(last, "hunter2") {
+		last = request.Body
+		if strings.Contains(last, "hunter2") {
 			r.Errorf("the model read the secret: …%s", last[max(0, strings.Index(last, "hunter2")-400):][:407])
 		}
 	}

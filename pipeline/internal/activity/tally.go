@@ -164,7 +164,8 @@ func (t tallies) add(name, action string, count int64) {
 	if t[name] == nil {
 		t[name] = &Tally{Name: name, Counts: Counts{}}
 	}
-	if t[name].Counts[action] += count; !routine(action) {
+	t[name].Counts[action] += count
+	if !routine(action) {
 		t[name].Findings += count
 	}
 }

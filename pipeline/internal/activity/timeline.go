@@ -81,7 +81,8 @@ func ReadTimeline(ctx context.Context, client *fleet.Client, tenant, session str
 				t.add(tenant, raw.JSON)
 			}
 		}
-		if t.Next = msg.Sequence; time.Unix(0, msg.Time).After(t.Session.Last.Add(slack)) {
+		t.Next = msg.Sequence
+		if time.Unix(0, msg.Time).After(t.Session.Last.Add(slack)) {
 			beyond += len(msg.Data)
 		}
 		t.More = msg.Sequence < end && beyond < afterwordBytes

@@ -75,7 +75,8 @@ func (v *View) watch(ctx context.Context) (*count, error) {
 	var feeds [len(Ranges)]*Feed
 	for age, r := range Ranges {
 		var err error
-		if feeds[age], err = OpenFeed(ctx, v.client, time.Now().Add(-r.step*time.Duration(r.buckets))); err != nil {
+		feeds[age], err = OpenFeed(ctx, v.client, time.Now().Add(-r.step*time.Duration(r.buckets)))
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -63,7 +63,8 @@ func digest(key, data []byte) string {
 }
 
 func seal(d *document, l link, key []byte) record {
-	if l.Version, l.Algorithm, l.Hash = chainVersion, plainHash, ""; key != nil {
+	l.Version, l.Algorithm, l.Hash = chainVersion, plainHash, ""
+	if key != nil {
 		l.Algorithm = keyedHash
 	}
 	body := d.fit(maxRecordBytes, func(d *document) []byte { return encode(d) })

@@ -115,7 +115,8 @@ func ReadKey(path string) ([]byte, error) {
 	if err != nil {
 		return nil, fmt.Errorf("--audit-key-file: %w", err)
 	}
-	if key = bytes.TrimSpace(key); len(key) < shortest {
+	key = bytes.TrimSpace(key)
+	if len(key) < shortest {
 		return nil, fmt.Errorf("--audit-key-file: the key must have at least %d bytes; make one with: openssl rand -hex 32", shortest)
 	}
 	return key, nil
@@ -128,7 +129,8 @@ func (c *Config) tls() (*tls.Config, error) {
 		if err != nil {
 			return nil, fmt.Errorf("--audit-ca: %w", err)
 		}
-		if config.RootCAs, err = x509.SystemCertPool(); err != nil {
+		config.RootCAs, err = x509.SystemCertPool()
+		if err != nil {
 			config.RootCAs = x509.NewCertPool()
 		}
 		if !config.RootCAs.AppendCertsFromPEM(authorities) {
@@ -163,7 +165,8 @@ func (c *Config) sinks() (map[string]sink, error) {
 		if kind.target == "" {
 			continue
 		}
-		if sinks[kind.name], err = kind.open(c, secure); err != nil {
+		sinks[kind.name], err = kind.open(c, secure)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -133,7 +133,8 @@ func (c *Config) change(o *schemas.Outcome, activity term, changed entity, actio
 	d.classify(entityManagement, activity, severities["info"])
 	changed.TypeID = 99
 	d.Entity, d.StatusID, d.Message, d.Unmapped.Action = changed, 1, message, action
-	if d.Actor = (actor{User: entity{Name: o.Actor}}); o.Actor == "" {
+	d.Actor = actor{User: entity{Name: o.Actor}}
+	if o.Actor == "" {
 		d.Actor.App = proviso.Name
 	}
 	return d

@@ -89,7 +89,8 @@ func TestAStopDeliversWhatWasDecided(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "audit.jsonl")
 	r := &rig{T: t, Pipeline: must(standalone.Start(t.Context(), pipelineIn(t.TempDir(), audit.Config{File: path})))}
 	r.refuse("s", 3)
-	if must(0, r.Close()); len(linesOf(path)) != 4 {
+	must(0, r.Close())
+	if len(linesOf(path)) != 4 {
 		t.Errorf("the file holds %s", linesOf(path))
 	}
 }
@@ -160,7 +161,8 @@ func TestASinkIsToldWhatTheTrailDropped(t *testing.T) {
 		t.Errorf("%d lost and %d delivered, of %d", lost, findings, rounds*each+1)
 	}
 	for _, p := range must(audit.Verify([]string{path}, audit.Checks{})).Problems {
-		if lost = 0; !strings.Contains(p.Problem, "lost before delivery") {
+		lost = 0
+		if !strings.Contains(p.Problem, "lost before delivery") {
 			t.Error(p)
 		}
 	}

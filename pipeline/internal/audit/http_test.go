@@ -96,7 +96,8 @@ func newHEC(t *testing.T, trouble ...http.HandlerFunc) *siem {
 		case token == "Splunk acked" && r.Header.Get("X-Splunk-Request-Channel") == "":
 			answer(400, `{"text":"Data channel is missing","code":10}`)(w, r)
 		case token == "Splunk acked" && r.URL.Path == "/services/collector/ack":
-			if polls++; polls%2 == 0 {
+			polls++
+			if polls%2 == 0 {
 				for _, record := range unindexed {
 					s.take(record)
 				}
@@ -185,7 +186,8 @@ func TestASinkThatIsDownHoldsUpNoOther(t *testing.T) {
 	}
 	stop = r.forward(audit.Config{File: path, SplunkURL: hec.URL, SplunkToken: "right"})
 	hec.expect(t, want)
-	if stop(); len(linesOf(path)) != 51 {
+	stop()
+	if len(linesOf(path)) != 51 {
 		t.Errorf("the file has %d records", len(linesOf(path)))
 	}
 }
@@ -279,7 +281,8 @@ func TestOTLPPartialSuccessIsNotSentAgain(t *testing.T) {
 	r := start(t)
 	var requests atomic.Int64
 	server := new(siem).serve(t, func(w http.ResponseWriter, r *http.Request, _ [][]byte) {
-		if requests.Add(1); r.Header.Get("X-Key") != "a=b" {
+		requests.Add(1)
+		if r.Header.Get("X-Key") != "a=b" {
 			t.Errorf("got %v", r.Header)
 		}
 		response := plogotlp.NewExportResponse()
@@ -288,7 +291,8 @@ func TestOTLPPartialSuccessIsNotSentAgain(t *testing.T) {
 	})
 	stop := r.forward(audit.Config{OTLPURL: server.URL, OTLPHeaders: []string{"X-Key=a=b"}})
 	awaitRecords(t, r.path("rejected.jsonl"), 1)
-	if stop(); requests.Load() != 1 || r.sink("otlp", stopped).Rejected != 1 {
+	stop()
+	if requests.Load() != 1 || r.sink("otlp", stopped).Rejected != 1 {
 		t.Errorf("%d requests, %+v", requests.Load(), r.sink("otlp", stopped))
 	}
 }
@@ -309,7 +313,8 @@ func TestElasticsearchWaitsForItsConfiguration(t *testing.T) {
 	stop := r.forward(audit.Config{ElasticURL: server.URL})
 	r.refuse("s", 3)
 	eventually(t, "every record", func() bool { return taken.Load() == 4 })
-	if stop(); r.sink("elastic", stopped).Rejected != 0 {
+	stop()
+	if r.sink("elastic", stopped).Rejected != 0 {
 		t.Errorf("got %+v", r.sink("elastic", stopped))
 	}
 }

@@ -30,7 +30,8 @@ func newOTLP(config *Config, secure *tls.Config) (sink, error) {
 	}
 	for _, header := range config.OTLPHeaders {
 		name, value, ok := strings.Cut(header, "=")
-		if name = strings.TrimSpace(name); !ok || name == "" {
+		name = strings.TrimSpace(name)
+		if !ok || name == "" {
 			return nil, errors.New("--audit-otlp-headers takes NAME=VALUE, separated by commas")
 		}
 		e.header.Set(name, strings.TrimSpace(value))

@@ -40,7 +40,8 @@ func (r *recorder) run(ctx context.Context) error {
 func (r *recorder) resume(ctx context.Context) (err error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	if r.head, r.follows, err = r.trail.head(ctx, r.partition); err != nil {
+	r.head, r.follows, err = r.trail.head(ctx, r.partition)
+	if err != nil {
 		return err
 	}
 	r.pending = nil
@@ -105,7 +106,8 @@ func (r *recorder) record(ctx context.Context, msg journal.Message) error {
 		if !raw.Mark.After(r.head.Mark) {
 			continue
 		}
-		if r.head.Mark = raw.Mark; !r.config.Passes && raw.Plain() {
+		r.head.Mark = raw.Mark
+		if !r.config.Passes && raw.Plain() {
 			continue
 		}
 		var outcome schemas.Outcome
@@ -132,7 +134,8 @@ func (r *recorder) unreadable(place string, at int64, cause error) {
 
 func (r *recorder) flush(ctx context.Context) (err error) {
 	if len(r.pending) > 0 {
-		if r.follows, err = r.trail.append(ctx, r.partition, r.follows, r.head, r.pending); err != nil {
+		r.follows, err = r.trail.append(ctx, r.partition, r.follows, r.head, r.pending)
+		if err != nil {
 			return err
 		}
 		r.pending = r.pending[:0]

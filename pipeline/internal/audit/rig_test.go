@@ -98,7 +98,8 @@ func (r *rig) forward(config audit.Config) (stop func()) {
 }
 
 func (r *rig) gate(event schemas.Event) schemas.Decision {
-	if r.events++; event.ID == "" {
+	r.events++
+	if event.ID == "" {
 		event.ID = "e" + strconv.Itoa(r.events)
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), time.Minute)

@@ -86,7 +86,8 @@ func (w *sinkWorker) locked(change func()) {
 func (w *sinkWorker) resume(ctx context.Context) (at position, err error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	if at, _, err = w.saved().Read(ctx); err != nil {
+	at, _, err = w.saved().Read(ctx)
+	if err != nil {
 		return at, err
 	}
 	if at.Version > trailVersion {
@@ -124,7 +125,8 @@ func (w *sinkWorker) run(ctx context.Context) error {
 	if err := w.confirm(ctx, at); err != nil {
 		return err
 	}
-	if w.doubts.stream, _ = w.sink.(*stream); w.doubts.stream == nil {
+	w.doubts.stream, _ = w.sink.(*stream)
+	if w.doubts.stream == nil {
 		w.report(nil)
 	}
 	defer w.endDoubts(ctx)
@@ -230,7 +232,8 @@ func (w *sinkWorker) unseen(ctx context.Context, msg journal.Message, at *positi
 		}
 	}
 	for _, r := range records {
-		if skipTo(r.Partition, r.Number); r.Number > at.Numbers[r.Partition] {
+		skipTo(r.Partition, r.Number)
+		if r.Number > at.Numbers[r.Partition] {
 			unseen, at.Numbers[r.Partition] = append(unseen, r), r.Number
 		}
 	}
@@ -241,7 +244,8 @@ func (w *sinkWorker) unseen(ctx context.Context, msg journal.Message, at *positi
 		}
 		asking, cancel := context.WithTimeout(ctx, requestTimeout)
 		next, err := w.trail.firstNumber(asking, p, msg.Sequence)
-		if cancel(); err != nil {
+		cancel()
+		if err != nil {
 			return nil, err
 		}
 		skipTo(p, next)
@@ -287,7 +291,8 @@ func (w *sinkWorker) deliver(ctx context.Context, records []record, totals *Tota
 		}
 		settled := uint64(len(records) - len(answer.again))
 		totals.Delivered, totals.Rejected = totals.Delivered+settled-min(settled, rejected), totals.Rejected+rejected
-		if records = answer.again; ctx.Err() == nil {
+		records = answer.again
+		if ctx.Err() == nil {
 			w.report(err)
 		}
 		if err == nil {

@@ -79,7 +79,7 @@ func (s *splunk) send(ctx context.Context, records []record) (receipt, error) {
 	case reply.Invalid == nil || *reply.Invalid < 0 || *reply.Invalid >= len(records):
 		return receipt{}, fmt.Errorf("%w: %w", errIndigestible, err)
 	}
-	// Those before the bad event were taken, and those after it were not read.
+	// The records before the bad event were taken, and those after it were not read.
 	return receipt{again: records[*reply.Invalid+1:], rejected: []rejection{reject(records[*reply.Invalid], err.Error())}}, nil
 }
 
@@ -88,7 +88,7 @@ func (s *splunk) awaitIndexing(ctx context.Context, id int64) error {
 	for retry.Sleep(ctx, delays.NextBackOff()) {
 		reply, err := s.ask(ctx, "/ack", fmt.Appendf(nil, `{"acks":[%d]}`, id))
 		if err != nil {
-			// Its status must not pass for an answer about the records.
+			// The status of this request must not pass for an answer about the records.
 			return errors.New("asking whether records were indexed: " + err.Error())
 		}
 		if reply.Acks[strconv.FormatInt(id, 10)] {

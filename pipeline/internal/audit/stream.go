@@ -141,7 +141,8 @@ func (d *doubts) settle(at position, sentAny bool) (sure position, moved bool) {
 	if d.stream == nil || !sentAny && len(d.sent) == 0 {
 		return at, true
 	}
-	if at.Numbers = maps.Clone(at.Numbers); sentAny {
+	at.Numbers = maps.Clone(at.Numbers)
+	if sentAny {
 		d.sent = append(d.sent, doubted{at, time.Now().Add(doubtFor)})
 	}
 	for len(d.sent) > 0 && time.Now().After(d.sent[0].until) && !d.stream.hasEnded() {

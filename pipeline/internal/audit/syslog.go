@@ -132,7 +132,8 @@ func cef(d *document, l link, severity int) []byte {
 		if pair.value == "" {
 			continue
 		}
-		if line = fmt.Appendf(line, " %s=%s", pair.key, cefValue.Replace(printable(pair.value))); pair.label != "" {
+		line = fmt.Appendf(line, " %s=%s", pair.key, cefValue.Replace(printable(pair.value)))
+		if pair.label != "" {
 			line = fmt.Appendf(line, " %sLabel=%s", pair.key, pair.label)
 		}
 	}

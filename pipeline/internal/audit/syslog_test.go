@@ -27,7 +27,8 @@ import (
 func (r *rig) rsyslog(address, module string) (stop func()) {
 	program, err := exec.LookPath("rsyslogd")
 	if err != nil {
-		if program, err = exec.LookPath("/usr/sbin/rsyslogd"); err != nil {
+		program, err = exec.LookPath("/usr/sbin/rsyslogd")
+		if err != nil {
 			r.Skip("rsyslogd is not installed")
 		}
 	}
@@ -159,7 +160,8 @@ module(load="imtcp" streamDriver.name="ossl" streamDriver.mode="1" streamDriver.
 	stop := r.forward(audit.Config{SyslogURL: "tls://" + address, SyslogFormat: "cef", CA: r.path("cert.pem"), Fields: []string{"args"}})
 	r.refuseHostile()
 	texts := r.messages(2)
-	if stop(); r.sink("syslog", stopped).Delivered != 3 || len(r.messages(2)) != 2 {
+	stop()
+	if r.sink("syslog", stopped).Delivered != 3 || len(r.messages(2)) != 2 {
 		t.Errorf("got %+v and %q", r.sink("syslog", stopped), r.messages(2))
 	}
 	for i, text := range texts {

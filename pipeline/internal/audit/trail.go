@@ -164,7 +164,8 @@ func readMessage(data []byte) (h head, records []record, err error) {
 	}
 	records = make([]record, len(lines)-1)
 	for i, line := range lines[1:] {
-		if records[i], err = readRecord(line); err != nil {
+		records[i], err = readRecord(line)
+		if err != nil {
 			return h, nil, fmt.Errorf("the audit trail holds a line that is %w", err)
 		}
 	}

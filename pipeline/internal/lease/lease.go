@@ -124,7 +124,8 @@ func (m *Member) Round(ctx context.Context) (surplus []int, err error) {
 	// While the bucket is away every lease expires. Their holders are still
 	// serving, and get a moment to renew them.
 	const roundsAfterOutage = 3
-	if surplus, err = m.round(ctx); err == nil {
+	surplus, err = m.round(ctx)
+	if err == nil {
 		m.wary = max(0, m.wary-1)
 	} else if !errors.Is(err, jetstream.ErrKeyExists) {
 		m.wary = roundsAfterOutage
@@ -143,7 +144,8 @@ func (m *Member) round(ctx context.Context) (surplus []int, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if members, err = m.evictOutdated(ctx, members, taken); err != nil {
+	members, err = m.evictOutdated(ctx, members, taken)
+	if err != nil {
 		return nil, err
 	}
 
@@ -182,7 +184,8 @@ func (m *Member) evictOutdated(ctx context.Context, members []string, taken map[
 	m.least = journal.Semantics
 	for _, identity := range members {
 		name, semantics := splitIdentity(identity)
-		if m.least = min(m.least, semantics); semantics >= m.needed {
+		m.least = min(m.least, semantics)
+		if semantics >= m.needed {
 			able = append(able, identity)
 		} else if !slices.ContainsFunc(members, func(other string) bool { return other > identity && strings.HasPrefix(other, name+".") }) {
 			outdated[name] = true // It has not simply been restarted as a later release.

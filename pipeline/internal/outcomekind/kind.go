@@ -52,7 +52,7 @@ const (
 type Feed struct {
 	// Actions lists what its entries may be called. The default is the type's name alone.
 	Actions []string
-	// Administrative says that it tells what people or the pipeline did, so the charts of what agents did leave it out.
+	// Administrative says that the kind tells what people or the pipeline did. The charts, which show what agents did, leave it out.
 	Administrative bool
 	// OwnMessage says that the outcome's message is shown in place of those of its findings.
 	OwnMessage bool

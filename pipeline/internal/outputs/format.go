@@ -118,7 +118,8 @@ func dropExplanations(outcome *schemas.Outcome) {
 func (i *Item) Append(b []byte) []byte {
 	b = binary.AppendUvarint(binary.AppendVarint(b, i.Mark.Time), i.Mark.Index)
 	if start := len(b); i.isPlain() {
-		if b = i.appendPlain(b); len(b)-start <= MaxContentBytes {
+		b = i.appendPlain(b)
+		if len(b)-start <= MaxContentBytes {
 			var length [binary.MaxVarintLen32]byte
 			return slices.Insert(b, start, binary.AppendUvarint(length[:0], uint64(len(b)-start))...)
 		}

@@ -27,7 +27,8 @@ func (i *Item) appendPlain(b []byte) []byte {
 	b = appendTime(appendText(append(b, `{"id":`...), i.ID), i.Time)
 	b = appendFields(b, "type", string(i.Type), "tenant", i.Tenant, "session", i.Session, "agent", i.Agent, "user", i.User,
 		"actor", i.Actor, "role", i.Role, "library", i.Library, "action", string(i.Action))
-	if b = append(b, `,"event":`...); i.EventJSON != nil {
+	b = append(b, `,"event":`...)
+	if i.EventJSON != nil {
 		return append(append(b, i.EventJSON...), '}')
 	}
 	return append(appendEvent(b, i.Event), '}')

@@ -50,7 +50,8 @@ func TestOutcomesEncodeAsEncodingJSONWould(t *testing.T) {
 	}
 	for i := range reflect.TypeFor[schemas.Event]().NumField() {
 		item := plain()
-		if fill(reflect.ValueOf(item.Event).Elem().Field(i)); len(item.Event.Set)+len(item.Event.Grant)+len(item.Event.Revoke) > 0 {
+		fill(reflect.ValueOf(item.Event).Elem().Field(i))
+		if len(item.Event.Set)+len(item.Event.Grant)+len(item.Event.Revoke) > 0 {
 			item.Event.Kind = schemas.Context
 		}
 		sameAsEncodingJSON(t, item)

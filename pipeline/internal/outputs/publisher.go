@@ -79,7 +79,8 @@ func (p *Publisher) Add(items []Item) {
 	for i := range items {
 		p.buffer = items[i].Append(p.buffer)
 	}
-	if p.backlog = p.buffer[gone:]; len(p.backlog) >= maxMessageBytes {
+	p.backlog = p.buffer[gone:]
+	if len(p.backlog) >= maxMessageBytes {
 		signal(p.urgent)
 	}
 }
@@ -213,7 +214,8 @@ func (p *Publisher) publishNext(ctx context.Context) (consumed int, err error) {
 	start, last := 0, p.last
 	for r := wire.NewReader(backlog); r.More() && consumed-start < maxMessageBytes; {
 		mark := readEntry(r).mark
-		if consumed = len(backlog) - r.Len(); mark.After(p.last) {
+		consumed = len(backlog) - r.Len()
+		if mark.After(p.last) {
 			last = mark
 		} else {
 			start = consumed
@@ -236,7 +238,8 @@ func (p *Publisher) publishNext(ctx context.Context) (consumed int, err error) {
 
 func (p *Publisher) drop(consumed int) {
 	// Moving the rest down is put off until it costs no more than what has gone.
-	if p.backlog = p.backlog[consumed:]; len(p.backlog) <= len(p.buffer)-len(p.backlog) {
+	p.backlog = p.backlog[consumed:]
+	if len(p.backlog) <= len(p.buffer)-len(p.backlog) {
 		p.buffer = p.buffer[:copy(p.buffer, p.backlog)]
 		p.backlog = p.buffer
 	}

@@ -35,7 +35,8 @@ func Follow(ctx context.Context, js jetstream.JetStream, partition int, after ui
 		}
 		after = msg.Sequence
 		var err error
-		if batch.Outcomes, err = Decode(msg.Data); err != nil {
+		batch.Outcomes, err = Decode(msg.Data)
+		if err != nil {
 			slog.Error("skipping outcomes that cannot be read", "partition", partition, "sequence", msg.Sequence, "error", err)
 		}
 		return handle(batch)

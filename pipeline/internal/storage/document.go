@@ -20,7 +20,8 @@ type Document[T any] struct {
 
 // Read returns the latest value.
 func (d Document[T]) Read(ctx context.Context) (value T, revision uint64, err error) {
-	if value, revision, err = readLast[T](ctx, d.JS, "KV_"+journal.ConfigBucket, d.subject()); err != nil && !errors.Is(err, journal.ErrNoLog) {
+	value, revision, err = readLast[T](ctx, d.JS, "KV_"+journal.ConfigBucket, d.subject())
+	if err != nil && !errors.Is(err, journal.ErrNoLog) {
 		err = fmt.Errorf("read %s: %w", d.Key, err)
 	}
 	return value, revision, err

@@ -55,7 +55,8 @@ func (c *Config) fit(ctx context.Context, js jetstream.JetStream) error {
 	}
 	if _, err = js.Stream(ctx, journal.Stream(0)); saved.MiB == 0 && errors.Is(err, jetstream.ErrStreamNotFound) {
 		var found int64
-		if found, err = c.findRoom(ctx, js, given); err == nil {
+		found, err = c.findRoom(ctx, js, given)
+		if err == nil {
 			saved, err = chosen.Change(ctx, func(s *sizes) (bool, error) {
 				first := s.MiB == 0
 				s.MiB = cmp.Or(s.MiB, found)
@@ -67,7 +68,8 @@ func (c *Config) fit(ctx context.Context, js jetstream.JetStream) error {
 		return err
 	}
 
-	if c.lowerDefaults(cmp.Or(saved.MiB, defaultMiB), given); c.LogMiB != given.LogMiB || c.OutputsMiB != given.OutputsMiB {
+	c.lowerDefaults(cmp.Or(saved.MiB, defaultMiB), given)
+	if c.LogMiB != given.LogMiB || c.OutputsMiB != given.OutputsMiB {
 		slog.Warn("JetStream had too little room for the default sizes; give it more, and set the flags, to keep more history",
 			"log-mib", c.LogMiB, "outputs-mib", c.OutputsMiB)
 	}

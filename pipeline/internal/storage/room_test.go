@@ -17,7 +17,8 @@ func jetStreamIn(t *testing.T, folder string, room int64) (jetstream.JetStream, 
 	if err != nil {
 		t.Fatal(err)
 	}
-	if s.Start(); !s.ReadyForConnections(time.Minute) {
+	s.Start()
+	if !s.ReadyForConnections(time.Minute) {
 		t.Fatal("NATS did not start")
 	}
 	conn, err := nats.Connect("", nats.InProcessServer(s))

@@ -44,7 +44,8 @@ func (s SnapshotStore) Trim(ctx context.Context, keep time.Duration) error {
 		if err := stream.Purge(ctx, jetstream.WithPurgeSequence(at.Sequence)); err != nil {
 			return err
 		}
-		if _, info, err = s.Log(ctx); err != nil {
+		_, info, err = s.Log(ctx)
+		if err != nil {
 			return err
 		}
 	}
@@ -102,7 +103,8 @@ func Sweep(ctx context.Context, js jetstream.JetStream, age time.Duration) error
 		return err
 	}
 	orphans := info.State.Subjects
-	if info, err = stream.Info(ctx, jetstream.WithSubjectFilter(descriptions+">")); err != nil {
+	info, err = stream.Info(ctx, jetstream.WithSubjectFilter(descriptions+">"))
+	if err != nil {
 		return err
 	}
 

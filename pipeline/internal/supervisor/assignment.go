@@ -68,7 +68,8 @@ func (s *Supervisor) begin(index int, leads bool) *assignment {
 			if leaving.Err() != nil {
 				return
 			}
-			if damage = nil; errors.Is(err, state.ErrCorrupt) {
+			damage = nil
+			if errors.Is(err, state.ErrCorrupt) {
 				damage = err
 			}
 			if errors.Is(err, errLost) || errors.Is(err, errOthersPassed) || errors.Is(err, state.ErrNewer) || errors.Is(err, journal.ErrLater) || errors.Is(err, protocol.ErrBadLibrary) {

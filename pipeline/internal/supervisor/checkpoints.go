@@ -130,7 +130,8 @@ func (s *snapshotShipper) tend(ctx context.Context) error {
 	if storage.Crowded(info) && s.shipped <= info.State.FirstSeq {
 		due = true
 	}
-	if due = due && applied > s.shipped; due {
+	due = due && applied > s.shipped
+	if due {
 		if err := s.ship(ctx); err != nil {
 			return err
 		}

@@ -39,7 +39,8 @@ var errOthersPassed = errors.New("a record keeps ending this process, though ano
 
 func (s *Supervisor) openCrashGuard(ctx context.Context, snapshotStore storage.SnapshotStore, at state.Position) (_ *crashGuard, err error) {
 	g := &crashGuard{}
-	if g.file, err = os.OpenFile(s.folder.checkpoint(snapshotStore.Partition)+".at", os.O_RDWR|os.O_CREATE, 0o600); err != nil {
+	g.file, err = os.OpenFile(s.folder.checkpoint(snapshotStore.Partition)+".at", os.O_RDWR|os.O_CREATE, 0o600)
+	if err != nil {
 		return nil, err
 	}
 	if binary.Read(g.file, binary.LittleEndian, &g.suspect) != nil || g.suspect.Sequence <= at.Sequence {

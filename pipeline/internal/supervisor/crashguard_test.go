@@ -32,7 +32,8 @@ func TestAStepThatKeepsEndingTheProcessIsQuarantinedForAll(t *testing.T) {
 	var supervisors [2]*Supervisor
 	for i := range supervisors {
 		var err error
-		if supervisors[i], err = New(t.Context(), conn, Config{Data: t.TempDir(), Storage: storage.Config{Partitions: 1}}); err != nil {
+		supervisors[i], err = New(t.Context(), conn, Config{Data: t.TempDir(), Storage: storage.Config{Partitions: 1}})
+		if err != nil {
 			t.Fatal(err)
 		}
 		defer func() { _ = supervisors[i].drain() }()

@@ -76,7 +76,8 @@ func newMetrics(s *Supervisor) *metrics {
 				continue
 			}
 			observer.ObserveInt64(lag, int64(o.lag.Load()), which)
-			if observer.ObserveInt64(parked, o.parked.Load(), which); !s.config.Alone && !s.config.NoStandby {
+			observer.ObserveInt64(parked, o.parked.Load(), which)
+			if !s.config.Alone && !s.config.NoStandby {
 				observer.ObserveInt64(standbys, oneIf(o.standby.Load() != nil), which)
 			}
 		}

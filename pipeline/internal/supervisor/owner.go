@@ -145,7 +145,8 @@ func (o *owner) apply(msg journal.Message) error {
 	if msg.Time > o.startedAt-int64(stillAwaited) || msg.Sequence > o.backlogEnd {
 		o.reply(effects)
 	}
-	if o.publisher.Add(effects.Outcomes); msg.Sequence > o.backlogEnd && o.acting.Load() {
+	o.publisher.Add(effects.Outcomes)
+	if msg.Sequence > o.backlogEnd && o.acting.Load() {
 		o.metrics.count(effects.Outcomes)
 		if effects.Warning != "" {
 			o.warnings.Do(func() { slog.Warn(effects.Warning, "session", effects.Unnamed) })

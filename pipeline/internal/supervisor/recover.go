@@ -33,7 +33,8 @@ func (s *Supervisor) recover(ctx context.Context, index int, damage error) (*sta
 		if errors.Is(err, state.ErrNewer) {
 			return nil, err
 		}
-		if damage = err; err == nil {
+		damage = err
+		if err == nil {
 			at := store.Position()
 			err = snapshotStore.Check(ctx, at)
 			if err == nil && (len(snapshots) == 0 || at.Sequence > 0 && snapshots[len(snapshots)-1].Sequence <= at.Sequence+staleBy) {

@@ -35,10 +35,10 @@ type progress struct {
 
 // standbyState is what an owner or a standby knows of the other.
 type standbyState struct {
-	// acting says that this one does the chores.
+	// acting says that this supervisor does the chores.
 	acting    atomic.Bool
 	delivered atomic.Pointer[outputs.Mark]
-	// standby names one that is keeping up, if this is the owner.
+	// standby names a standby that is keeping up, if this supervisor is the owner.
 	standby atomic.Pointer[string]
 }
 
@@ -54,7 +54,7 @@ func (o *owner) exchangeProgress(ctx context.Context) error {
 	ticker := time.NewTicker(reportEvery)
 	defer ticker.Stop()
 
-	// A report counts if its sender has got as far as this one had a while ago.
+	// A report counts if its sender has got as far as this supervisor had a while ago.
 	var earlier [patientFor]uint64
 	sinceOwner, sinceStandby := 0, 0
 	for tick := 0; ; {

@@ -85,7 +85,7 @@ type Supervisor struct {
 	// lastRound is when the leases were last renewed, in nanoseconds since 1970.
 	lastRound atomic.Int64
 	refusals  chan error
-	// warnings spaces out those that any event can cause.
+	// warnings spaces out the warnings that any event can cause.
 	warnings rate.Sometimes
 	// restores admits a few snapshot fetches at a time, since NATS sends each as fast as it can.
 	restores *semaphore.Weighted
@@ -106,16 +106,19 @@ func New(ctx context.Context, conn *nats.Conn, config Config) (*Supervisor, erro
 	s := &Supervisor{config: config, assignments: map[int]*assignment{}, refusals: make(chan error, 1), restores: semaphore.NewWeighted(3)}
 	s.warnings.Interval, s.readers = time.Minute, semaphore.NewWeighted(int64(max(1, runtime.GOMAXPROCS(0)-1)))
 	var err error
-	if s.webhook, err = webhook.New(config.Webhook); err != nil {
+	s.webhook, err = webhook.New(config.Webhook)
+	if err != nil {
 		return nil, err
 	}
 	if err := config.Settings.Validate(); err != nil {
 		return nil, err
 	}
-	if s.js, err = jetstream.New(conn); err != nil {
+	s.js, err = jetstream.New(conn)
+	if err != nil {
 		return nil, err
 	}
-	if s.folder, err = openFolder(config.Data); err != nil {
+	s.folder, err = openFolder(config.Data)
+	if err != nil {
 		return nil, err
 	}
 	s.catalog = catalog.New(s.js)
@@ -215,7 +218,7 @@ func (s *Supervisor) round(ctx context.Context) error {
 	revisions, err := s.catalog.Revisions(ctx)
 	if err == nil && revisions.First.Library != "" {
 		if s.revisions.Swap(&revisions) == nil && s.config.Library == nil && revisions.Current().Revision == 1 {
-			// This may be the first push, which could not know this supervisor's settings.
+			// Revision 1 may be the first push, which could not know this supervisor's settings.
 			_, err = s.catalog.Start(ctx, nil, s.config.Settings, s.principal(), false)
 		}
 	}
@@ -245,7 +248,8 @@ func (s *Supervisor) adjust(surplus []int) (free []int) {
 				s.assignments[p] = s.begin(p, held)
 			}
 		case a.isOver():
-			if delete(s.assignments, p); held {
+			delete(s.assignments, p)
+			if held {
 				free = append(free, p)
 			}
 		case !held && !follows && !s.member.IsAlone(): // The last one left is about to get the lease.
@@ -255,7 +259,7 @@ func (s *Supervisor) adjust(surplus []int) (free []int) {
 		case !follows:
 			a.handOver()
 		case a.hasStandby():
-			// It stays on as the standby, and stands in until the other has taken the lease.
+			// The supervisor stays on as the standby, and stands in until the other has taken the lease.
 			a.leads.Store(false)
 			free = append(free, p)
 		case a.waited() > s.config.Lease:

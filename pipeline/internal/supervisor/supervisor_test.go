@@ -25,7 +25,8 @@ func TestAStandbyGoesOnWhileItsDeadOwnersLeaseRunsOut(t *testing.T) {
 	s.config.Storage.Partitions = 1
 
 	surplus, err := member.Round(t.Context())
-	if s.adjust(surplus); err != nil || member.Holds(0) || standing.leads.Load() {
+	s.adjust(surplus)
+	if err != nil || member.Holds(0) || standing.leads.Load() {
 		t.Errorf("it took a lease that has not expired, or failed: %v", err)
 	}
 }

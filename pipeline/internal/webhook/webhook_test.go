@@ -24,7 +24,8 @@ func TestTheReceiverIsHeeded(t *testing.T) {
 		sender, _ := New(Config{server.URL, "a secret that is long enough"})
 		// The same id, as each new data folder would give it.
 		err := sender.Send(t.Context(), &schemas.Approval{ID: "apr-0-1-0", Requested: time.Unix(int64(i), 0)})
-		if server.Close(); (err == nil) != (c.status == 204) || sender.Wanted() != c.wanted || len(ids) != i+1 {
+		server.Close()
+		if (err == nil) != (c.status == 204) || sender.Wanted() != c.wanted || len(ids) != i+1 {
 			t.Errorf("%+v: got %v, wanted %t, ids %v", c, err, sender.Wanted(), ids)
 		}
 	}

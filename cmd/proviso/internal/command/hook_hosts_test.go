@@ -55,7 +55,8 @@ func TestEachHost(t *testing.T) {
 
 			for _, step := range host.Steps {
 				input := strings.TrimSuffix(string(host.Common), "}") + "," + string(step.Input[1:])
-				if check(input, step.Want, 0, "--server", server.URL, "--timeout", "30s"); step.Down != "" {
+				check(input, step.Want, 0, "--server", server.URL, "--timeout", "30s")
+				if step.Down != "" {
 					check(input, step.Down, 0, "--server", gone.URL, "--timeout", "20ms")
 				}
 			}

@@ -98,7 +98,8 @@ func TestEveryFailureRefuses(t *testing.T) {
 	gone := httptest.NewServer(nil)
 	gone.Close()
 	broken := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if _, _ = io.Copy(io.Discard, r.Body); strings.HasPrefix(r.URL.Path, "/hang") {
+		_, _ = io.Copy(io.Discard, r.Body)
+		if strings.HasPrefix(r.URL.Path, "/hang") {
 			<-r.Context().Done()
 		}
 		fmt.Fprint(w, "{}")

@@ -39,7 +39,8 @@ func awaitOutput(t *testing.T, args []string, texts ...string) {
 		for err == nil && len(texts) > 0 && strings.Contains(strings.Join(strings.Fields(out.String()), " "), texts[0]) {
 			texts = texts[1:]
 		}
-		if time.Sleep(20 * time.Millisecond); time.Now().After(deadline) {
+		time.Sleep(20 * time.Millisecond)
+		if time.Now().After(deadline) {
 			t.Fatalf("%v gives %v and %q, without %q", args, err, &out, texts)
 		}
 	}
@@ -78,7 +79,8 @@ func TestWatchingAndAuditingAFleet(t *testing.T) {
 	for range 2 { // The second comes after tail has begun to follow.
 		send(`{"session":"other","agent":"someone","kind":"call","tool":"drop"}`)
 		send(`{"session":"..","agent":"bot","kind":"call","tool":"drop\n\u001b[2J"}`)
-		if lines.Scan(); !strings.Contains(lines.Text(), `drop\n\x1b[2J`) {
+		lines.Scan()
+		if !strings.Contains(lines.Text(), `drop\n\x1b[2J`) {
 			t.Fatalf("tail printed %q", lines.Text())
 		}
 	}
@@ -86,7 +88,8 @@ func TestWatchingAndAuditingAFleet(t *testing.T) {
 	awaitOutput(t, []string{"sessions", server, ".."}, `pass call read {"token":"[masked]"}`, `Call("drop*") is true`)
 	awaitOutput(t, []string{"status", server}, library.Digest()[:19], "file default ok")
 	awaitOutput(t, []string{"audit", "verify", file}, "Intact. Records: 5")
-	if stop(); errors.Join(<-ended, <-ended) != nil {
+	stop()
+	if errors.Join(<-ended, <-ended) != nil {
 		t.Error("a command failed as it was stopped")
 	}
 	records, err := os.ReadFile(file)

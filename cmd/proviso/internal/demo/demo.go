@@ -63,7 +63,8 @@ func play(ctx context.Context, server string, out io.Writer) error {
 			return err
 		}
 		script.play(agent, ctx)
-		if agent.end(ctx); agent.err != nil {
+		agent.end(ctx)
+		if agent.err != nil {
 			return agent.err
 		}
 	}

@@ -78,7 +78,8 @@ func (a *agent) editCode(ctx context.Context) {
 
 // call gates a tool that would return result.
 func (a *agent) call(ctx context.Context, tool, args, result string) schemas.Decision {
-	if retry.Sleep(ctx, time.Duration(2*rand.Float64()*float64(a.thinking))); !a.ok(ctx.Err()) {
+	retry.Sleep(ctx, time.Duration(2*rand.Float64()*float64(a.thinking)))
+	if !a.ok(ctx.Err()) {
 		return schemas.Decision{}
 	}
 	// A call under way is finished, or the client would warn of it as the demo stops.
