@@ -214,11 +214,21 @@ func FuzzResponsesStream(f *testing.F) {
 }
 
 // fuzzStream holds that no call reaches the agent before it is judged, and none afterwards that did not pass.
+// Changed bytes seldom leave JSON whole, so the fuzzer also chooses which of the events come, and in what order.
 func fuzzStream(f *testing.F, d dialect, events ...string) {
-	seed := []byte("data: " + strings.Join(events, "\n\ndata: ") + "\n\n")
-	f.Add(seed, false, uint8(1))
-	f.Add(seed, true, uint8(0))
-	f.Fuzz(func(t *testing.T, data []byte, holdText bool, refused uint8) {
+	seed, inOrder := strings.Join(events, "\n"), make([]byte, len(events))
+	for i := range inOrder {
+		inOrder[i] = byte(i)
+	}
+	f.Add(seed, inOrder, false, uint8(1))
+	f.Add(seed, inOrder, true, uint8(0))
+	f.Fuzz(func(t *testing.T, lines string, order []byte, holdText bool, refused uint8) {
+		var data []byte
+		events := strings.Split(lines, "\n")
+		for _, i := range order[:min(len(order), 32)] {
+			data = fmt.Appendf(data, "data: %s\n\n", events[int(i)%len(events)])
+		}
+
 		var sent bytes.Buffer
 		s, r := readWholeStream(d, data, holdText, func(name string, data *node) {
 			fmt.Fprintf(&sent, "event: %s\ndata: %s\n\n", strings.NewReplacer("\n", "", "\r", "").Replace(name), bytes.ReplaceAll(data.bytes(), []byte("\n"), nil))
