@@ -133,10 +133,6 @@ func (m *model) viewsOf(r *rule) (indexes []int) {
 	return indexes
 }
 
-func accumulates(q *predicate.Quantity) bool {
-	return q.Window == 0 && (q.Name == "Cnt" || q.Name == "Sum" || q.Name == "Tok" || q.Name == "Count")
-}
-
 // identity is the same for quantities that always have the same value.
 func identity(q *predicate.Quantity) string {
 	if q.Tools == nil {
@@ -153,9 +149,9 @@ func (m *model) gather(view int, linear *predicate.Linear) (c comparison) {
 	for _, addend := range linear.Addends {
 		switch {
 		case addend.Factor.Sign() == 0:
-		case accumulates(addend.Quantity):
+		case addend.Quantity.Model.Follow == predicate.Summed:
 			accumulated = append(accumulated, addend)
-		case addend.Quantity.Name == "Run":
+		case addend.Quantity.Model.Follow == predicate.Restarting:
 			c.add(m.form(view, []predicate.Addend{addend}), addend.Factor)
 		default:
 			c.free, c.counts = append(c.free, addend), append(c.counts, m.countBehind(view, addend, linear.Constant))
@@ -178,13 +174,13 @@ func (m *model) gather(view int, linear *predicate.Linear) (c comparison) {
 // countBehind returns the form that bounds a quantity which depends on time: a
 // window holds no more calls than were made, and nothing is recent that never happened.
 func (m *model) countBehind(view int, addend predicate.Addend, constant decimal.Number) int {
-	switch q := addend.Quantity; {
-	case q.Name == "Cnt" || q.Name == "Repeats" || q.Name == "Open":
-		i := m.form(view, []predicate.Addend{{Factor: one, Quantity: &predicate.Quantity{Name: "Cnt", Tools: q.Tools}}})
+	switch described := &addend.Quantity.Model; {
+	case described.AtMost != nil:
+		i := m.form(view, []predicate.Addend{{Factor: one, Quantity: described.AtMost}})
 		m.forms[i].marks = append(m.forms[i].marks, constant.Neg().Quo(addend.Factor))
 		return i
-	case q.Mark.Kinds != 0:
-		return m.form(view, []predicate.Addend{{Factor: one, Quantity: q}})
+	case described.TimeSince != nil:
+		return m.form(view, []predicate.Addend{{Factor: one, Quantity: described.TimeSince}})
 	}
 	return -1
 }
@@ -200,7 +196,7 @@ func (m *model) form(view int, addends []predicate.Addend) int {
 		factor := addend.Factor.Quo(addends[0].Factor)
 		f.addends = append(f.addends, predicate.Addend{Factor: factor, Quantity: addend.Quantity})
 		f.key += factor.Rat().RatString() + "*" + identity(addend.Quantity) + "+"
-		if addend.Quantity.Name == "Sum" || !factor.Floor().Equal(factor) {
+		if !addend.Quantity.Model.Value.Domain.Whole() || !factor.Floor().Equal(factor) {
 			f.name = strings.TrimPrefix(f.name, "#")
 		}
 	}

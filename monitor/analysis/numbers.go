@@ -27,33 +27,39 @@ func (s *step) advance(i int) sum {
 		return value
 	}
 	for _, addend := range f.addends {
-		switch q := addend.Quantity; {
-		case q.Name == "Since":
-			value = value.plus(decimal.Int(int64(logic.Of(q.Mark.Admits(l.kind, l.tool)))), sum{constant: one})
-		case q.Name == "Count":
-			value = value.plus(addend.Factor, s.counted(q))
-		case q.Name == "Tok" && l.kind == predicate.AtOutput:
-			value = value.plus(addend.Factor, s.atLeast("#tokens", 0))
-		case l.kind != predicate.AtCall || q.Name == "Tok":
-		case q.Tools.Matches(l.tool) && q.Name == "Sum":
-			value = value.plus(addend.Factor, variable("Num "+q.Path.String()))
-		case q.Tools.Matches(l.tool):
-			value = value.plus(addend.Factor, sum{constant: one})
-		case q.Name == "Run":
+		change := s.change(addend.Quantity)
+		if change.Restart {
 			value = sum{}
+		}
+		if change.By != 0 {
+			value = value.plus(addend.Factor, sum{constant: decimal.Int(change.By)})
+		}
+		if change.Plus.Domain != 0 {
+			value = value.plus(addend.Factor, s.declare(change.Plus))
 		}
 	}
 	return value
 }
 
-// counted is what the event adds to a Count: 0 or 1, and either if its content decides.
-func (s *step) counted(q *predicate.Quantity) sum {
-	if holds := q.Counted(s.next.via.kind, s.next.via.tool); holds != logic.Unknown {
-		return sum{constant: decimal.Int(int64(holds))}
+// change is what the event does to a quantity that is followed.
+func (s *step) change(q *predicate.Quantity) predicate.Change {
+	return q.Model.Change(s.next.via.kind, s.next.via.tool)
+}
+
+// declare returns a variable, and confines it to its domain. The name of a whole number starts with #.
+func (s *step) declare(v predicate.Variable) sum {
+	switch v.Domain {
+	case predicate.NonNegative:
+		return s.atLeast(v.Name, 0)
+	case predicate.Natural:
+		return s.atLeast("#"+v.Name, 0)
+	case predicate.ZeroOrOne:
+		bit := s.atLeast("#"+v.Name, 0)
+		s.system = append(s.system, interval{hi: bound{at: one, finite: true}}.on(bit)...)
+		return bit
+	default:
+		return variable(v.Name)
 	}
-	v := s.atLeast("#adds to "+q.Key, 0)
-	s.system = append(s.system, interval{hi: bound{at: one, finite: true}}.on(v)...)
-	return v
 }
 
 func (s *step) atLeast(name string, least int64) sum {
@@ -63,32 +69,26 @@ func (s *step) atLeast(name string, least int64) sum {
 }
 
 // free returns the variable of a quantity that is not followed from event to event.
+// Count is the form that counts the events behind it, if it has one.
 func (s *step) free(view int, q *predicate.Quantity, count int) sum {
-	switch l, name := s.next.via, s.views[view].name+identity(q); q.Name {
-	case "Num":
-		return variable("Num " + q.Path.String())
-	case "Len":
-		return s.atLeast("#Len "+q.Path.String(), 0)
-	case "Ctx", "OutNum":
-		return variable(q.Key)
-	case "Sum", "Spent", "Total", "Last":
-		return variable(name)
-	case "Since":
-		if q.Mark.Admits(l.kind, l.tool) {
-			return sum{}
-		}
-		if count >= 0 && len(s.formValues[count].factors) == 0 && s.formValues[count].constant.Sign() == 0 {
-			return sum{constant: forever}
-		}
-		return s.atLeast(name, 0)
-	case "Cnt", "Repeats", "Open":
-		recent := s.atLeast("#"+name, int64(logic.Of(l.kind == predicate.AtCall && q.Tools.Matches(l.tool))))
+	value := q.Model.Value
+	if value.Name == "" {
+		value.Name = s.views[view].name + identity(q)
+	}
+	switch {
+	case q.Model.AtMost != nil:
+		recent := s.atLeast("#"+value.Name, s.change(q.Model.AtMost).By)
 		s.system = append(s.system, inequality{sum: recent.plus(one.Neg(), s.formValues[count])})
 		return recent
-	case "Tok", "Count", "CountSince", "Unspent", "Refusals":
-		return s.atLeast("#"+name, 0)
+	case q.Model.TimeSince != nil:
+		if s.change(q.Model.TimeSince).By > 0 {
+			return sum{}
+		}
+		if counted := s.formValues[count]; len(counted.factors) == 0 && counted.constant.Sign() == 0 {
+			return sum{constant: forever}
+		}
 	}
-	return s.atLeast("#"+q.Key, 0)
+	return s.declare(value)
 }
 
 func (s *step) total(view int, atom *predicate.Atom) sum {

@@ -218,15 +218,14 @@ func (f fact) contradicts(g fact) bool {
 	if a.Minutes != nil && b.Minutes != nil && a.Subject == b.Subject {
 		return clash(f, g)
 	}
-	sameField := a.Name == "Subset" && b.Name == "Subset" && a.Reads[0].Path.String() == b.Reads[0].Path.String()
-	if !sameField && (a.Name != "Ctx" && a.Name != "OutIs" || b.Name != a.Name || a.Subject != b.Subject) {
+	if a.ValuesOf == "" || a.ValuesOf != b.ValuesOf {
 		return false
 	}
 	if !f.holds {
 		return g.holds && g.contradicts(f)
 	}
 	if g.holds {
-		return !sameField && !slices.ContainsFunc(a.Values, func(x string) bool {
+		return a.OneValue && !slices.ContainsFunc(a.Values, func(x string) bool {
 			return slices.ContainsFunc(b.Values, func(y string) bool { return sameValue(x, y) })
 		})
 	}

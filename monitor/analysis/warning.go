@@ -153,7 +153,7 @@ func (a *analyzer) checkCallable(tool string) {
 // bans reports a contract that names a tool in order to forbid it.
 func bans(c *library.Contract, tool string) bool {
 	guarantee := c.Sides[library.Guarantee]
-	if len(c.Atoms) == 2 && len(c.Tallies) == 1 && c.Tallies[0].Name == "Cnt" {
+	if len(c.Atoms) == 2 && len(c.Tallies) == 1 && c.Tallies[0].Model.CountsCalls {
 		return true // G(Cnt(tool) == 0)
 	}
 	return invariant(guarantee.Formula) && guarantee.Automaton.Initial().On(c.ClassOf(predicate.AtCall, tool)).Dooms == logic.True &&

@@ -56,7 +56,7 @@ type contract struct {
 	prompts bool
 	// hearsAll says that any event can change a tally.
 	hearsAll bool
-	// What its atoms and tallies need beyond the usual.
+	// timed says that an atom can change with time alone. The other three are traits of its atoms and tallies.
 	timed, countsRefusals, judgesAnswers, pairsReturns bool
 	// spread says that each key of a contract across sessions is a trace of its own.
 	spread bool
@@ -100,7 +100,9 @@ func newContract(compiled *library.Contract, index int) *contract {
 	})
 	c.hearsAll = !c.shared() && slices.ContainsFunc(c.Atoms, func(a *predicate.Atom) bool { return a.Everywhere })
 	c.timed = slices.ContainsFunc(c.Atoms, func(a *predicate.Atom) bool { return a.Wake != nil })
-	c.countsRefusals, c.judgesAnswers, c.pairsReturns = c.Uses("Refusals"), c.Uses("OutIs"), c.Uses("Answers")
+	c.judgesAnswers = slices.ContainsFunc(c.Atoms, func(a *predicate.Atom) bool { return a.JudgesAnswer })
+	c.pairsReturns = slices.ContainsFunc(c.Atoms, func(a *predicate.Atom) bool { return a.PairsReturns })
+	c.countsRefusals = c.CountsRefusals()
 	c.spread = c.shared() && c.Audience.Keys != nil && !c.mentionsUnlisted()
 	c.lineage = lineageOf(compiled)
 	c.savedLineage = c.lineage.saved()

@@ -159,7 +159,7 @@ func (c *contract) cureOf(steps, tool string, call bool) *cure {
 // noteDenials remembers which fields of an answer were not as the contract wants them.
 func (t *trial) noteDenials(m *move) {
 	for i, atom := range m.contract.Atoms {
-		if atom.Name != "OutIs" || !t.Admits(atom.Guards[0]) {
+		if !atom.JudgesAnswer || !t.Admits(atom.Guards[0]) {
 			continue
 		}
 		bit := int64(1) << (i % 63)

@@ -46,7 +46,7 @@ func (s *Session) meetStranger(t *trial) (findings []schemas.Finding) {
 }
 
 func (c *contract) namesTools() bool {
-	return c.Uses("Expr") || c.Uses("Does") || c.Uses("Repeats") || slices.ContainsFunc(c.ToolSets, func(set *toolset.Set) bool { return !slices.Contains(set.Patterns, "*") })
+	return c.ReadsToolName() || slices.ContainsFunc(c.ToolSets, func(set *toolset.Set) bool { return !slices.Contains(set.Patterns, "*") })
 }
 
 func (t *trial) blur(in *instance) {
@@ -69,5 +69,5 @@ func (t *trial) blur(in *instance) {
 		}
 	}
 	t.Tallies = in.tallies
-	c.RecordStranger(t.Frame)
+	c.RecordUnknownTool(t.Frame)
 }

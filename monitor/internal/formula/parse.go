@@ -22,16 +22,20 @@ var (
 type parser struct {
 	scanner
 	depth, operators int
+	leading          func(name string) []Shape
 }
 
-// Parse reads a formula. Its errors are of type [*Error].
-func Parse(source string) (*Formula, error) { return parseAll(source, (*parser).formula) }
+// Parse reads a formula. Its errors are of type [*Error]. Leading gives the shapes of the
+// first arguments of a predicate or a quantity, where those are not plain words, strings or lists.
+func Parse(source string, leading func(name string) []Shape) (*Formula, error) {
+	return parseAll(source, leading, (*parser).formula)
+}
 
 // ParseTerm reads one argument, such as result(read_email, sender).
-func ParseTerm(source string) (*Term, error) { return parseAll(source, (*parser).argument) }
+func ParseTerm(source string) (*Term, error) { return parseAll(source, nil, (*parser).argument) }
 
-func parseAll[T any](source string, parse func(*parser) *T) (result *T, err error) {
-	p := &parser{scanner: scanner{source: source}}
+func parseAll[T any](source string, leading func(string) []Shape, parse func(*parser) *T) (result *T, err error) {
+	p := &parser{scanner: scanner{source: source}, leading: leading}
 	defer func() {
 		switch r := recover().(type) {
 		case nil:
@@ -156,15 +160,9 @@ func (p *parser) application() *Term {
 			p.fail(t.Offset, "%q is not an operator; those are ! & | -> <-> G F X WX Next O H Y U W S", t.Text)
 		}
 	default:
-		t.Items = p.arguments(")", "(", opened, leading[t.Text]...)
+		t.Items = p.arguments(")", "(", opened, p.leading(t.Text)...)
 	}
 	return t
-}
-
-// leading gives the shapes of the first arguments, where those are not plain words, strings or lists.
-var leading = map[string][]Shape{
-	"Since": {Condition}, "Surely": {Condition}, "Count": {Condition}, "CountSince": {Condition, Condition},
-	"Total": {Condition, Linear}, "Last": {Linear}, "Unspent": {Condition, Condition, Condition},
 }
 
 func (p *parser) arguments(closer, opener string, opened int, shapes ...Shape) (items []*Term) {

@@ -64,7 +64,7 @@ func (l *Library) contract(n, mode node) *Contract {
 		sources[Guarantee] = l.expand(c, name, fields["with"])
 	}
 	if c.Template == "redact" {
-		sources = redactionSides(sources[Guarantee], fields)
+		sources = l.redactionSides(sources[Guarantee], fields)
 	}
 	c.readAction(fields["on_violation"])
 	c.Scope = l.NewScope(c.Audience)
@@ -104,7 +104,7 @@ func (c *Contract) compile(sources [2]node) {
 		if source.absent() {
 			continue
 		}
-		c.Sides[i] = Side{Text: strings.TrimSpace(source.text("the formula")), Formula: source.formula("the formula")}
+		c.Sides[i] = Side{Text: strings.TrimSpace(source.text("the formula")), Formula: source.formula(c.Binder, "the formula")}
 		source.check(c.Bind(c.Sides[i].Formula))
 	}
 	c.Sides[Assumption].Formula.Walk(func(leaf *formula.Formula) {

@@ -106,14 +106,14 @@ func (l *Library) keyEachTool(c *Contract, t template.Template, places map[strin
 
 // redactionSides makes an assumption of what the agent has no say in: a secret that an
 // observed result or input holds leaves the contract idle, and one in an output fails it.
-func redactionSides(expanded node, fields map[string]node) (sources [2]node) {
+func (l *Library) redactionSides(expanded node, fields map[string]node) (sources [2]node) {
 	for _, key := range []string{"assume", "for_each", "across", "on_violation"} {
 		if !fields[key].absent() {
 			fields[key].fail("redact mends each event on its own and refuses nothing, so it takes no %s; remove it", key)
 		}
 	}
 	var parts [2][]string
-	expanded.formula("the formula").Walk(func(f *formula.Formula) {
+	expanded.formula(l.Binder, "the formula").Walk(func(f *formula.Formula) {
 		if f.Leaf() && f.Term.Text == "Said" {
 			parts[Guarantee] = append(parts[Guarantee], "G !"+f.Text)
 		} else if f.Leaf() {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
+	"github.com/proviso-agents/proviso/monitor/internal/quantity"
 	"github.com/proviso-agents/proviso/monitor/internal/semantics"
 )
 
@@ -30,7 +31,7 @@ func LoadUnder(number int, name string, data []byte, read func(path string) ([]b
 	in := includer{read: read, loaded: map[string]bool{}}
 	root, documents := in.flatten(name, data)
 
-	l = &Library{Binder: predicate.NewBinder(semantics.Of(number), namedSets(documents))}
+	l = &Library{Binder: predicate.NewBinder(semantics.Of(number), quantity.Defined, namedSets(documents))}
 	// Untrusted and Trusted depend on the sources of every file.
 	for _, document := range documents {
 		l.readHeader(top(document))
@@ -116,7 +117,7 @@ func (l *Library) latch(key string, n node) *predicate.Latch {
 		}
 	}
 	if when := fields["when"]; !when.absent() {
-		when.check(latch.When(l.Binder, when.formula("the condition")))
+		when.check(latch.When(l.Binder, when.formula(l.Binder, "the condition")))
 	}
 	return latch
 }

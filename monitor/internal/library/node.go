@@ -14,6 +14,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/text/suggest"
 	"github.com/proviso-agents/proviso/internal/text/textfile"
 	"github.com/proviso-agents/proviso/monitor/internal/formula"
+	"github.com/proviso-agents/proviso/monitor/internal/predicate"
 )
 
 // file is one source text.
@@ -270,8 +271,8 @@ func (n node) term(what string) *formula.Term {
 	return term
 }
 
-func (n node) formula(what string) *formula.Formula {
-	f, err := formula.Parse(n.text(what))
+func (n node) formula(b *predicate.Binder, what string) *formula.Formula {
+	f, err := b.Parse(n.text(what))
 	n.check(err)
 	return f
 }

@@ -13,10 +13,10 @@ import (
 	"github.com/proviso-agents/proviso/monitor/internal/formula"
 )
 
-// text reads an argument that is one word or string.
-func text(t *formula.Term, what string) string {
+// TextArg reads an argument that is one word or string.
+func TextArg(t *formula.Term, what string) string {
 	if t.Shape != formula.Word && t.Shape != formula.Quoted {
-		fail(t.Offset, "expected %s here; put it in quotes if it has brackets", what)
+		Fail(t.Offset, "expected %s here; put it in quotes if it has brackets", what)
 	}
 	return t.Text
 }
@@ -39,7 +39,7 @@ func (b *Binder) members(t *formula.Term, what string) (members []string) {
 			b.noSuchSet(t.Offset, name)
 		}
 	}
-	return []string{text(t, what)}
+	return []string{TextArg(t, what)}
 }
 
 // list is members for a place where a lone bare word can only be a set's name.
@@ -57,32 +57,33 @@ func (b *Binder) noSuchSet(offset int, name string) {
 	if hint == "" {
 		hint = fmt.Sprintf("; define it under sets, or write [%s] for the value itself", name)
 	}
-	fail(offset, "there is no set named %q%s", name, hint)
+	Fail(offset, "there is no set named %q%s", name, hint)
 }
 
 // ToolsOf reads a tool name, a glob, a named set or a list.
 func (b *Binder) ToolsOf(t *formula.Term) (set *toolset.Set, err error) {
 	defer catch(&err)
-	return b.tools(t), nil
+	return b.ToolsArg(t), nil
 }
 
-func (b *Binder) tools(t *formula.Term) *toolset.Set {
+// ToolsArg is [Binder.ToolsOf] for the argument of a predicate or a quantity.
+func (b *Binder) ToolsArg(t *formula.Term) *toolset.Set {
 	names := b.members(t, "a tool name")
 	if t.Shape == formula.List && len(t.Items) == 0 || slices.ContainsFunc(names, func(name string) bool { return strings.TrimSpace(name) == "" }) {
-		fail(t.Offset, "a tool name cannot be empty; write * for every tool")
+		Fail(t.Offset, "a tool name cannot be empty; write * for every tool")
 	}
 	for _, name := range names {
 		// Such a name would match nothing, and the rule would pass everything.
 		if strings.ContainsAny(name, "|&[]{}\x00") {
-			fail(t.Offset, "%q is not a tool name or a glob (* and ?); write several tools as a list: [a, b]", name)
+			Fail(t.Offset, "%q is not a tool name or a glob (* and ?); write several tools as a list: [a, b]", name)
 		}
 	}
 	return b.Tools(names...)
 }
 
-// fieldPath reads a path, a list of paths, or a $set of them. A bare word is
+// FieldArg reads a path, a list of paths, or a $set of them. A bare word is
 // always a field here, since a set may well be named after one.
-func (b *Binder) fieldPath(t *formula.Term) field.Path {
+func (b *Binder) FieldArg(t *formula.Term) field.Path {
 	texts := []string{t.Text}
 	if path, err := field.Parse(t.Text); t.Shape == formula.List && err == nil {
 		return path // [*] or [0]
@@ -90,7 +91,7 @@ func (b *Binder) fieldPath(t *formula.Term) field.Path {
 	if t.Shape == formula.List {
 		texts = nil
 		for _, item := range t.Items {
-			texts = append(texts, text(item, "a field path"))
+			texts = append(texts, TextArg(item, "a field path"))
 		}
 	} else if t.Shape != formula.Quoted && (t.Shape != formula.Word || strings.HasPrefix(t.Text, "$")) {
 		texts = b.members(t, "a field path")
@@ -100,11 +101,11 @@ func (b *Binder) fieldPath(t *formula.Term) field.Path {
 		var err error
 		paths[i], err = field.Parse(text)
 		if err != nil {
-			fail(t.Offset, "%v", err)
+			Fail(t.Offset, "%v", err)
 		}
 	}
 	if len(paths) == 0 {
-		fail(t.Offset, "expected a field path, such as to, order.id or items[*].sku")
+		Fail(t.Offset, "expected a field path, such as to, order.id or items[*].sku")
 	}
 	return field.Union(paths)
 }
@@ -141,8 +142,8 @@ func (a *Atom) phrased(format string, args ...any) *Atom {
 
 var choice = regexp.MustCompile(`\{([^|}]*)\|([^}]*)\}`)
 
-// argumentOf names a field of a tool's arguments in English.
-func argumentOf(tools *toolset.Set, path field.Path) string {
+// ArgumentOf names a field of a tool's arguments in English.
+func ArgumentOf(tools *toolset.Set, path field.Path) string {
 	name := describe(path)
 	if name != "any argument" {
 		name = "the " + name

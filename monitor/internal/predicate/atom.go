@@ -66,8 +66,6 @@ type Reference struct {
 
 // Atom is a predicate or a comparison with its arguments bound.
 type Atom struct {
-	// Name is the predicate's, and "" for a comparison.
-	Name string
 	// Text is the atom as it was written; Key is equal for atoms that mean the same.
 	Text, Key string
 	// Says and Denies put the atom and its negation in English.
@@ -79,7 +77,7 @@ type Atom struct {
 	Moves []Guard
 	// Hears selects events that change the atom too, but that it is not about: none is blamed for it.
 	Hears []Guard
-	// Everywhere says that every event can.
+	// Everywhere says that any event at all can change the atom.
 	Everywhere bool
 	// Lasting says that the atom speaks of the session more than of the event,
 	// so that once it is wrong it tends to stay so.
@@ -92,6 +90,10 @@ type Atom struct {
 	Linear  *Linear
 	Subject string
 	Values  []string
+	// ValuesOf, if set, names what the atom confines to Values. OneValue says that this has
+	// only one value at an event, so that two atoms with no value in common cannot both hold.
+	ValuesOf string
+	OneValue bool
 	// Minutes has a bit for each minute of the week that a During covers, in the zone that Subject names.
 	Minutes *big.Int
 
@@ -100,6 +102,13 @@ type Atom struct {
 	// Wake, for an atom that changes with time alone, returns when it next may, or 0.
 	Wake func(*Frame) int64
 
+	// JudgesAnswer says that where the atom is false at a result, a tool has been asked and has said no.
+	JudgesAnswer bool
+	// PairsReturns says that the atom is false at a return which answers no call.
+	PairsReturns bool
+
+	// readsToolName says that the atom looks at a tool's name, beyond its guards.
+	readsToolName bool
 	// test is nil when the guards alone decide.
 	test func(*Frame) logic.Truth
 	// local atoms depend on a contract's instance, and so cannot be shared.
@@ -183,4 +192,9 @@ func (s *Scope) Overhears(admits func(Guard) bool) bool {
 func (s *Scope) Mentions(kind Kinds, tool string) bool {
 	admits := func(g Guard) bool { return g.Admits(kind, tool) }
 	return s.About(admits) || s.Overhears(admits)
+}
+
+// ReadsToolName reports whether the scope looks at a tool's name other than through its sets of tools.
+func (s *Scope) ReadsToolName() bool {
+	return s.bySameness() || slices.ContainsFunc(s.Atoms, func(a *Atom) bool { return a.readsToolName })
 }

@@ -137,7 +137,7 @@ func (f *Frame) Keys(rule *KeyRule, keys []string) ([]string, bool) {
 			return keys, false
 		}
 		if len(combined)*len(values) > maxCombinations {
-			f.unknown("the event has more than %d combinations of %s", maxCombinations, rule.Name())
+			f.Unknown("the event has more than %d combinations of %s", maxCombinations, rule.Name())
 			return keys, false
 		}
 		var longer []string
@@ -162,7 +162,7 @@ func quotedIfNeeded(value string) string {
 func (f *Frame) partKeys(part *KeyPart, keys []string) ([]string, bool) {
 	selected, where := f.Select, "the argument %s is absent, or is not a string or a number"
 	if part.InResult {
-		selected, where = f.selectResult, "the result's %s is absent, or is not a string or a number"
+		selected, where = f.SelectResult, "the result's %s is absent, or is not a string or a number"
 	}
 	values, whole := selected(part.Path)
 	if !whole {
@@ -178,7 +178,7 @@ func (f *Frame) partKeys(part *KeyPart, keys []string) ([]string, bool) {
 		keys, complete = append(keys, key), complete && ok && key != ""
 	}
 	if !complete {
-		f.unknown(where, part.Path)
+		f.Unknown(where, part.Path)
 	}
 	slices.Sort(keys)
 	return slices.Compact(keys), complete

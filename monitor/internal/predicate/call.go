@@ -12,8 +12,17 @@ import (
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 )
 
-func (s *Scope) call(args []*formula.Term) *Atom {
-	tools := s.tools(args[0])
+func init() {
+	define(bindCall, Signature{Name: "Call", Usage: "Call(tool)", Min: 1, Max: 1, Since: 1})
+	define(bindArgHas, Signature{Name: "ArgHas", Usage: `ArgHas(tool, field, "pattern")`, Min: 3, Max: 3, Since: 1})
+	define(bindSubset, Signature{Name: "Subset", Usage: "Subset(field, [value, …]) or Subset(tool, field, [value, …])", Min: 2, Max: 3, Since: 1})
+	define(bindMatch, Signature{Name: "Match", Usage: "Match(field, context_key)", Min: 2, Max: 2, Since: 1})
+	define(bindGiven, Signature{Name: "Given", Usage: "Given(tool, field)", Min: 2, Max: 2, Since: 2})
+	define(bindIsUser, Signature{Name: "IsUser", Usage: "IsUser(tool, field)", Min: 2, Max: 2, Since: 2})
+}
+
+func bindCall(s *Scope, args []*formula.Term) *Atom {
+	tools := s.ToolsArg(args[0])
 	return (&Atom{Guards: []Guard{{AtCall, tools}}}).phrased("%s {is|is not} called", Names(tools))
 }
 
@@ -22,12 +31,12 @@ func onArgument(tools *toolset.Set, path field.Path, test func(*Frame) logic.Tru
 	return &Atom{Guards: []Guard{{AtCall, tools}}, Reads: []Reference{{tools, path}}, test: test}
 }
 
-func (s *Scope) argHas(args []*formula.Term) *Atom {
-	tools, path := s.tools(args[0]), s.fieldPath(args[1])
+func bindArgHas(s *Scope, args []*formula.Term) *Atom {
+	tools, path := s.ToolsArg(args[0]), s.FieldArg(args[1])
 	matches, quoted := s.pattern(args[2])
 	test := func(leaf any) logic.Truth { return logic.Of(matches(field.Text(leaf))) }
 	return onArgument(tools, path, func(f *Frame) logic.Truth { return f.some(path, test) }).
-		phrased("%s {matches|does not match} %s", argumentOf(tools, path), quoted)
+		phrased("%s {matches|does not match} %s", ArgumentOf(tools, path), quoted)
 }
 
 // valueSet holds constants, which equal a value as [field.Equal] says.
@@ -53,23 +62,23 @@ func (s valueSet) has(value any) bool {
 	return ok && s.texts[key]
 }
 
-func (s *Scope) subset(args []*formula.Term) *Atom {
+func bindSubset(s *Scope, args []*formula.Term) *Atom {
 	var tools *toolset.Set
 	if len(args) == 3 {
-		tools, args = s.tools(args[0]), args[1:]
+		tools, args = s.ToolsArg(args[0]), args[1:]
 	}
-	path, values := s.fieldPath(args[0]), s.list(args[1], "a value")
+	path, values := s.FieldArg(args[0]), s.list(args[1], "a value")
 	allowed := newValueSet(values)
 	outside := func(leaf any) logic.Truth { return logic.Of(!allowed.has(leaf)) }
 	atom := onArgument(tools, path, func(f *Frame) logic.Truth { return f.some(path, outside).Not() })
-	atom.Values = values
-	return atom.phrased("%s {holds only|holds something other than} %s", argumentOf(tools, path), Series(values, "or"))
+	atom.Values, atom.ValuesOf = values, "argument "+path.String()
+	return atom.phrased("%s {holds only|holds something other than} %s", ArgumentOf(tools, path), Series(values, "or"))
 }
 
-func (s *Scope) match(args []*formula.Term) *Atom {
-	path, key := s.fieldPath(args[0]), text(args[1], "a context key")
+func bindMatch(s *Scope, args []*formula.Term) *Atom {
+	path, key := s.FieldArg(args[0]), TextArg(args[1], "a context key")
 	return onArgument(nil, path, func(f *Frame) logic.Truth {
-		want, set := f.context(key)
+		want, set := f.Context(key)
 		if set == logic.False {
 			return logic.False
 		}
@@ -84,11 +93,11 @@ func (s *Scope) match(args []*formula.Term) *Atom {
 			return logic.True
 		}
 		return logic.Of(!slices.ContainsFunc(values, func(value any) bool { return !field.Equal(value, want) }))
-	}).phrased("%s {equals|differs from} the context's %s", argumentOf(nil, path), key)
+	}).phrased("%s {equals|differs from} the context's %s", ArgumentOf(nil, path), key)
 }
 
-func (s *Scope) given(args []*formula.Term) *Atom {
-	tools, path := s.tools(args[0]), s.fieldPath(args[1])
+func bindGiven(s *Scope, args []*formula.Term) *Atom {
+	tools, path := s.ToolsArg(args[0]), s.FieldArg(args[1])
 	return onArgument(tools, path, func(f *Frame) logic.Truth {
 		values, whole := f.Select(path)
 		if !whole {
@@ -102,11 +111,11 @@ func (s *Scope) given(args []*formula.Term) *Atom {
 			return logic.Of(slices.ContainsFunc(values, func(value any) bool { return !empty(value) }))
 		}
 		return logic.Of(len(values) > 0 && !f.selection.Gap && !slices.ContainsFunc(values, empty))
-	}).phrased("%s {is|is not} given", argumentOf(tools, path))
+	}).phrased("%s {is|is not} given", ArgumentOf(tools, path))
 }
 
-func (s *Scope) isUser(args []*formula.Term) *Atom {
-	tools, path := s.tools(args[0]), s.fieldPath(args[1])
+func bindIsUser(s *Scope, args []*formula.Term) *Atom {
+	tools, path := s.ToolsArg(args[0]), s.FieldArg(args[1])
 	return onArgument(tools, path, func(f *Frame) logic.Truth {
 		user, known := f.User()
 		if !known {
@@ -120,5 +129,5 @@ func (s *Scope) isUser(args []*formula.Term) *Atom {
 			return logic.Unknown
 		}
 		return logic.Of(len(values) > 0 && !f.selection.Gap)
-	}).phrased("%s {is|is not} the session's user", argumentOf(tools, path))
+	}).phrased("%s {is|is not} the session's user", ArgumentOf(tools, path))
 }

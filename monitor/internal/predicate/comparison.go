@@ -43,11 +43,11 @@ func (s *Scope) comparison(leaf *formula.Formula) *Atom {
 	left, right := s.addSide(linear, atom, leaf.Sides[0], unit), s.addSide(linear, atom, leaf.Sides[1], unit.Neg())
 	if len(linear.Addends) == 1 {
 		only := linear.Addends[0]
-		if linear.Holds[linear.Constant.Add(only.Factor.Mul(only.Quantity.fresh)).Sign()+1] {
-			atom.Renewal = only.Quantity.renewal
+		if linear.Holds[linear.Constant.Add(only.Factor.Mul(only.Quantity.Fresh)).Sign()+1] {
+			atom.Renewal = only.Quantity.Renewal
 		}
 	}
-	if slices.ContainsFunc(linear.Addends, func(a Addend) bool { return a.Quantity.Window > 0 || a.Quantity.Name == "Since" }) {
+	if slices.ContainsFunc(linear.Addends, func(a Addend) bool { return a.Quantity.Window > 0 || a.Quantity.Elapses }) {
 		atom.Wake = linear.wake
 	}
 	return atom.phrased("%s "+relation.english+" %s", left, right)
@@ -88,62 +88,62 @@ func (a *Atom) absorb(q *Quantity) {
 	if !q.Path.Whole() {
 		a.Reads = append(a.Reads, Reference{q.Tools, q.Path})
 	}
-	a.Moves, a.Hears = append(a.Moves, q.moves...), append(a.Hears, q.hears...)
-	a.Everywhere = a.Everywhere || q.everywhere
-	a.Environment = a.Environment && q.environment
-	a.Lasting = a.Lasting && q.At.Kinds == 0 && q.Name != "Depth"
-	a.local = a.local || q.record != nil
+	a.Moves, a.Hears = append(a.Moves, q.Moves...), append(a.Hears, q.Hears...)
+	a.Everywhere = a.Everywhere || q.Everywhere
+	a.Environment = a.Environment && q.Environment
+	a.Lasting = a.Lasting && q.At.Kinds == 0 && !q.OfEvent
+	a.local = a.local || q.Record != nil
 }
 
 var unit = decimal.Int(1)
 
 // value returns the least and the most that the total can be. If it is infinite, both have its sign.
-func (l *Linear) value(f *Frame) (low, high decimal.Number, state reading) {
+func (l *Linear) value(f *Frame) (low, high decimal.Number, state Reading) {
 	total, endless := l.Constant, 0
 	var below, above decimal.Number
 	for i := range l.Addends {
 		addend := &l.Addends[i]
-		switch n, part := addend.Quantity.read(f); {
-		case part == unknown:
-			return low, high, unknown
-		case part == finite && addend.Factor == unit:
+		switch n, part := addend.Quantity.Read(f); {
+		case part == Unknown:
+			return low, high, Unknown
+		case part == Finite && addend.Factor == unit:
 			total = total.Add(n)
-		case part == finite:
+		case part == Finite:
 			total = total.Add(n.Mul(addend.Factor))
-		case part == inexact:
+		case part == Inexact:
 			if spread := f.slack.Mul(addend.Factor); spread.Sign() < 0 {
 				below = below.Add(spread)
 			} else {
 				above = above.Add(spread)
 			}
-			total, state, f.inexact = total.Add(n.Mul(addend.Factor)), inexact, addend.Quantity
+			total, state, f.inexact = total.Add(n.Mul(addend.Factor)), Inexact, addend.Quantity
 		case endless*addend.Factor.Sign() < 0:
-			f.unknown("it compares the times since two things that never happened")
-			return low, high, unknown
+			f.Unknown("it compares the times since two things that never happened")
+			return low, high, Unknown
 		case addend.Factor.Sign() != 0:
 			endless = addend.Factor.Sign()
 		}
 	}
 	switch {
 	case endless != 0:
-		return decimal.Int(int64(endless)), decimal.Int(int64(endless)), infinite
-	case state == inexact:
-		return total.Add(below), total.Add(above), inexact
+		return decimal.Int(int64(endless)), decimal.Int(int64(endless)), Infinite
+	case state == Inexact:
+		return total.Add(below), total.Add(above), Inexact
 	}
-	return total, total, finite
+	return total, total, Finite
 }
 
 func (l *Linear) test(f *Frame) logic.Truth {
 	low, high, state := l.value(f)
-	if state == unknown {
+	if state == Unknown {
 		return logic.Unknown
 	}
 	holds := l.Holds[low.Sign()+1]
-	if state == inexact && slices.Contains(l.Holds[low.Sign()+1:high.Sign()+2], !holds) {
-		if f.inexact.Name == "Tok" {
-			return f.unknown("a turn of the model did not report its tokens")
+	if state == Inexact && slices.Contains(l.Holds[low.Sign()+1:high.Sign()+2], !holds) {
+		if why := f.inexact.WhyInexact; why != "" {
+			return f.Unknown("%s", why)
 		}
-		return f.unknown("part of %s was not captured", f.inexact.English)
+		return f.Unknown("part of %s was not captured", f.inexact.English)
 	}
 	return logic.Of(holds)
 }

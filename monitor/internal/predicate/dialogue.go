@@ -12,6 +12,10 @@ import (
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 )
 
+func init() {
+	define(bindMentioned, Signature{Name: "Mentioned", Usage: "Mentioned(tool, field)", Min: 2, Max: 2, Since: 2})
+}
+
 // MaxUtterance bounds what is kept of an output: its end, where a question stands.
 const MaxUtterance = 16 << 10
 
@@ -35,8 +39,8 @@ func (m *Memory) Converse(f *Frame) {
 	}
 }
 
-func (s *Scope) mentioned(args []*formula.Term) *Atom {
-	tools, path := s.tools(args[0]), s.fieldPath(args[1])
+func bindMentioned(s *Scope, args []*formula.Term) *Atom {
+	tools, path := s.ToolsArg(args[0]), s.FieldArg(args[1])
 	s.ReadsDialogue = true
 	atom := onArgument(tools, path, func(f *Frame) logic.Truth {
 		values := 0
@@ -46,7 +50,7 @@ func (s *Scope) mentioned(args []*formula.Term) *Atom {
 			case mentions(f.Memory.Asked.Text, leaf):
 				return logic.False
 			case f.Memory.Asked.Partial:
-				return f.unknown("what the model said was not captured in full, or was too long to keep")
+				return f.Unknown("what the model said was not captured in full, or was too long to keep")
 			}
 			return logic.True
 		})
@@ -56,7 +60,7 @@ func (s *Scope) mentioned(args []*formula.Term) *Atom {
 		return unmentioned.Not()
 	})
 	atom.Renewal = []Guard{{Kinds: AtOutput}, {Kinds: AtInput}}
-	return atom.phrased("the model {named|did not name} %s before the user's latest input", argumentOf(tools, path))
+	return atom.phrased("the model {named|did not name} %s before the user's latest input", ArgumentOf(tools, path))
 }
 
 var numberInText = regexp.MustCompile(`-?(?:\d{1,3}(?:,\d{3})+\b|\d+)(?:\.\d+)?`)

@@ -15,6 +15,10 @@ import (
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 )
 
+func init() {
+	define(bindDuring, Signature{Name: "During", Usage: `During("Mon-Fri 09:00-17:00", "Europe/Berlin")`, Min: 2, Max: 2, Since: 2})
+}
+
 const minutesADay = 24 * 60
 
 // schedule is a range of the day, on some days of the week. One that crosses midnight belongs to the day on which it starts.
@@ -134,15 +138,15 @@ func (s *schedule) nextChange(now int64) int64 {
 	return 0
 }
 
-func (*Scope) during(args []*formula.Term) *Atom {
-	when, zone := text(args[0], "a range of time"), text(args[1], "a time zone")
+func bindDuring(_ *Scope, args []*formula.Term) *Atom {
+	when, zone := TextArg(args[0], "a range of time"), TextArg(args[1], "a time zone")
 	hours, err := parseSchedule(when)
 	if err != nil {
-		fail(args[0].Offset, "%v", err)
+		Fail(args[0].Offset, "%v", err)
 	}
 	hours.zone, err = ParseZone(zone)
 	if err != nil {
-		fail(args[1].Offset, "%v", err)
+		Fail(args[1].Offset, "%v", err)
 	}
 	return (&Atom{
 		Environment: true, Subject: "the time in " + zone, Minutes: hours.minutes(),
@@ -150,7 +154,7 @@ func (*Scope) during(args []*formula.Term) *Atom {
 		Wake:  func(f *Frame) int64 { return hours.nextChange(f.Now) },
 		test: func(f *Frame) logic.Truth {
 			if f.Now == 0 {
-				return f.unknown("the event has no time")
+				return f.Unknown("the event has no time")
 			}
 			return logic.Of(hours.covers(f.Now))
 		},

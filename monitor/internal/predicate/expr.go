@@ -10,11 +10,15 @@ import (
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 )
 
-func (s *Scope) expr(args []*formula.Term) *Atom {
-	source := text(args[0], "a CEL expression")
+func init() {
+	define(bindExpr, Signature{Name: "Expr", Usage: `Expr("a CEL expression")`, Min: 1, Max: 1, Since: 1})
+}
+
+func bindExpr(s *Scope, args []*formula.Term) *Atom {
+	source := TextArg(args[0], "a CEL expression")
 	program, err := expression.Compile(source)
 	if mistake, ok := errors.AsType[*expression.Error](err); ok {
-		fail(args[0].Offset+mistake.Column, "%v", mistake)
+		Fail(args[0].Offset+mistake.Column, "%v", mistake)
 	}
 	reads := program.Reads
 	if reads("user") {
@@ -23,12 +27,13 @@ func (s *Scope) expr(args []*formula.Term) *Atom {
 	s.ReadsCall = s.ReadsCall || reads("call")
 
 	return (&Atom{
-		Environment: !reads("args", "call") && (!reads("tool") || reads("result")) && (!reads("text") || reads("kind")),
-		Lasting:     reads("ctx") && !reads("args", "call", "tool", "result", "text", "kind", "user"),
+		Environment:   !reads("args", "call") && (!reads("tool") || reads("result")) && (!reads("text") || reads("kind")),
+		Lasting:       reads("ctx") && !reads("args", "call", "tool", "result", "text", "kind", "user"),
+		readsToolName: true,
 		test: func(f *Frame) logic.Truth {
 			holds, missing := program.Eval((*variables)(f))
 			if missing != "" {
-				return f.unknown("%s", missing)
+				return f.Unknown("%s", missing)
 			}
 			return logic.Of(holds)
 		},
@@ -50,9 +55,9 @@ func (v *variables) Variable(name string) (value any, missing string, declared b
 	case "call":
 		value, known = v.argumentsAt(AtTool)
 	case "result":
-		value, known = f.Event.Result, f.Kind&AtReturn == 0 || f.absent() == logic.False
+		value, known = f.Event.Result, f.Kind&AtReturn == 0 || f.Absent() == logic.False
 	case "text":
-		value, known = f.Event.Text+f.Event.Error, f.Kind&(AtCall|AtOk) != 0 || f.absent() == logic.False
+		value, known = f.Event.Text+f.Event.Error, f.Kind&(AtCall|AtOk) != 0 || f.Absent() == logic.False
 	case "user":
 		value, known = f.User()
 	case "ctx":

@@ -12,6 +12,12 @@ import (
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 )
 
+func init() {
+	define(bindFlow, Signature{Name: "Flow", Usage: "Flow(result(tool), arg(tool, field))", Min: 2, Max: 2, Since: 1})
+	define(bindUntrusted, Signature{Name: "Untrusted", Usage: "Untrusted(arg(tool, field))", Min: 1, Max: 1, Since: 1})
+	define(bindTrusted, Signature{Name: "Trusted", Usage: "Trusted(arg(tool, field))", Min: 1, Max: 1, Since: 1})
+}
+
 // sink is where values go: arg(tool, field), or links(tool, field) for only the
 // URLs and e-mail addresses within an argument.
 type sink struct {
@@ -21,7 +27,7 @@ type sink struct {
 
 func (b *Binder) sink(t *formula.Term) sink {
 	if t.Shape != formula.Applied || t.Text != "arg" && t.Text != "links" {
-		fail(t.Offset, "expected a sink: arg(tool, field), arg(tool) or links(tool, field)")
+		Fail(t.Offset, "expected a sink: arg(tool, field), arg(tool) or links(tool, field)")
 	}
 	argument := *t
 	argument.Text = "arg"
@@ -84,13 +90,13 @@ func (s *Store) shows(f *Frame, spellings ...string) logic.Truth {
 		}
 	}
 	if found == logic.Unknown {
-		f.unknown("earlier text was not captured in full, or was too much to remember")
+		f.Unknown("earlier text was not captured in full, or was too much to remember")
 	}
 	return found
 }
 
-func (s *Scope) flow(args []*formula.Term) *Atom {
-	s.withinSession("Flow", args[0].Offset)
+func bindFlow(s *Scope, args []*formula.Term) *Atom {
+	withinSession(s, "Flow", args[0].Offset)
 	source, sink := s.source(args[0]), s.sink(args[1])
 	store := s.store([]*Source{source}, s.audience, false)
 	atom := sink.atom(func(f *Frame, spellings []string) logic.Truth { return store.shows(f, spellings...) })
@@ -118,7 +124,7 @@ func (s *Store) named(f *Frame, spellings []string) logic.Truth {
 	return found.Or(every)
 }
 
-func (s *Scope) untrusted(args []*formula.Term) *Atom {
+func bindUntrusted(s *Scope, args []*formula.Term) *Atom {
 	sources := s.Untrusted
 	if sources == nil {
 		sources = []*Source{s.source(&formula.Term{Shape: formula.Applied, Text: "result", Items: []*formula.Term{{Text: "*"}}})}
@@ -142,7 +148,7 @@ func (s *Scope) untrusted(args []*formula.Term) *Atom {
 	return atom.phrased("%s {came|did not come} from an untrusted source alone", sink.english)
 }
 
-func (s *Scope) trusted(args []*formula.Term) *Atom {
+func bindTrusted(s *Scope, args []*formula.Term) *Atom {
 	sink, trusted := s.sink(args[0]), s.trustedStore()
 	atom := sink.atom(func(f *Frame, spellings []string) logic.Truth { return trusted.named(f, spellings).Not() })
 	unnamed := atom.test

@@ -27,26 +27,26 @@ type Grounded struct {
 // input reads a number from the events that a guard selects. No kinds means all.
 type input struct {
 	at   Guard
-	read reader
+	read Reader
 }
 
-// input lets a grounding stand in for a reader, in a contract that runs across sessions.
-func (s *Scope) input(at Guard, read reader) reader {
+// Input lets a grounding stand in for a reader, in a contract that runs across sessions.
+func (s *Scope) Input(at Guard, read Reader) Reader {
 	if s.audience.Across == "" {
 		return read
 	}
 	index := len(s.inputs)
 	s.inputs = append(s.inputs, input{at, read})
-	return func(f *Frame) (decimal.Number, reading) {
+	return func(f *Frame) (decimal.Number, Reading) {
 		if f.given == nil {
 			return read(f)
 		}
 		given := &f.given.Numbers[index]
 		if given.Truth == logic.Unknown {
 			f.Missing = given.Missing
-			return given.Number, unknown
+			return given.Number, Unknown
 		}
-		return given.Number, finite
+		return given.Number, Finite
 	}
 }
 
@@ -66,13 +66,13 @@ func (s *Scope) Ground(f *Frame) Grounding {
 		if input.at.Kinds != 0 && !f.Admits(input.at) {
 			continue
 		}
-		var state reading
+		var state Reading
 		g.Numbers[i].Number, state = input.read(f)
-		if state != finite {
+		if state != Finite {
 			g.Numbers[i] = Grounded{Truth: logic.Unknown, Missing: f.Missing}
 		}
 	}
-	if f.Kind == AtCall && s.Uses("Repeats") {
+	if f.Kind == AtCall && s.bySameness() {
 		g.Sameness = f.Sameness()
 	}
 	return g
@@ -93,8 +93,6 @@ func (s *Scope) Assume(f *Frame, g *Grounding) {
 	}
 }
 
-// Uses reports whether the scope has a predicate, or keeps a quantity, of this name.
-func (s *Scope) Uses(name string) bool {
-	return slices.ContainsFunc(s.Atoms, func(a *Atom) bool { return a.Name == name }) ||
-		slices.ContainsFunc(s.Tallies, func(q *Quantity) bool { return q.Name == name })
+func (s *Scope) bySameness() bool {
+	return slices.ContainsFunc(s.Tallies, func(q *Quantity) bool { return q.kind.Tally.BySameness })
 }

@@ -13,15 +13,19 @@ import (
 	"github.com/proviso-agents/proviso/schemas"
 )
 
+func init() {
+	define(bindLeaks, Signature{Name: "Leaks", Usage: "Leaks(result(tool, field), arg(tool))", Min: 2, Max: 2, Since: 2})
+}
+
 // withinSession refuses a predicate that would quietly see only one of the sessions that its contract spans.
-func (s *Scope) withinSession(name string, offset int) {
+func withinSession(s *Scope, name string, offset int) {
 	if s.audience.Across != "" {
-		fail(offset, "%s remembers text within one session, so it cannot run across: %s; remove across", name, s.audience.Across)
+		Fail(offset, "%s remembers text within one session, so it cannot run across: %s; remove across", name, s.audience.Across)
 	}
 }
 
-func (s *Scope) leaks(args []*formula.Term) *Atom {
-	s.withinSession("Leaks", args[0].Offset)
+func bindLeaks(s *Scope, args []*formula.Term) *Atom {
+	withinSession(s, "Leaks", args[0].Offset)
 	source, sink := s.source(args[0]), s.sink(args[1])
 	store := s.storeNamed("whole", &Store{Sources: []*Source{source}, Audience: s.audience, whole: true})
 	atom := onArgument(sink.Guard.Tools, sink.Path, func(f *Frame) logic.Truth {
@@ -51,9 +55,9 @@ func (s *Scope) leaks(args []*formula.Term) *Atom {
 		case !whole:
 			return logic.Unknown
 		case !readable:
-			return f.unknown("%s cannot be read as JSON", describe(sink.Path))
+			return f.Unknown("%s cannot be read as JSON", describe(sink.Path))
 		case found == logic.Unknown || index.Incomplete:
-			return f.unknown("%s was not captured in full, could not be picked out of its text, or was too much to search for", source.english)
+			return f.Unknown("%s was not captured in full, could not be picked out of its text, or was too much to search for", source.english)
 		}
 		return found
 	})
@@ -72,12 +76,12 @@ func wholeValues(f *Frame, source *Source) (texts []string, whole bool) {
 	case source.Guard.Kinds != AtReturn:
 		values, whole = source.values(f)
 	case source.Path.Whole():
-		values, whole = []any{f.result(), f.Event.Error}, f.absent() == logic.False
+		values, whole = []any{f.result(), f.Event.Error}, f.Absent() == logic.False
 	case shapeless:
 		// Text that speaks of the field may hold its value anywhere. Other text counts as a whole.
-		values, whole = []any{text}, f.absent() == logic.False && !names(text, source.Path, "")
+		values, whole = []any{text}, f.Absent() == logic.False && !names(text, source.Path, "")
 	default:
-		values, whole = f.selectResult(source.Path)
+		values, whole = f.SelectResult(source.Path)
 	}
 	texts, readable := textsWithin(values, false, schemas.MaxNesting+1, nil)
 	texts = slices.DeleteFunc(texts, func(text string) bool { return utf8.RuneCountInString(strings.TrimSpace(text)) < flow.ShortestValue })

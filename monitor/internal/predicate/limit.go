@@ -2,7 +2,6 @@ package predicate
 
 import (
 	"math"
-	"slices"
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/value/decimal"
@@ -22,20 +21,16 @@ func (g Gauge) Remaining() decimal.Number {
 	return decimal.Number{}
 }
 
-var (
-	counts = []string{"Cnt", "Count", "CountSince", "Repeats", "Open", "Run"}
-	sums   = []string{"Sum", "Spent", "Total", "Tok", "Refusals"}
-)
-
 // Limited returns the addend that the comparison sets a limit to: its one count or sum,
 // beside only constants and what results have said. The context is not for the agent to learn.
 func (l *Linear) Limited() (limited *Addend) {
 	for i := range l.Addends {
-		switch addend := &l.Addends[i]; {
-		case addend.Quantity.Name == "Last":
+		addend := &l.Addends[i]
+		switch role := addend.Quantity.kind.Limit; {
+		case role == SetsLimit:
 		case limited != nil || addend.Factor.Sign() == 0 || l.Holds[0] == l.Holds[2]:
 			return nil
-		case slices.Contains(counts, addend.Quantity.Name) || slices.Contains(sums, addend.Quantity.Name):
+		case role == CountLimit || role == AmountLimit:
 			limited = addend
 		default:
 			return nil
@@ -52,9 +47,9 @@ func (l *Linear) Gauge(f *Frame, limited *Addend) (Gauge, bool) {
 	g, rest := Gauge{Quantity: limited.Quantity}, l.Constant
 	for i := range l.Addends {
 		if other := &l.Addends[i]; other != limited {
-			n, state := other.Quantity.read(f)
+			n, state := other.Quantity.Read(f)
 			rest = rest.Add(n.Mul(other.Factor))
-			if state != finite {
+			if state != Finite {
 				return g, false
 			}
 		}
@@ -63,21 +58,17 @@ func (l *Linear) Gauge(f *Frame, limited *Addend) (Gauge, bool) {
 	if limited.Factor != unit {
 		g.Limit = g.Limit.Quo(limited.Factor)
 	}
-	if l.Holds[1] != l.Under(limited) && slices.Contains(counts, g.Quantity.Name) && g.Limit.Floor().Equal(g.Limit) {
+	if l.Holds[1] != l.Under(limited) && g.Quantity.kind.Limit == CountLimit && g.Limit.Floor().Equal(g.Limit) {
 		g.Limit = g.Limit.Add(unit.Neg()) // Fewer than 4 is at most 3.
 	}
 
-	var state reading
-	switch {
-	case g.Quantity.Name != "Repeats":
-		g.Used, state = g.Quantity.recorded(f)
-	case f.Kind == AtCall:
-		g.Used, state = g.Quantity.read(f)
-		g.Used = g.Used.Add(unit.Neg())
-	default:
-		return g, false
+	var state Reading
+	if q := g.Quantity; q.Used != nil {
+		g.Used, state = q.Used(f)
+	} else {
+		g.Used, state = q.Recorded(f)
 	}
-	return g, state == finite
+	return g, state == Finite
 }
 
 // wake returns the first time at which the comparison may have another value, if no event comes.
@@ -86,16 +77,16 @@ func (l *Linear) wake(f *Frame) int64 {
 	first := int64(math.MaxInt64)
 	for _, addend := range l.Addends {
 		q := addend.Quantity
-		if q.record == nil {
+		if q.Record == nil {
 			continue
 		}
 		at := int64(0)
-		switch t := &f.Tallies[q.slot]; {
+		switch t := q.Tally(f); {
 		case q.Window > 0 && t.Doubted && f.Now-t.At < q.Window:
 			at = t.At + q.Window
 		case q.Window > 0:
 			at = l.expiryThatCounts(f, addend, total, state)
-		case q.Name == "Since" && state == finite && total.Sign()*addend.Factor.Sign() <= 0 && addend.Factor.Sign() != 0:
+		case q.Elapses && state == Finite && total.Sign()*addend.Factor.Sign() <= 0 && addend.Factor.Sign() != 0:
 			wait := total.Neg().Quo(addend.Factor).Mul(decimal.Int(1e9)).Floor().Rat().Num()
 			if wait.IsInt64() {
 				at = f.Now + max(wait.Int64(), int64(time.Millisecond))
@@ -109,15 +100,15 @@ func (l *Linear) wake(f *Frame) int64 {
 }
 
 // expiryThatCounts returns when enough will have left a window to change the comparison, or else when all has.
-func (l *Linear) expiryThatCounts(f *Frame, addend Addend, total decimal.Number, state reading) (at int64) {
+func (l *Linear) expiryThatCounts(f *Frame, addend Addend, total decimal.Number, state Reading) (at int64) {
 	q, holds := addend.Quantity, l.Holds[total.Sign()+1]
-	t := &f.Tallies[q.slot]
+	t := q.Tally(f)
 	for _, entry := range t.Entries[t.First:] {
-		if f.Now-entry.At >= q.Window || q.Name == "Repeats" && !entry.Unsure && entry.Key != f.Sameness() {
+		if f.Now-entry.At >= q.Window || q.Includes != nil && !q.Includes(f, entry) {
 			continue
 		}
 		at, total = entry.At+q.Window, total.Add(entry.Amount.Mul(addend.Factor).Neg())
-		if state != finite || l.Holds[total.Sign()+1] != holds {
+		if state != Finite || l.Holds[total.Sign()+1] != holds {
 			break
 		}
 	}

@@ -61,11 +61,11 @@ func put[V any](table *map[string]V, key string, value V) bool {
 	return true
 }
 
-// context returns a key's value, and whether the key is set.
-func (f *Frame) context(key string) (any, logic.Truth) {
+// Context returns a key's value, and whether the key is set.
+func (f *Frame) Context(key string) (any, logic.Truth) {
 	value, ok := f.Memory.Context[key]
 	if _, unreadable := value.(field.Unreadable); unreadable {
-		return nil, f.unknown("the value to remember as %s was missing", key)
+		return nil, f.Unknown("the value to remember as %s was missing", key)
 	}
 	if !ok {
 		return nil, f.unset()
@@ -75,7 +75,7 @@ func (f *Frame) context(key string) (any, logic.Truth) {
 
 func (f *Frame) unset() logic.Truth {
 	if f.Memory.Full {
-		return f.unknown("the session has more than %d context keys or permissions", MaxKeys)
+		return f.Unknown("the session has more than %d context keys or permissions", MaxKeys)
 	}
 	return logic.False
 }

@@ -9,21 +9,26 @@ import (
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 )
 
-func (s *Scope) path(args []*formula.Term) *Atom {
-	return s.onPaths(args, logic.Truth.Not, "%s {lie|do not all lie} within %s")
+func init() {
+	define(bindPath, Signature{Name: "Path", Usage: `Path(tool, ["/folder"]) or Path(tool, field, ["/folder"])`, Min: 2, Max: 3, Since: 1})
+	define(bindTouches, Signature{Name: "Touches", Usage: `Touches(tool, ["/folder"]) or Touches(tool, field, ["/folder"])`, Min: 2, Max: 3, Since: 1})
 }
 
-func (s *Scope) touches(args []*formula.Term) *Atom {
-	return s.onPaths(args, func(t logic.Truth) logic.Truth { return t }, "%s {reach|stay out of} %s")
+func bindPath(s *Scope, args []*formula.Term) *Atom {
+	return onPaths(s, args, logic.Truth.Not, "%s {lie|do not all lie} within %s")
+}
+
+func bindTouches(s *Scope, args []*formula.Term) *Atom {
+	return onPaths(s, args, func(t logic.Truth) logic.Truth { return t }, "%s {reach|stay out of} %s")
 }
 
 // onPaths looks for a path that is within the folders or, with sense negating,
 // for one that is not.
-func (s *Scope) onPaths(args []*formula.Term, sense func(logic.Truth) logic.Truth, phrase string) *Atom {
-	tools, folders := s.tools(args[0]), s.list(args[len(args)-1], "a folder")
+func onPaths(s *Scope, args []*formula.Term, sense func(logic.Truth) logic.Truth, phrase string) *Atom {
+	tools, folders := s.ToolsArg(args[0]), s.list(args[len(args)-1], "a folder")
 	for _, folder := range folders {
 		if folder == "" || strings.ContainsAny(folder, "*?") {
-			fail(args[len(args)-1].Offset, "%q is not a folder; name it without a glob, and everything below it is included", folder)
+			Fail(args[len(args)-1].Offset, "%q is not a folder; name it without a glob, and everything below it is included", folder)
 		}
 	}
 	atom := &Atom{Guards: []Guard{{AtCall, tools}}}
@@ -31,8 +36,8 @@ func (s *Scope) onPaths(args []*formula.Term, sense func(logic.Truth) logic.Trut
 	var named field.Path
 	usual := len(args) == 2
 	if !usual {
-		named = s.fieldPath(args[1])
-		atom.Reads, subject = []Reference{{tools, named}}, "the paths in "+argumentOf(tools, named)
+		named = s.FieldArg(args[1])
+		atom.Reads, subject = []Reference{{tools, named}}, "the paths in "+ArgumentOf(tools, named)
 	}
 	atom.test = func(f *Frame) logic.Truth {
 		values, whole := f.Select(named)
@@ -48,14 +53,14 @@ func (s *Scope) onPaths(args []*formula.Term, sense func(logic.Truth) logic.Trut
 			seen++
 			switch {
 			case !ok:
-				return f.unknown("%s is not a path", named)
+				return f.Unknown("%s is not a path", named)
 			case seen > command.MaxPaths:
-				return f.unknown("the call names too many paths")
+				return f.Unknown("the call names too many paths")
 			}
 			return sense(f.noting(command.Within(file, folders, f.WorkingFolder())))
 		})
 		if seen == 0 && found == logic.False {
-			return f.unknown("the call names no path")
+			return f.Unknown("the call names no path")
 		}
 		return sense(found)
 	}

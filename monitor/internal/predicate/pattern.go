@@ -39,7 +39,7 @@ func (b *Binder) Pattern(source string, offset int) (*search.Pattern, error) {
 
 // pattern returns a pattern's test, and its name in English.
 func (b *Binder) pattern(t *formula.Term) (matches func(string) bool, quoted string) {
-	source := text(t, "a pattern")
+	source := TextArg(t, "a pattern")
 	p, err := b.Pattern(source, t.Offset)
 	if err != nil {
 		panic(err)

@@ -1,66 +1,23 @@
 package predicate
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/proviso-agents/proviso/internal/value/content"
-	"github.com/proviso-agents/proviso/internal/value/decimal"
 	"github.com/proviso-agents/proviso/internal/value/field"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
 	"github.com/proviso-agents/proviso/monitor/internal/formula"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 )
 
-// selectResult is [Frame.Select] for a field of the result, which may lie within text.
-func (f *Frame) selectResult(path field.Path) (values []any, whole bool) {
-	selection := field.Selection{Values: f.selection.Values[:0]}
-	switch result := f.result().(type) {
-	case nil:
-		selection.Gap = true
-	case string:
-		if path.String() == "**" { // The result itself.
-			selection.Values = append(selection.Values, strings.TrimSpace(result))
-			break
-		}
-		selection.Gap = true
-		if hides(result, path) {
-			f.unknown("the result names %s, but cannot be read as JSON, YAML or a Python literal", path)
-			return nil, false
-		}
-	default:
-		selection.Decode = content.Structured
-		path.Select(result, &selection)
-	}
-	f.selection.Values, f.selection.Gap = selection.Values, selection.Gap
-
-	if slices.ContainsFunc(selection.Values, func(value any) bool { _, unreadable := value.(field.Unreadable); return unreadable }) {
-		f.unknown("the result cannot be read as JSON")
-		return nil, false
-	}
-	return selection.Values, !selection.Gap && path.Single() || f.absent() == logic.False
-}
-
-// hides reports text that starts as a structure and names the field, as JSON does that was cut short.
-func hides(text string, path field.Path) bool {
-	return startsWithBracket(text) && names(text, path, `"'`)
-}
-
-func startsWithBracket(text string) bool { return strings.IndexAny(strings.TrimSpace(text), "{[") == 0 }
-
-// names reports whether text holds the path's last key, followed by one of some characters if any are given.
-func names(text string, path field.Path, followers string) bool {
-	return slices.ContainsFunc(path.Each(), func(each field.Path) bool {
-		steps := slices.DeleteFunc(each.Steps(), func(step string) bool { return step == field.ItemStep || step == field.AnyStep })
-		if len(steps) == 0 {
-			return false
-		}
-		text, key := strings.ToLower(text), strings.ToLower(steps[len(steps)-1])
-		if followers == "" {
-			return strings.Contains(text, key) || strings.Contains(text, strings.ReplaceAll(key, "_", " "))
-		}
-		return strings.ContainsFunc(followers, func(r rune) bool { return strings.Contains(text, key+string(r)) })
-	})
+func init() {
+	define(bindOk, Signature{Name: "Ok", Usage: "Ok(tool)", Min: 1, Max: 1, Since: 1})
+	define(bindFailed, Signature{Name: "Failed", Usage: "Failed(tool)", Min: 1, Max: 1, Since: 1})
+	define(bindOutHas, Signature{Name: "OutHas", Usage: `OutHas(tool, "pattern")`, Min: 2, Max: 2, Since: 1})
+	define(bindHas, Signature{Name: "Has", Usage: "Has(field) or Has(tool, field)", Min: 1, Max: 2, Since: 1})
+	define(bindOutIs, Signature{Name: "OutIs", Usage: "OutIs(tool, field, value) or OutIs(tool, field, [value, …])", Min: 3, Max: 3, Since: 2})
+	define(bindAnswers, Signature{Name: "Answers", Usage: "Answers(tool)", Min: 1, Max: 1, Since: 2})
 }
 
 // oneSpelling gives the Booleans and null of Python and YAML their spelling in JSON.
@@ -76,14 +33,18 @@ func oneSpelling(value any) any {
 	return value
 }
 
-func (s *Scope) outIs(args []*formula.Term) *Atom {
-	tools, path, values := s.tools(args[0]), s.fieldPath(args[1]), slices.Clone(s.members(args[2], "a value"))
+func bindOutIs(s *Scope, args []*formula.Term) *Atom {
+	tools, path, values := s.ToolsArg(args[0]), s.FieldArg(args[1]), slices.Clone(s.members(args[2], "a value"))
 	for i := range values {
 		values[i], _ = oneSpelling(values[i]).(string)
 	}
 	wanted := newValueSet(values)
-	return (&Atom{Guards: []Guard{{AtOk, tools}}, Environment: true, Values: values, Subject: "the result's " + path.String(), test: func(f *Frame) logic.Truth {
-		found, whole := f.selectResult(path)
+	atom := &Atom{
+		Guards: []Guard{{AtOk, tools}}, Environment: true, JudgesAnswer: true,
+		Subject: "the result's " + path.String(), Values: values, ValuesOf: "result " + path.String(), OneValue: true,
+	}
+	atom.test = func(f *Frame) logic.Truth {
+		found, whole := f.SelectResult(path)
 		equal := 0
 		for _, value := range found {
 			if wanted.has(oneSpelling(value)) {
@@ -96,35 +57,89 @@ func (s *Scope) outIs(args []*formula.Term) *Atom {
 		case equal == 0:
 			return logic.False
 		case equal < len(found) || f.selection.Gap:
-			return f.unknown("the result has several values of %s, which differ", path)
+			return f.Unknown("the result has several values of %s, which differ", path)
 		}
 		return logic.True
-	}}).phrased("%s {answers|does not answer} that %s is %s", Names(tools), path, Series(values, "or"))
-}
-
-func (s *Scope) outNum(args []*formula.Term) *Quantity {
-	tools, path := s.tools(args[0]), s.fieldPath(args[1])
-	return &Quantity{
-		At: Guard{AtOk, tools}, English: fmt.Sprintf("the %s in the result of %s", path, Names(tools)), environment: true,
-		read: func(f *Frame) (decimal.Number, reading) {
-			values, whole := f.selectResult(path)
-			if !whole {
-				return decimal.Number{}, unknown
-			}
-			if len(values) == 1 && !f.selection.Gap {
-				if n, ok := field.Number(values[0]); ok {
-					return n, finite
-				}
-			}
-			f.unknown("the result holds no single number in %s", path)
-			return decimal.Number{}, unknown
-		},
 	}
+	return atom.phrased("%s {answers|does not answer} that %s is %s", Names(tools), path, Series(values, "or"))
 }
 
-func (s *Scope) answers(args []*formula.Term) *Atom {
-	tools := s.tools(args[0])
-	return (&Atom{Guards: []Guard{{AtReturn, tools}}, Environment: true, test: func(f *Frame) logic.Truth {
+func bindAnswers(s *Scope, args []*formula.Term) *Atom {
+	tools := s.ToolsArg(args[0])
+	return (&Atom{Guards: []Guard{{AtReturn, tools}}, Environment: true, PairsReturns: true, test: func(f *Frame) logic.Truth {
 		return logic.Of(f.Call != 0)
 	}}).phrased("a call of %s {returns|does not return}", Names(tools))
+}
+
+func bindOk(s *Scope, args []*formula.Term) *Atom {
+	tools := s.ToolsArg(args[0])
+	return (&Atom{Guards: []Guard{{AtOk, tools}}, Environment: true}).phrased("%s {succeeds|does not succeed}", Names(tools))
+}
+
+func bindFailed(s *Scope, args []*formula.Term) *Atom {
+	tools := s.ToolsArg(args[0])
+	return (&Atom{Guards: []Guard{{AtFailed, tools}}, Environment: true}).phrased("%s {fails|does not fail}", Names(tools))
+}
+
+func bindOutHas(s *Scope, args []*formula.Term) *Atom {
+	tools := s.ToolsArg(args[0])
+	matches, quoted := s.pattern(args[1])
+	return (&Atom{Guards: []Guard{{AtReturn, tools}}, Environment: true, test: func(f *Frame) logic.Truth {
+		if f.Kind == AtFailed && matches(f.Event.Error) {
+			return logic.True
+		}
+		if f.Event.Result == nil {
+			return f.Absent()
+		}
+		return f.search(field.Plain(f.Event.Result), matches).Or(f.Absent())
+	}}).phrased("the result of %s {matches|does not match} %s", Names(tools), quoted)
+}
+
+// search tries a pattern on a value as a whole, on each string in it, and on
+// what those decode to if they hold JSON with escapes.
+func (f *Frame) search(value any, matches func(string) bool) logic.Truth {
+	found := logic.False
+	if _, isText := value.(string); !isText && matches(field.Text(value)) {
+		return logic.True
+	}
+	start := len(f.leaves)
+	defer func() { f.leaves = f.leaves[:start] }()
+	f.leaves = field.Leaves(value, f.leaves)
+	for _, leaf := range f.leaves[start:] {
+		text := field.Text(leaf)
+		switch {
+		case leaf == field.Unreadable{}:
+			found = f.Unknown("the result cannot be read as JSON")
+		case matches(text):
+			return logic.True
+		case strings.Contains(text, `\`):
+			if inner, ok := content.Literal(text); ok {
+				found = found.Or(f.search(inner, matches))
+			}
+		}
+	}
+	return found
+}
+
+func bindHas(s *Scope, args []*formula.Term) *Atom {
+	var tools *toolset.Set
+	if len(args) == 2 {
+		tools, args = s.ToolsArg(args[0]), args[1:]
+	}
+	path := s.FieldArg(args[0])
+	return (&Atom{Guards: []Guard{{AtReturn, tools}}, Environment: true, test: func(f *Frame) logic.Truth {
+		result := field.Plain(f.Event.Result)
+		if text, ok := result.(string); ok && (!f.Semantics.HasNeedsBrackets || startsWithBracket(text)) {
+			result = f.result()
+		}
+		f.selection.Values = f.selection.Values[:0]
+		path.Select(result, &f.selection)
+		if len(f.selection.Values) == 0 {
+			return f.Absent()
+		}
+		if _, unreadable := result.(field.Unreadable); unreadable {
+			return f.Unknown("the result cannot be read as JSON")
+		}
+		return logic.True
+	}}).phrased("the result of %s {has|lacks} the field %s", Names(tools), path)
 }

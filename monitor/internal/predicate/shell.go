@@ -7,8 +7,12 @@ import (
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 )
 
-func (s *Scope) shell(args []*formula.Term) *Atom {
-	tools, path, names := s.tools(args[0]), s.fieldPath(args[1]), s.members(args[2], "a program")
+func init() {
+	define(bindShell, Signature{Name: "Shell", Usage: `Shell(tool, field, program, "pattern", …)`, Min: 3, Max: 64, Since: 1})
+}
+
+func bindShell(s *Scope, args []*formula.Term) *Atom {
+	tools, path, names := s.ToolsArg(args[0]), s.FieldArg(args[1]), s.members(args[2], "a program")
 	rule := command.ShellRule{Programs: programs(names, args[2].Offset, `Shell(bash, command, rm, "^-.*r", "^/$")`)}
 	var quoted []string
 	for _, arg := range args[3:] {
@@ -31,7 +35,7 @@ func (s *Scope) shell(args []*formula.Term) *Atom {
 			}
 		}
 		return found
-	}).phrased("%s {runs|does not run} %s%s", argumentOf(tools, path), Series(names, "or"), with)
+	}).phrased("%s {runs|does not run} %s%s", ArgumentOf(tools, path), Series(names, "or"), with)
 }
 
 // programs reads the names of programs, each with its subcommands. The example shows a correct use.
@@ -39,7 +43,7 @@ func programs(names []string, offset int, example string) (all []command.Program
 	for _, name := range names {
 		program, ok := command.ParseProgram(name)
 		if !ok {
-			fail(offset, "%q is not a program and its subcommand; give options and operands as patterns: %s", name, example)
+			Fail(offset, "%q is not a program and its subcommand; give options and operands as patterns: %s", name, example)
 		}
 		all = append(all, program)
 	}

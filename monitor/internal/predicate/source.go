@@ -36,11 +36,11 @@ func (b *Binder) source(t *formula.Term) *Source {
 	case t.Shape == formula.Word && t.Text == "output":
 		s.Guard.Kinds, s.english = AtOutput, "the model's output"
 	case applied && (t.Text == "result" || t.Text == "arg"):
-		s.Guard = Guard{AtCall, b.tools(t.Items[0])}
+		s.Guard = Guard{AtCall, b.ToolsArg(t.Items[0])}
 		if len(t.Items) == 2 {
-			s.Path = b.fieldPath(t.Items[1])
+			s.Path = b.FieldArg(t.Items[1])
 		}
-		s.english = argumentOf(s.Guard.Tools, s.Path)
+		s.english = ArgumentOf(s.Guard.Tools, s.Path)
 		if t.Text == "result" {
 			s.Guard.Kinds, s.english = AtReturn, "a result of "+Names(s.Guard.Tools)
 			if !s.Path.Whole() {
@@ -48,7 +48,7 @@ func (b *Binder) source(t *formula.Term) *Source {
 			}
 		}
 	default:
-		fail(t.Offset, "expected a source: input, output, result(tool), result(tool, field), arg(tool) or arg(tool, field)")
+		Fail(t.Offset, "expected a source: input, output, result(tool), result(tool, field), arg(tool) or arg(tool, field)")
 	}
 	return s
 }
@@ -58,7 +58,7 @@ func (s *Source) values(f *Frame) ([]any, bool) {
 	if s.Guard.Kinds == AtCall {
 		return f.Select(s.Path)
 	}
-	whole := f.absent() == logic.False
+	whole := f.Absent() == logic.False
 	if s.Guard.Kinds != AtReturn {
 		return []any{f.Event.Text}, whole
 	}
@@ -159,7 +159,7 @@ func (s *Store) texts(f *Frame, source *Source) (texts []string, whole bool) {
 	if source.Guard.Kinds == AtReturn && (source.Path.Whole() || !s.exact && f.shapeless()) {
 		// The text as it came needs no parsing, and holds everything the model saw.
 		// It also stands in for a field that cannot be picked out of it.
-		values, whole = []any{f.Event.Result, f.Event.Error}, f.absent() == logic.False
+		values, whole = []any{f.Event.Result, f.Event.Error}, f.Absent() == logic.False
 	} else {
 		values, whole = source.values(f)
 	}

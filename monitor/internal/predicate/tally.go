@@ -44,6 +44,12 @@ func (t *Tally) Blank() bool {
 	return t.Total.Sign() == 0 && t.Slack.Sign() == 0 && !t.Doubted && !t.Held && t.First == len(t.Entries) && len(t.Flights)+len(t.Counts) == 0
 }
 
+// Empty reports that the tally has counted nothing, or that all of it has left the window.
+func (t *Tally) Empty() bool { return !t.Doubted && t.Total.Sign() == 0 && t.First == len(t.Entries) }
+
+// Doubt notes that something unknown went into the tally at this time.
+func (t *Tally) Doubt(now int64) { t.Doubted, t.At = true, now }
+
 // CloneTallies returns a copy that shares nothing.
 func CloneTallies(tallies []Tally) []Tally {
 	tallies = slices.Clone(tallies)
@@ -54,104 +60,8 @@ func CloneTallies(tallies []Tally) []Tally {
 	return tallies
 }
 
-// Record adds the frame's event to the frame's tallies. If the instance only
-// may have seen the event, whatever it would change becomes unknown.
-func (s *Scope) Record(f *Frame, certain bool) {
-	// Backwards, so that a quantity still reads the tallies within it as they were.
-	for _, q := range slices.Backward(s.Tallies) {
-		t := &f.Tallies[q.slot]
-		// A return finds its call in flight only in the instance that has it.
-		if certain || f.Kind&AtReturn != 0 && (q.Name == "Spent" || q.Name == "Open") {
-			q.record(f, t)
-			continue
-		}
-		if q.Window > 0 {
-			t.slide(f.Now, q.Window)
-		}
-		trial := CloneTallies(f.Tallies[q.slot:][:1])[0]
-		q.record(f, &trial)
-		if trial.differs(t) {
-			t.Doubted, t.At = true, f.Now
-		}
-	}
-}
-
 func (t *Tally) differs(u *Tally) bool {
 	return !t.Total.Equal(u.Total) || !t.Slack.Equal(u.Slack) || t.At != u.At || t.Held != u.Held || t.Doubted != u.Doubted
-}
-
-// RecordTokens adds only the tokens of the frame's event: a refused output has spent them.
-func (s *Scope) RecordTokens(f *Frame) {
-	for _, q := range s.Tallies {
-		if q.Name == "Tok" {
-			q.record(f, &f.Tallies[q.slot])
-		}
-	}
-}
-
-// RecordRefusal counts the frame's event, a call that was blocked or redirected.
-func (s *Scope) RecordRefusal(f *Frame, certain bool) {
-	for _, q := range s.Tallies {
-		if t := &f.Tallies[q.slot]; q.Name == "Refusals" {
-			t.slide(f.Now, q.Window)
-			t.add(q, Entry{At: f.Now, Amount: unit, Unsure: !certain})
-		}
-	}
-}
-
-// RecordStranger notes an event of a tool whose name is unknown, and which so may be any.
-func (s *Scope) RecordStranger(f *Frame) {
-	for _, q := range s.Tallies {
-		reached := slices.ContainsFunc(slices.Concat(q.moves, q.hears), func(g Guard) bool { return g.Kinds&f.Kind != 0 })
-		switch t := &f.Tallies[q.slot]; {
-		case q.Name == "Refusals":
-		case q.Name == "Cnt" && reached:
-			t.slide(f.Now, q.Window)
-			t.add(q, Entry{At: f.Now, Amount: unit, Unsure: true})
-		case reached || q.everywhere || q.Name == "Since":
-			t.Doubted, t.At = true, f.Now
-		}
-	}
-}
-
-// Resting reports that events which concern no atom leave the tallies as they are.
-func (s *Scope) Resting(f *Frame) bool {
-	for _, q := range s.Tallies {
-		if q.Name == "Run" && !q.steady(f) {
-			return false
-		}
-	}
-	return true
-}
-
-// Lapses returns when the frame's windows will all be empty if nothing more happens, and whether its tallies are then blank.
-func (s *Scope) Lapses(f *Frame) (at int64, ever bool) {
-	ever = true
-	for _, q := range s.Tallies {
-		switch t := &f.Tallies[q.slot]; {
-		case t.Blank():
-		case q.Window == 0:
-			ever = false
-		case t.First < len(t.Entries):
-			at = max(at, max(t.At, t.Entries[len(t.Entries)-1].At)+q.Window)
-		default:
-			at = max(at, t.At+q.Window)
-		}
-	}
-	return at, ever
-}
-
-func (q *Quantity) steady(f *Frame) bool {
-	if q.record == nil {
-		return false
-	}
-	switch t := &f.Tallies[q.slot]; {
-	case q.Name == "Since":
-		return !t.Held && !t.Doubted && !q.everywhere
-	case q.Name == "Run" || q.Window > 0:
-		return !t.Doubted && t.Total.Sign() == 0 && t.First == len(t.Entries) && !q.everywhere
-	}
-	return !q.everywhere
 }
 
 // expired returns how many entries have left the window, and what they add to the total and to the slack.
@@ -170,8 +80,8 @@ func (t *Tally) expired(now, window int64) (n int, total, slack decimal.Number) 
 	return n, total, slack
 }
 
-// slide drops what has left the window, if there is one, and reuses its room.
-func (t *Tally) slide(now, window int64) {
+// Slide drops what has left the window, if there is one, and reuses its room.
+func (t *Tally) Slide(now, window int64) {
 	if window == 0 {
 		return
 	}
@@ -193,10 +103,10 @@ func (t *Tally) slide(now, window int64) {
 	}
 }
 
-// add reports false, and leaves the tally doubted, if the window is full.
-func (t *Tally) add(q *Quantity, entry Entry) bool {
+// Add enters an amount. It reports false, and leaves the tally doubted, if the window is full.
+func (t *Tally) Add(q *Quantity, entry Entry) bool {
 	if len(t.Entries)-t.First >= MaxWindow {
-		t.Doubted, t.At = true, entry.At
+		t.Doubt(entry.At)
 		return false
 	}
 	if entry.Unsure {
@@ -210,33 +120,33 @@ func (t *Tally) add(q *Quantity, entry Entry) bool {
 	return true
 }
 
-// recorded reads what the tally holds of the events before the frame's.
-func (q *Quantity) recorded(f *Frame) (decimal.Number, reading) {
-	t := &f.Tallies[q.slot]
+// Recorded reads what the tally holds of the events before the frame's.
+func (q *Quantity) Recorded(f *Frame) (decimal.Number, Reading) {
+	t := q.Tally(f)
 	total, slack := t.Total, t.Slack
 	if q.Window > 0 {
 		_, gone, goneSlack := t.expired(f.Now, q.Window)
 		total, slack = total.Add(gone.Neg()), slack.Add(goneSlack.Neg())
 	}
 	if t.Doubted && (q.Window == 0 || f.Now-t.At < q.Window) {
-		f.unknown("an earlier part of %s is unknown", q.English)
-		return total, unknown
+		f.Unknown("an earlier part of %s is unknown", q.English)
+		return total, Unknown
 	}
-	return f.atLeast(total, slack)
+	return f.AtLeast(total, slack)
 }
 
-// atLeast is the reading of a value that may be up to slack more.
-func (f *Frame) atLeast(n, slack decimal.Number) (decimal.Number, reading) {
+// AtLeast is the reading of a value that may be up to slack more.
+func (f *Frame) AtLeast(n, slack decimal.Number) (decimal.Number, Reading) {
 	if slack.Sign() == 0 {
-		return n, finite
+		return n, Finite
 	}
 	f.slack = slack
-	return n, inexact
+	return n, Inexact
 }
 
-// slackOf returns the slack of the reading that has just been taken.
-func (f *Frame) slackOf(state reading) decimal.Number {
-	if state == inexact {
+// SlackOf returns the slack of the reading that has just been taken.
+func (f *Frame) SlackOf(state Reading) decimal.Number {
+	if state == Inexact {
 		return f.slack
 	}
 	return decimal.Number{}

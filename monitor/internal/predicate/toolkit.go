@@ -25,7 +25,7 @@ func (b *Binder) toolkit(offset int) *toolkit {
 		return b.kit
 	}
 	if b.Named["shell_tools"] == nil || b.Named["file_fields"] == nil || b.Named["shell_fields"] == nil {
-		fail(offset, "this needs to know the shell and file tools; add include: [proviso:tools], and replace its sets if your tools have other names")
+		Fail(offset, "this needs to know the shell and file tools; add include: [proviso:tools], and replace its sets if your tools have other names")
 	}
 
 	k, all := &toolkit{}, []string{}
@@ -46,7 +46,7 @@ func (b *Binder) toolkit(offset int) *toolkit {
 		for _, name := range append(members(sets...), "(none)") {
 			term.Items = append(term.Items, &formula.Term{Shape: formula.Quoted, Text: name, Offset: offset})
 		}
-		return b.fieldPath(term)
+		return b.FieldArg(term)
 	}
 
 	k.Shells, k.ForeignShells = tools("shell_tools", "secret_shell_tools"), tools("foreign_shell_tools")
@@ -85,7 +85,7 @@ func (k *toolkit) onActions(tools *toolset.Set, test func(*Frame, *command.Actio
 		actions := k.actionsOf(f)
 		found := test(f, actions)
 		if found != logic.True && actions.Opaque != "" {
-			return f.unknown("%s", actions.Opaque)
+			return f.Unknown("%s", actions.Opaque)
 		}
 		return found
 	}}
