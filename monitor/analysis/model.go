@@ -223,7 +223,7 @@ func (r *rule) joinable() bool {
 			}
 			linear := r.Atoms[f.Atom].Linear
 			onlyLimits = onlyLimits && linear != nil && len(linear.Addends) == 1 && linear.Limited() != nil &&
-				linear.Under(linear.Limited()) == positive && (linear.Limited().Quantity.Path.Whole() || r.Template == "budget")
+				linear.Under(linear.Limited()) == positive && (linear.Limited().Quantity.Path.Whole() || r.Template.RefusesNegatives)
 		})
 	}
 	return r.Audience.Across == "" || onlyLimits

@@ -9,18 +9,22 @@ import (
 	"github.com/proviso-agents/proviso/monitor/internal/formula"
 	"github.com/proviso-agents/proviso/monitor/internal/library"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
+	"github.com/proviso-agents/proviso/monitor/internal/template"
 )
 
 // pitfalls warns of the rules that load, and mean less than their author is likely to think.
 func (a *analyzer) pitfalls(tools toolset.Catalog) {
 	for _, r := range a.rules {
 		a.firstEventOnly(r)
-		switch r.Template {
-		case "only_after":
-			a.anyAnswer(r, tools)
-			a.anyOfSeveral(r)
-		case "allowed_values":
-			a.optionalField(r, tools)
+		for _, pitfall := range r.Template.Pitfalls {
+			switch pitfall {
+			case template.AnyAnswer:
+				a.anyAnswer(r, tools)
+			case template.AnyOfSeveral:
+				a.anyOfSeveral(r)
+			case template.OptionalField:
+				a.optionalField(r, tools)
+			}
 		}
 	}
 	for _, latch := range a.library.Latches {

@@ -32,7 +32,7 @@ func FindTemplate(name string) (Template, error) {
 func described(t template.Template) Template {
 	types := map[string]string{}
 	for _, name := range slices.Concat(t.Required, t.Optional) {
-		types[name] = string(template.Types[name])
+		types[name] = string(template.Parameters[name].Type)
 	}
 	return Template{Name: t.Name, Summary: t.Summary, Required: slices.Clone(t.Required), Optional: slices.Clone(t.Optional), Types: types}
 }

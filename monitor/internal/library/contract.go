@@ -63,13 +63,13 @@ func (l *Library) contract(n, mode node) *Contract {
 	case !name.absent():
 		sources[Guarantee] = l.expand(c, name, fields["with"])
 	}
-	if c.Template == "redact" {
-		sources = l.redactionSides(sources[Guarantee], fields)
+	if c.Template.Redacts {
+		sources = l.redactionSides(c, sources[Guarantee], fields)
 	}
 	c.readAction(fields["on_violation"])
 	c.Scope = l.NewScope(c.Audience)
 	c.compile(sources)
-	if c.Template == "redact" {
+	if c.Template.Redacts {
 		c.Redaction = c.redaction()
 	}
 	if c.Audience.Across != "" {

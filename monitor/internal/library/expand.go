@@ -17,12 +17,10 @@ import (
 func (l *Library) expand(c *Contract, name, with node) node {
 	t, err := template.Find(name.text("template"))
 	name.check(err)
-	if slices.Contains(template.AddedIn2, t.Name) {
-		name.check(l.Semantics.Require(2, t.Name))
-	}
+	name.check(l.Semantics.Require(t.Since, t.Name))
 
 	places := map[string]node{}
-	c.Template, c.With = t.Name, map[string][]string{}
+	c.Template, c.With = t, map[string][]string{}
 	for _, e := range with.entries("with") {
 		c.With[e.key.Value], places[e.key.Value] = l.parameter(e), e.value
 	}
@@ -32,14 +30,14 @@ func (l *Library) expand(c *Contract, name, with node) node {
 	}
 	name.check(err)
 
-	c.wording = template.Wording(t.Name, c.With, l.Named)
+	c.wording = t.Wording(c.With, l.Named)
 	if !with.absent() {
 		c.WithText = strings.TrimSuffix(strings.TrimPrefix(flowText(with.Node), "{"), "}")
 	}
 	if t.Escalates {
 		c.Action = schemas.Escalate
 	}
-	if !places["same"].absent() {
+	if !places[template.Same].absent() {
 		l.keyEachTool(c, t, places)
 	}
 	return name.standingFor(text)
@@ -51,17 +49,16 @@ func (n node) standingFor(text string) node {
 
 func (l *Library) parameter(e entry) (items []string) {
 	name := e.key.Value
-	if slices.Contains(template.AddedIn2, name) {
-		e.key.check(l.Semantics.Require(2, name))
-	}
-	switch name {
-	case "same":
+	declared := template.Parameters[name] // Expand refuses a name that is not there.
+	e.key.check(l.Semantics.Require(declared.Since, name))
+	switch {
+	case name == template.Same:
 		for _, part := range l.keyParts(e.value) {
 			items = append(items, part.Path.String())
 		}
 		return items
-	case "result":
-		for _, wanted := range e.value.entries("result") {
+	case declared.Type == template.Result:
+		for _, wanted := range e.value.entries(name) {
 			if len(wanted.value.oneOrMore()) == 0 {
 				wanted.value.fail("no answer could have one of no values; list some")
 			}
@@ -80,21 +77,21 @@ func (l *Library) parameter(e entry) (items []string) {
 
 // keyEachTool turns `same` into a for_each over the template's tools.
 func (l *Library) keyEachTool(c *Contract, t template.Template, places map[string]node) {
-	same := places["same"]
+	same := places[template.Same]
 	if c.Audience.Keys != nil {
 		same.fail("same is short for for_each; remove one")
 	}
 	for _, parameter := range t.Required {
-		if template.Types[parameter] != template.Tools {
+		if template.Parameters[parameter].Type != template.Tools {
 			continue
 		}
 		parts := l.keyParts(same)
 		for i := range parts {
-			if parts[i].InResult && t.Name != "only_after" {
+			if parts[i].InResult && t.KeyedByResultOf == "" {
 				same.fail("%s is about calls, and a call has no result to take its key from; name an argument, or write a formula with for_each", t.Name)
 			}
 			// The result names the thing, and the call that it allows names it in an argument.
-			parts[i].InResult = parts[i].InResult && parameter == "after"
+			parts[i].InResult = parts[i].InResult && parameter == t.KeyedByResultOf
 		}
 		for _, item := range places[parameter].oneOrMore() {
 			tools, err := l.ToolsOf(&formula.Term{Text: item.Value})
@@ -104,28 +101,18 @@ func (l *Library) keyEachTool(c *Contract, t template.Template, places map[strin
 	}
 }
 
-// redactionSides makes an assumption of what the agent has no say in: a secret that an
-// observed result or input holds leaves the contract idle, and one in an output fails it.
-func (l *Library) redactionSides(expanded node, fields map[string]node) (sources [2]node) {
+// redactionSides returns the assumption and the guarantee of a contract whose template redacts.
+func (l *Library) redactionSides(c *Contract, expanded node, fields map[string]node) (sources [2]node) {
 	for _, key := range []string{"assume", "for_each", "across", "on_violation"} {
 		if !fields[key].absent() {
-			fields[key].fail("redact mends each event on its own and refuses nothing, so it takes no %s; remove it", key)
+			fields[key].fail("%s mends each event on its own and refuses nothing, so it takes no %s; remove it", c.Template.Name, key)
 		}
 	}
-	var parts [2][]string
-	expanded.formula(l.Binder, "the formula").Walk(func(f *formula.Formula) {
-		if f.Leaf() && f.Term.Text == "Said" {
-			parts[Guarantee] = append(parts[Guarantee], "G !"+f.Text)
-		} else if f.Leaf() {
-			parts[Assumption] = append(parts[Assumption], "G !"+f.Text)
-		}
-	})
-	sources[Guarantee] = expanded.standingFor("true")
-	for i := range parts {
-		if parts[i] != nil {
-			sources[i] = expanded.standingFor(strings.Join(parts[i], " & "))
-		}
+	assumption, guarantee := template.RedactionSides(expanded.formula(l.Binder, "the formula"), c.With)
+	if assumption != "" {
+		sources[Assumption] = expanded.standingFor(assumption)
 	}
+	sources[Guarantee] = expanded.standingFor(guarantee)
 	return sources
 }
 

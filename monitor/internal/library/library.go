@@ -12,6 +12,7 @@ import (
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
 	"github.com/proviso-agents/proviso/monitor/internal/search"
+	"github.com/proviso-agents/proviso/monitor/internal/template"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -70,8 +71,8 @@ type Contract struct {
 	Sides    [2]Side
 	Tests    []Test
 	Position Position
-	// Template and With are as they were written, if the contract names one.
-	Template string
+	// Template is the one that the contract names, or zero. With holds its parameters as they were written.
+	Template template.Template
 	With     map[string][]string
 	// WithText is the inside of With, as YAML on one line.
 	WithText string

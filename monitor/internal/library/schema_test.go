@@ -31,7 +31,7 @@ func TestTheSchemaDescribesWhatTheLoaderReads(t *testing.T) {
 		schema *jsonschema.Schema
 		keys   []string
 	}{
-		{schema, topKeys.names}, {contract, contractKeys.names}, {contract.Properties["with"], slices.Collect(maps.Keys(template.Types))},
+		{schema, topKeys.names}, {contract, contractKeys.names}, {contract.Properties["with"], slices.Collect(maps.Keys(template.Parameters))},
 		{schema.Properties["tests"].Ref.Items2020.Properties["trace"].Items2020, stepKeys.names},
 	} {
 		if got, want := slices.Sorted(maps.Keys(c.schema.Properties)), slices.Sorted(slices.Values(c.keys)); !slices.Equal(got, want) {
