@@ -265,7 +265,7 @@ func (a *analyzer) objectors(f finding, pool []*rule, q question) []*rule {
 	if len(concerned) == 0 || allow(slices.Concat(f.rules, concerned)...) {
 		return nil
 	}
-	// They object only together: take the first that tips the balance.
+	// The rules object only together: take the first that tips the balance.
 	first, _ := slices.BinarySearchFunc(concerned, 0, func(r *rule, _ int) int {
 		if allow(slices.Concat(f.rules, concerned[:slices.Index(concerned, r)+1])...) {
 			return -1

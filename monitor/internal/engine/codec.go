@@ -16,10 +16,10 @@ import (
 // strings that are written once, decimal numbers, maps and JSON values.
 type codec struct {
 	wire.Codec
-	// donor is set while the state of a changed contract is read.
-	donor *donor
-	// shelf, if set, holds the full pages of flow indexes.
-	shelf Shelf
+	// migration is set while the state of a changed contract is read.
+	migration *migration
+	// pages, if set, holds the full pages of flow indexes.
+	pages PageStore
 	// Repeated strings, such as states and tool names, are written once.
 	written map[string]int64
 	read    []string

@@ -18,9 +18,9 @@ func (s *Session) commit(t *trial, waived []string) {
 		}
 		t.advance(m, waived)
 		if m.missing != "" && !m.instance.certain() {
-			h := s.runs[m.contract.index].note()
-			h.missing, h.missingAt = m.missing, t.Event.ID
-			h.unsure = h.unsure || t.orphans(m)
+			report := s.runs[m.contract.index].ensureReport()
+			report.missing, report.missingAt = m.missing, t.Event.ID
+			report.unsure = report.unsure || t.orphans(m)
 		}
 	}
 	s.remember(t)

@@ -64,7 +64,7 @@ func (s *Session) decide(d *schemas.Decision, t *trial, waived []string, p *Prop
 
 	if found != nil {
 		d.Findings = found.findings
-		s.report(t, waived, p)
+		s.reportHarm(t, waived, p)
 	}
 	s.commit(t, waived)
 	if t.redacted != nil {
@@ -155,9 +155,9 @@ func (s *Session) observe(ev *schemas.Event, p *Proposal) (findings []schemas.Fi
 	switch problem := s.admitObserved(ev); {
 	case problem != "":
 		for i, c := range s.engine.contracts {
-			h := s.runs[i].note()
-			h.unsure, h.missing, h.missingAt = true, "the event could not be read: "+problem, ev.ID
-			findings = append(findings, c.unknown(library.Guarantee, nil, h.missing))
+			report := s.runs[i].ensureReport()
+			report.unsure, report.missing, report.missingAt = true, "the event could not be read: "+problem, ev.ID
+			findings = append(findings, c.unknown(library.Guarantee, nil, report.missing))
 		}
 		return findings
 	case ev.Kind == schemas.Context:
@@ -173,11 +173,11 @@ func (s *Session) observe(ev *schemas.Event, p *Proposal) (findings []schemas.Fi
 	s.try(t)
 	var doubts []schemas.Finding
 	if t.ofUnknownTool() {
-		doubts = s.meetStranger(t)
+		doubts = s.observeUnknownTool(t)
 	}
 	if t.harmful || p != nil {
 		findings = s.judge(t, nil, p).findings
-		s.report(t, nil, p)
+		s.reportHarm(t, nil, p)
 	}
 	s.commit(t, nil)
 	if doubts != nil {
@@ -225,46 +225,46 @@ func (t *trial) blamed(waived []string, observing bool, visit func(m *move, side
 	}
 }
 
-// report adds the harm of an event that is about to be recorded to the contracts' histories.
-func (s *Session) report(t *trial, waived []string, p *Proposal) {
+// reportHarm adds the harm of an event that is about to be recorded to the contracts' reports.
+func (s *Session) reportHarm(t *trial, waived []string, p *Proposal) {
 	t.blamed(waived, true, func(m *move, side int) {
-		h := s.runs[m.contract.index].note()
+		report := s.runs[m.contract.index].ensureReport()
 		if m.harm[side] == logic.Unknown {
-			h.unsure = h.unsure || m.instance == nil || m.doubtful
-			h.doubt(t, m.missing)
+			report.unsure = report.unsure || m.instance == nil || m.doubtful
+			report.doubt(t, m.missing)
 		} else {
-			h.breaks(t, side, func() string { return t.explain(&noOutcome, m, side, t.helpFor(m, side), "").findings[0].Message })
+			report.breaks(t, side, func() string { return t.explain(&noOutcome, m, side, t.helpFor(m, side), "").findings[0].Message })
 		}
 	})
 	for _, r := range p.rulingsOrNone() {
-		h := s.runs[r.contract].note()
+		report := s.runs[r.contract].ensureReport()
 		if r.finding.Value == schemas.Unknown {
-			h.unsure = true
-			h.doubt(t, r.missing)
+			report.unsure = true
+			report.doubt(t, r.missing)
 			continue
 		}
 		side := library.Guarantee
 		if r.finding.Value == schemas.Idle {
 			side = library.Assumption
 		}
-		h.failed, h.idle = h.failed || side == library.Guarantee && !h.idle, h.idle || side == library.Assumption
-		h.breaks(t, side, func() string { return r.finding.Message })
+		report.failed, report.idle = report.failed || side == library.Guarantee && !report.idle, report.idle || side == library.Assumption
+		report.breaks(t, side, func() string { return r.finding.Message })
 	}
 }
 
-func (h *history) doubt(t *trial, missing string) {
+func (report *runReport) doubt(t *trial, missing string) {
 	if missing != "" {
-		h.missing, h.missingAt = missing, t.Event.ID
+		report.missing, report.missingAt = missing, t.Event.ID
 	}
 }
 
-func (h *history) breaks(t *trial, side int, message func() string) {
+func (report *runReport) breaks(t *trial, side int, message func() string) {
 	switch {
 	case side == library.Assumption:
-		h.breach = cmp.Or(h.breach, "the assumption was broken by event "+t.Event.ID)
-	case len(h.violations) == MaxViolations:
-		h.omitted++
+		report.breach = cmp.Or(report.breach, "the assumption was broken by event "+t.Event.ID)
+	case len(report.violations) == MaxViolations:
+		report.omitted++
 	default:
-		h.violations = append(h.violations, schemas.Violation{Event: t.Event.ID, Kind: t.Event.Kind, Tool: t.Tool, Message: message()})
+		report.violations = append(report.violations, schemas.Violation{Event: t.Event.ID, Kind: t.Event.Kind, Tool: t.Tool, Message: message()})
 	}
 }

@@ -59,9 +59,9 @@ func (s *Session) noteAnonymous(t *trial) {
 	}
 	for i, c := range s.engine.contracts {
 		if c.Audience.Agents != nil {
-			h := s.runs[i].note()
-			h.unsure = true
-			h.doubt(t, "the call names no agent")
+			report := s.runs[i].ensureReport()
+			report.unsure = true
+			report.doubt(t, "the call names no agent")
 		}
 	}
 }

@@ -68,24 +68,24 @@ func (l *lineage) saved() string {
 	return string(c.Encoded())
 }
 
-// donor is the earlier text of a changed contract.
-type donor struct {
-	lineage
-	heir *contract
-	// sources has, for each of the heir's tallies, the index of the donor's that it continues, or -1.
+// migration carries a changed contract's state from its old text to its new one.
+type migration struct {
+	from lineage
+	to   *contract
+	// sources has, for each of the new text's tallies, the index of the old one that it continues, or -1.
 	sources []int
 	states  [2]map[string]*logic.State
 }
 
-// newDonor returns nil if the two texts divide events differently, and so share nothing.
-func newDonor(old lineage, heir *contract) *donor {
-	sameKeys := len(old.keys)+len(heir.lineage.keys) == 0 ||
-		slices.ContainsFunc(old.keys, func(key uint64) bool { return slices.Contains(heir.lineage.keys, key) })
-	if old.across != heir.lineage.across || !sameKeys {
+// newMigration returns nil if the two texts divide events differently, and so share nothing.
+func newMigration(old lineage, to *contract) *migration {
+	sameKeys := len(old.keys)+len(to.lineage.keys) == 0 ||
+		slices.ContainsFunc(old.keys, func(key uint64) bool { return slices.Contains(to.lineage.keys, key) })
+	if old.across != to.lineage.across || !sameKeys {
 		return nil
 	}
-	d := &donor{lineage: old, heir: heir, states: [2]map[string]*logic.State{{}, {}}}
-	for _, wanted := range heir.lineage.tallies {
+	m := &migration{from: old, to: to, states: [2]map[string]*logic.State{{}, {}}}
+	for _, wanted := range to.lineage.tallies {
 		// A window of the same length is best, and else the longest.
 		best := slices.Index(old.tallies, wanted)
 		for i, have := range old.tallies {
@@ -93,13 +93,13 @@ func newDonor(old lineage, heir *contract) *donor {
 				best = i
 			}
 		}
-		d.sources = append(d.sources, best)
+		m.sources = append(m.sources, best)
 	}
-	return d
+	return m
 }
 
-// inherit reads the state of a contract that the library does not have in that text.
-func (c *codec) inherit(e *Engine, saved []byte, parts runParts, now int64, place func(*contract) *run) (r *run, whole bool) {
+// migrate reads the state of a contract that the library does not have in that text.
+func (c *codec) migrate(e *Engine, saved []byte, parts runParts, now int64, place func(*contract) *run) (r *run, whole bool) {
 	var old lineage
 	if saved != nil {
 		described := newCodec(wire.Decoder(saved), 0)
@@ -108,48 +108,48 @@ func (c *codec) inherit(e *Engine, saved []byte, parts runParts, now int64, plac
 			c.Fail()
 		}
 	}
-	if heir := e.byID[old.id]; heir != nil && !e.Library.Semantics.NoMigration {
-		c.donor = newDonor(old, heir)
+	if changed := e.byID[old.id]; changed != nil && !e.Library.Semantics.NoMigration {
+		c.migration = newMigration(old, changed)
 	}
-	if c.donor == nil {
+	if c.migration == nil {
 		c.run(&run{}, parts)
 		return nil, false
 	}
-	defer func() { c.donor = nil }()
+	defer func() { c.migration = nil }()
 
-	r = place(c.donor.heir)
+	r = place(c.migration.to)
 	c.run(r, parts)
 	if c.Failed() {
 		return nil, false
 	}
 	e.excuse(r, now)
-	whole = len(c.donor.losses()) == 0
+	whole = len(c.migration.losses()) == 0
 	if !whole {
-		r.note().carried = true
+		r.ensureReport().carried = true
 	}
 	return r, whole
 }
 
-func (d *donor) state(automaton *logic.Automaton, side int, key string) (state *logic.State, err error) {
-	if key == "" { // The donor had no assumption.
+func (m *migration) state(automaton *logic.Automaton, side int, key string) (state *logic.State, err error) {
+	if key == "" { // The old text had no assumption.
 		return automaton.Initial(), nil
 	}
-	state = d.states[side][key]
+	state = m.states[side][key]
 	if state == nil {
-		state, err = automaton.Carry(key, d.legends[side])
-		d.states[side][key] = state
+		state, err = automaton.Carry(key, m.from.legends[side])
+		m.states[side][key] = state
 	}
 	return state, err
 }
 
-// handOver puts the donor's tallies in the heir's order.
-func (d *donor) handOver(c *codec, old []predicate.Tally) []predicate.Tally {
-	tallies := make([]predicate.Tally, len(d.sources))
-	if len(old) != len(d.tallies) {
+// reorder puts the old text's tallies in the new text's order.
+func (m *migration) reorder(c *codec, old []predicate.Tally) []predicate.Tally {
+	tallies := make([]predicate.Tally, len(m.sources))
+	if len(old) != len(m.from.tallies) {
 		c.Fail()
 		return tallies
 	}
-	for i, source := range d.sources {
+	for i, source := range m.sources {
 		if source >= 0 {
 			tallies[i] = predicate.CloneTallies(old[source:][:1])[0]
 		}
@@ -186,23 +186,23 @@ func (e *Engine) excuse(r *run, now int64) {
 	}
 }
 
-// losses names what the heir tracks and the donor cannot give it.
-func (d *donor) losses() (lost []string) {
-	for i, q := range d.heir.Tallies {
-		if source := d.sources[i]; source < 0 {
+// losses names what the new text tracks and the old one cannot give it.
+func (m *migration) losses() (lost []string) {
+	for i, q := range m.to.Tallies {
+		if source := m.sources[i]; source < 0 {
 			lost = append(lost, q.English)
-		} else if d.tallies[source].window < q.Window {
+		} else if m.from.tallies[source].window < q.Window {
 			lost = append(lost, "the older part of "+q.English)
 		}
 	}
-	for i, side := range d.heir.Sides {
+	for i, side := range m.to.Sides {
 		if side.Automaton == nil {
 			continue
 		}
-		for _, part := range side.Automaton.Forgotten(d.legends[i]) {
-			lost = append(lost, "whether "+d.heir.English(part))
+		for _, part := range side.Automaton.Forgotten(m.from.legends[i]) {
+			lost = append(lost, "whether "+m.to.English(part))
 		}
-		if side.Automaton.Restarts(d.legends[i]) {
+		if side.Automaton.Restarts(m.from.legends[i]) {
 			lost = append(lost, "what earlier events would have made due or forbidden")
 		}
 	}
@@ -215,15 +215,15 @@ func (e *Engine) Losses(old *Engine) (losses []string) {
 		if old.byFingerprint[c.fingerprint] != nil {
 			continue
 		}
-		var d *donor
+		var m *migration
 		change := "is new"
 		if before := old.byID[c.lineage.id]; before != nil {
-			d, change = newDonor(before.lineage, c), "has changed"
+			m, change = newMigration(before.lineage, c), "has changed"
 		}
-		if d == nil {
-			d = newDonor(lineage{across: c.lineage.across, keys: c.lineage.keys}, c)
+		if m == nil {
+			m = newMigration(lineage{across: c.lineage.across, keys: c.lineage.keys}, c)
 		}
-		if lost := d.losses(); lost != nil {
+		if lost := m.losses(); lost != nil {
 			losses = append(losses, fmt.Sprintf("%s %s, and starts without %s.", c.ID, change, predicate.Series(lost, "and")))
 		}
 	}

@@ -92,8 +92,8 @@ func (s *Session) judge(t *trial, waived []string, p *Proposal) *outcome {
 }
 
 func (s *Session) earlierDoubt(c *contract) string {
-	if h := s.runs[c.index].history; h != nil {
-		return h.missing
+	if report := s.runs[c.index].report; report != nil {
+		return report.missing
 	}
 	return ""
 }

@@ -15,8 +15,8 @@ import (
 // pageHashes is part of the stored format.
 const pageHashes = 8192
 
-// Shelf stores the pages of one session.
-type Shelf interface {
+// PageStore stores the pages of one session.
+type PageStore interface {
 	// Page returns nil if there is none of this name.
 	Page(name string) []byte
 	// Put must not keep page.
@@ -26,27 +26,27 @@ type Shelf interface {
 	Clear()
 }
 
-// SavePaged is [Session.Save], but leaves the shelf holding exactly the session's full pages, which the result lacks.
-func (s *Session) SavePaged(b []byte, shelf Shelf) []byte {
-	shelved := 0
+// SavePaged is [Session.Save], but leaves the page store holding exactly the session's full pages, which the result lacks.
+func (s *Session) SavePaged(b []byte, pages PageStore) []byte {
+	stored := 0
 	for i := range s.memory.Flows {
-		shelved += s.memory.Flows[i].Shelved
+		stored += s.memory.Flows[i].StoredPages
 	}
-	if shelved != shelf.Len() { // It was restored without some of them.
-		shelf.Clear()
+	if stored != pages.Len() { // The session was restored without some of its pages.
+		pages.Clear()
 		for i := range s.memory.Flows {
-			s.memory.Flows[i].Shelved = 0
+			s.memory.Flows[i].StoredPages = 0
 		}
 	}
 	if s.engine.Library.Semantics.NoPages {
 		return s.Save(b)
 	}
-	return seal(b, s.engine.Library.Semantics.Number, s.carrierWith(shelf))
+	return seal(b, s.engine.Library.Semantics.Number, s.carrierWith(pages))
 }
 
-func (s *Session) carrierWith(shelf Shelf) func(*codec) {
+func (s *Session) carrierWith(pages PageStore) func(*codec) {
 	return func(c *codec) {
-		c.shelf = shelf
+		c.pages = pages
 		s.carry(c)
 	}
 }
@@ -57,7 +57,7 @@ func pageName(store string, page int) string {
 
 // index carries the flow index of the store with this key.
 func (c *codec) index(store string, index *flow.Index) {
-	paged := c.shelf != nil && len(index.Hashes) >= pageHashes
+	paged := c.pages != nil && len(index.Hashes) >= pageHashes
 	c.Flags(&index.Incomplete, &paged)
 	if !paged {
 		c.Words(&index.Hashes)
@@ -73,27 +73,27 @@ func (c *codec) index(store string, index *flow.Index) {
 
 func (c *codec) writePages(store string, index *flow.Index) {
 	var page []byte
-	for ; index.Shelved < len(index.Hashes)/pageHashes; index.Shelved++ {
-		page = wire.AppendWords(page[:0], index.Hashes[index.Shelved*pageHashes:][:pageHashes])
-		c.shelf.Put(pageName(store, index.Shelved), page)
+	for ; index.StoredPages < len(index.Hashes)/pageHashes; index.StoredPages++ {
+		page = wire.AppendWords(page[:0], index.Hashes[index.StoredPages*pageHashes:][:pageHashes])
+		c.pages.Put(pageName(store, index.StoredPages), page)
 	}
-	rest := index.Hashes[index.Shelved*pageHashes:]
-	wire.Int(&c.Codec, &index.Shelved)
+	rest := index.Hashes[index.StoredPages*pageHashes:]
+	wire.Int(&c.Codec, &index.StoredPages)
 	c.Words(&rest)
 }
 
 func (c *codec) readPages(store string, index *flow.Index) {
 	var rest []uint64
-	wire.Int(&c.Codec, &index.Shelved)
+	wire.Int(&c.Codec, &index.StoredPages)
 	c.Words(&rest)
-	if c.shelf == nil || index.Shelved < 0 || index.Shelved > flow.MaxHashes/pageHashes {
+	if c.pages == nil || index.StoredPages < 0 || index.StoredPages > flow.MaxHashes/pageHashes {
 		c.Fail()
 		return
 	}
 
-	index.Hashes = make([]uint64, 0, (index.Shelved+1)*pageHashes)
-	for n := range index.Shelved {
-		page := c.shelf.Page(pageName(store, n))
+	index.Hashes = make([]uint64, 0, (index.StoredPages+1)*pageHashes)
+	for n := range index.StoredPages {
+		page := c.pages.Page(pageName(store, n))
 		if len(page) != 8*pageHashes {
 			c.Fail()
 			return

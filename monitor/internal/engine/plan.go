@@ -29,7 +29,7 @@ type plan struct {
 	// keep lists the arguments that a call holds on to for its return.
 	keep    []string
 	keepAll bool
-	// keepFolder says that its return resolves a path.
+	// keepFolder says that the call's return resolves a path.
 	keepFolder bool
 }
 
@@ -45,7 +45,7 @@ type target struct {
 	key *predicate.KeyRule
 	// about says that the contract speaks of such events.
 	about bool
-	// plain says that it has only a guarantee, one instance, and no atom of its own.
+	// plain says that the contract has only a guarantee, one instance, and no atom of its own.
 	plain bool
 }
 

@@ -52,10 +52,10 @@ func unseal(saved []byte, carry func(*codec)) error {
 func (s *Session) Save(b []byte) []byte { return seal(b, s.engine.Library.Semantics.Number, s.carry) }
 
 // Restore returns a saved session. Contracts that it did not have start at its next event.
-// The shelf may be nil, unless [Session.SavePaged] saved it.
-func (e *Engine) Restore(saved []byte, shelf Shelf) (*Session, error) {
+// The page store may be nil, unless [Session.SavePaged] saved it.
+func (e *Engine) Restore(saved []byte, pages PageStore) (*Session, error) {
 	s := e.blankSession("")
-	if err := unseal(saved, s.carrierWith(shelf)); err != nil {
+	if err := unseal(saved, s.carrierWith(pages)); err != nil {
 		return nil, err
 	}
 	s.origin = originOf(s.id)
@@ -130,16 +130,16 @@ func (s *Session) carryRuns(c *codec) {
 	}
 	for i := range restored {
 		if !restored[i] && s.events > 0 {
-			s.runs[i].note().startedAfter = s.events
+			s.runs[i].ensureReport().startedAfter = s.events
 		}
 	}
 }
 
 func (c *codec) writeRun(r *run) {
 	known := r.base.contract
-	parts := runParts{r.base.moved(), r.keyed != nil, r.history != nil}
+	parts := runParts{r.base.moved(), r.keyed != nil, r.report != nil}
 	c.Fixed(known.fingerprint[:])
-	c.Flags(&parts.moved, &parts.keys, &parts.history)
+	c.Flags(&parts.moved, &parts.keys, &parts.report)
 	if c.Format > 1 && parts != (runParts{}) {
 		c.Text(&known.savedLineage)
 	}
@@ -147,7 +147,7 @@ func (c *codec) writeRun(r *run) {
 }
 
 // runParts says which parts of a run are not as they start.
-type runParts struct{ moved, keys, history bool }
+type runParts struct{ moved, keys, report bool }
 
 // readRun reads one contract's state into the run that place gives, and reports whether that
 // is all which the contract would have had. It returns nil if the library has no use for it.
@@ -157,7 +157,7 @@ func (c *codec) readRun(e *Engine, index int, now int64, place func(*contract) *
 	var parts runParts
 	var saved []byte
 	c.Fixed(fingerprint[:])
-	c.Flags(&parts.moved, &parts.keys, &parts.history)
+	c.Flags(&parts.moved, &parts.keys, &parts.report)
 	if c.Format > 1 && parts != (runParts{}) {
 		c.Bytes(&saved)
 	}
@@ -169,7 +169,7 @@ func (c *codec) readRun(e *Engine, index int, now int64, place func(*contract) *
 		known = e.byFingerprint[fingerprint]
 	}
 	if known == nil {
-		return c.inherit(e, saved, parts, now, place)
+		return c.migrate(e, saved, parts, now, place)
 	}
 	r = place(known)
 	c.run(r, parts)
@@ -196,8 +196,8 @@ func (c *codec) run(r *run, parts runParts) {
 			}
 		})
 	}
-	if parts.history {
-		c.history(r.note())
+	if parts.report {
+		c.report(r.ensureReport())
 	}
 }
 
@@ -228,8 +228,8 @@ func (c *codec) instance(in *instance) {
 	if c.Format > 1 {
 		c.int(&in.denials)
 	}
-	if c.donor != nil && !c.Failed() {
-		in.tallies, in.denials = c.donor.handOver(c, in.tallies), 0
+	if c.migration != nil && !c.Failed() {
+		in.tallies, in.denials = c.migration.reorder(c, in.tallies), 0
 	}
 	if in.contract != nil && len(in.tallies) != len(in.contract.Tallies) {
 		c.Fail()
@@ -241,8 +241,8 @@ func (c *codec) state(automaton *logic.Automaton, side int, key string) *logic.S
 		return nil
 	}
 	restore := automaton.Restore
-	if c.donor != nil {
-		restore = func(key string) (*logic.State, error) { return c.donor.state(automaton, side, key) }
+	if c.migration != nil {
+		restore = func(key string) (*logic.State, error) { return c.migration.state(automaton, side, key) }
 	}
 	state, err := restore(key)
 	if err != nil {
@@ -300,14 +300,14 @@ func (c *codec) entry(e *predicate.Entry) {
 	}
 }
 
-func (c *codec) history(h *history) {
-	c.Flags(&h.unsure, &h.failed, &h.idle, &h.carried)
-	c.int(&h.omitted)
-	c.int(&h.startedAfter)
-	c.shared(&h.missing)
-	c.shared(&h.missingAt)
-	c.shared(&h.breach)
-	wire.List(&c.Codec, &h.violations, func(v *schemas.Violation) {
+func (c *codec) report(report *runReport) {
+	c.Flags(&report.unsure, &report.failed, &report.idle, &report.carried)
+	c.int(&report.omitted)
+	c.int(&report.startedAfter)
+	c.shared(&report.missing)
+	c.shared(&report.missingAt)
+	c.shared(&report.breach)
+	wire.List(&c.Codec, &report.violations, func(v *schemas.Violation) {
 		c.Text(&v.Event)
 		c.shared((*string)(&v.Kind))
 		c.shared(&v.Tool)

@@ -48,9 +48,9 @@ type Session struct {
 // but their pattern: it sees only the events that all of them see, and each new
 // key starts as a copy of it.
 type run struct {
-	base    instance
-	keyed   *keyed
-	history *history
+	base   instance
+	keyed  *keyed
+	report *runReport
 }
 
 type keyed struct {
@@ -65,7 +65,7 @@ type instance struct {
 	key      string
 	// denials has a bit for each OutIs that the latest answer did not meet.
 	denials int64
-	// listed says that it is in Session.restless, and quiet that it need not be.
+	// listed says that the instance is in Session.restless, and quiet that it need not be.
 	listed, quiet bool
 }
 
@@ -76,8 +76,8 @@ type side struct {
 	failed, unsure, waived bool
 }
 
-// history is what a run has to report; most never have any.
-type history struct {
+// runReport is what a run has to report; most never have any.
+type runReport struct {
 	violations   []schemas.Violation
 	omitted      int64
 	startedAfter int64
@@ -91,11 +91,12 @@ type history struct {
 	missing, missingAt, breach string
 }
 
-func (r *run) note() *history {
-	if r.history == nil {
-		r.history = &history{}
+// ensureReport returns the run's report, and starts one if there is none.
+func (r *run) ensureReport() *runReport {
+	if r.report == nil {
+		r.report = &runReport{}
 	}
-	return r.history
+	return r.report
 }
 
 // each visits the instances that count toward the contract's value.

@@ -88,7 +88,7 @@ func (tr *Trace) Try(p *Proposal, step int) {
 		p.rulings = append(p.rulings, r)
 		p.object(m.contract)
 		if !m.contract.Shadow {
-			// This very refusal would put off a contract that counts them.
+			// This very refusal would put off a contract that counts refusals.
 			refuses, timed = true, timed && m.contract.timed && !m.contract.countsRefusals
 		}
 	})
@@ -233,7 +233,7 @@ func (tr *Trace) carry(c *codec) {
 	if c.Decoding() {
 		for range c.Count(0) {
 			if r, _ := c.readRun(tr.engine, 0, tr.now, tr.runOf); r != nil {
-				r.history = nil
+				r.report = nil
 			}
 		}
 		return

@@ -15,9 +15,9 @@ func (t *trial) ofUnknownTool() bool {
 	return t.plan.tool == schemas.UnknownTool && !t.Semantics.NoUnknownTool
 }
 
-// meetStranger handles an observed event of [schemas.UnknownTool]. Each contract that
+// observeUnknownTool handles an observed event of [schemas.UnknownTool]. Each contract that
 // tells tools apart follows every tool that it may have been, in place of its moves.
-func (s *Session) meetStranger(t *trial) (findings []schemas.Finding) {
+func (s *Session) observeUnknownTool(t *trial) (findings []schemas.Finding) {
 	const missing = "the name of a tool was not recorded"
 	t.moves = slices.DeleteFunc(t.moves, func(m move) bool { return m.contract.namesTools() })
 	for i, c := range s.engine.contracts {
@@ -25,13 +25,13 @@ func (s *Session) meetStranger(t *trial) (findings []schemas.Finding) {
 			continue
 		}
 		r := &s.runs[i]
-		t.blur(&r.base)
+		t.followEveryTool(&r.base)
 		if r.keyed != nil {
-			r.each(t.blur)
+			r.each(t.followEveryTool)
 		}
-		if h := r.note(); s.value(r, false) != schemas.Fail {
-			h.unsure = true
-			h.doubt(t, missing)
+		if report := r.ensureReport(); s.value(r, false) != schemas.Fail {
+			report.unsure = true
+			report.doubt(t, missing)
 			findings = append(findings, c.unknown(library.Guarantee, nil, missing))
 		}
 	}
@@ -49,7 +49,8 @@ func (c *contract) namesTools() bool {
 	return c.ReadsToolName() || slices.ContainsFunc(c.ToolSets, func(set *toolset.Set) bool { return !slices.Contains(set.Patterns, "*") })
 }
 
-func (t *trial) blur(in *instance) {
+// followEveryTool moves an instance to every state that an event of any tool could lead to.
+func (t *trial) followEveryTool(in *instance) {
 	c := in.contract
 	if c.shared() {
 		return

@@ -27,7 +27,7 @@ func (s *Session) end(ev *schemas.Event) (findings []schemas.Finding) {
 		if len(s.pending(r)) > 0 && s.value(r, true) == schemas.Fail {
 			findings = append(findings, c.finding(library.Guarantee, nil, unmet))
 		} else if s.value(r, true) == schemas.Unknown && s.value(r, false) != schemas.Unknown {
-			findings = append(findings, c.unknown(library.Guarantee, nil, r.note().missing))
+			findings = append(findings, c.unknown(library.Guarantee, nil, r.ensureReport().missing))
 		}
 	}
 	s.ended, s.endID = true, ev.ID
@@ -52,7 +52,7 @@ func (s *Session) pending(r *run) (instances []*instance) {
 
 // unstarted reports a contract that came into force after the session's last event.
 func (s *Session) unstarted(r *run) bool {
-	return r.history != nil && r.history.startedAfter > 0 && r.history.startedAfter == s.events && !r.history.carried
+	return r.report != nil && r.report.startedAfter > 0 && r.report.startedAfter == s.events && !r.report.carried
 }
 
 // worstFirst orders the values of a contract's instances.
@@ -60,13 +60,13 @@ var worstFirst = []schemas.Value{schemas.Fail, schemas.Unknown, schemas.Idle, sc
 
 func (s *Session) value(r *run, ended bool) schemas.Value {
 	value := schemas.Active
-	switch h := r.history; {
-	case h == nil:
-	case h.failed:
+	switch report := r.report; {
+	case report == nil:
+	case report.failed:
 		value = schemas.Fail
-	case h.unsure:
+	case report.unsure:
 		value = schemas.Unknown
-	case h.idle:
+	case report.idle:
 		value = schemas.Idle
 	}
 	if s.unstarted(r) {
@@ -120,22 +120,22 @@ func (s *Session) Verdict() schemas.Verdict {
 func (s *Session) contractVerdict(r *run) schemas.ContractVerdict {
 	c := r.base.contract
 	v := schemas.ContractVerdict{ID: c.ID, Value: s.value(r, s.ended), Violations: noViolations, Shadow: c.Shadow}
-	var h history
-	if r.history != nil {
-		h = *r.history
+	var report runReport
+	if r.report != nil {
+		report = *r.report
 	}
-	v.Omitted, v.StartedAfter = h.omitted, h.startedAfter
-	if h.violations != nil {
-		v.Violations = slices.Clone(h.violations)
+	v.Omitted, v.StartedAfter = report.omitted, report.startedAfter
+	if report.violations != nil {
+		v.Violations = slices.Clone(report.violations)
 	}
 	switch v.Value {
 	case schemas.Unknown:
-		v.Reason = h.missing
-		if h.missingAt != "" {
-			v.Reason = "at event " + h.missingAt + ", " + h.missing
+		v.Reason = report.missing
+		if report.missingAt != "" {
+			v.Reason = "at event " + report.missingAt + ", " + report.missing
 		}
 	case schemas.Idle:
-		v.Reason = cmp.Or(h.breach, "the trace does not satisfy the assumption")
+		v.Reason = cmp.Or(report.breach, "the trace does not satisfy the assumption")
 	case schemas.Fail:
 		if s.ended && slices.ContainsFunc(s.pending(r), func(in *instance) bool { return in.value(true) == schemas.Fail }) {
 			v.Violations = append(v.Violations, schemas.Violation{Event: s.endID, Kind: schemas.End, Message: c.rule() + " " + unmet})

@@ -23,8 +23,8 @@ type Index struct {
 	// Incomplete says that some text is not in the index, so that a value
 	// which is not found may still have appeared.
 	Incomplete bool
-	// Shelved counts the pages of Hashes that have been stored apart from the session.
-	Shelved int
+	// StoredPages counts the pages of Hashes that have been stored apart from the session.
+	StoredPages int
 
 	set    set     // built from Hashes on first use
 	values *values // the same, in an index of whole values

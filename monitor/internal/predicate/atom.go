@@ -1,5 +1,3 @@
-// Package predicate gives the leaves of formulas their meaning: it binds them
-// to atoms, and grounds atoms on events.
 package predicate
 
 import (
@@ -183,7 +181,7 @@ func (s *Scope) About(admits func(Guard) bool) bool {
 	})
 }
 
-// Overhears reports whether they change one of its tallies all the same.
+// Overhears reports whether the events that admits stands for change one of the scope's tallies without being its subject.
 func (s *Scope) Overhears(admits func(Guard) bool) bool {
 	return slices.ContainsFunc(s.Atoms, func(a *Atom) bool { return slices.ContainsFunc(a.Hears, admits) })
 }

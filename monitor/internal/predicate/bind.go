@@ -16,7 +16,7 @@ type Binder struct {
 	Semantics semantics.Rules
 	// Named holds the library's sets.
 	Named map[string][]string
-	// Trusted and Untrusted hold the sources that it declares.
+	// Trusted and Untrusted hold the sources that the library declares.
 	Trusted, Untrusted []*Source
 
 	// Sets and Stores list, by index, every set of tools and every flow store in use.

@@ -50,7 +50,7 @@ func (s *Scope) Input(at Guard, read Reader) Reader {
 	}
 }
 
-// Ground works out everything about the frame's event that does not depend on the contract's history.
+// Ground works out everything about the frame's event that does not depend on the contract's earlier events.
 func (s *Scope) Ground(f *Frame) Grounding {
 	g := Grounding{Truths: make([]Grounded, len(s.Atoms)), Numbers: make([]Grounded, len(s.inputs))}
 	for i, atom := range s.Atoms {

@@ -158,7 +158,7 @@ func (s *Store) texts(f *Frame, source *Source) (texts []string, whole bool) {
 	var values []any
 	if source.Guard.Kinds == AtReturn && (source.Path.Whole() || !s.exact && f.shapeless()) {
 		// The text as it came needs no parsing, and holds everything the model saw.
-		// It also stands in for a field that cannot be picked out of it.
+		// That text also stands in for a field that cannot be picked out of it.
 		values, whole = []any{f.Event.Result, f.Event.Error}, f.Absent() == logic.False
 	} else {
 		values, whole = source.values(f)

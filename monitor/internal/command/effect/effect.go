@@ -44,7 +44,7 @@ type Effect struct {
 	Path string
 	// Tree says that all below the path is affected too.
 	Tree bool
-	// Elsewhere says that it happens on another machine.
+	// Elsewhere says that the effect happens on another machine.
 	Elsewhere bool
 }
 

@@ -48,7 +48,7 @@ type scope struct {
 type stream struct {
 	text         string
 	given, known bool
-	// downloaded says that it comes straight from the network.
+	// downloaded says that the input comes straight from the network.
 	downloaded bool
 }
 
@@ -256,7 +256,7 @@ func (s *scope) define(function *syntax.FuncDecl) {
 	if s.functions == nil {
 		s.functions = map[string]*syntax.Stmt{}
 	}
-	// It may be called in ways that are not seen, so what it does whatever its arguments counts now.
+	// A function may be called in ways that are not seen, so what it does whatever its arguments counts now.
 	inner := s.child()
 	for _, name := range []string{"@", "*", "1", "2", "3"} {
 		inner.bind(name, []string{SomeName})
