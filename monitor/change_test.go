@@ -88,3 +88,12 @@ func TestLossesNameWhatIsNotCarried(t *testing.T) {
 		}
 	}
 }
+
+func TestAContractThatGainsItsFirstCountKeepsWhatItKnew(t *testing.T) {
+	const library = "contracts: [{id: c, guarantee: 'G(Call(pay) -> O Call(login)%s)'}]"
+	s := parse(t, library, "").NewSession("s")
+	expect(t, s, call("login"), schemas.Pass, "")
+	s = restore(t, parse(t, library, " & Cnt(pay) <= 1"), s)
+	expect(t, s, call("pay"), schemas.Pass, "")
+	expect(t, s, call("pay"), schemas.Block, "")
+}
