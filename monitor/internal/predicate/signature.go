@@ -26,13 +26,13 @@ type Signature struct {
 func (s *Signature) undeclared() string {
 	switch {
 	case s.Name == "":
-		return "Name"
+		return "Signature.Name"
 	case s.Usage == "":
-		return "Usage"
+		return "Signature.Usage"
 	case s.Max < s.Min:
-		return "Max"
+		return "Signature.Max"
 	case s.Since < 1 || s.Since > semantics.Latest:
-		return "Since"
+		return "Signature.Since"
 	}
 	return ""
 }

@@ -48,7 +48,7 @@ type scope struct {
 type stream struct {
 	text         string
 	given, known bool
-	// downloaded says that the input comes straight from the network.
+	// downloaded says that the stream comes straight from the network.
 	downloaded bool
 }
 
