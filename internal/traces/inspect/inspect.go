@@ -46,12 +46,14 @@ func WriteText(w io.Writer, reports []Report) error {
 		}
 		_, _ = out.WriteString(describeSpan(&report))
 		for _, gap := range report.Missing {
-			if counts[gap]++; counts[gap] == 1 {
+			counts[gap]++
+			if counts[gap] == 1 {
 				gaps = append(gaps, gap)
 			}
 		}
 		for _, event := range report.Events {
-			if tokens += event.Tokens; event.Kind == schemas.Call {
+			tokens += event.Tokens
+			if event.Kind == schemas.Call {
 				calls++
 			}
 		}

@@ -96,7 +96,8 @@ func hasReportsLabel(opening string) bool {
 
 func (a *Attribution) attribute(part *Part, speaker string) {
 	if strings.Contains(part.Text, "<system-reminder>") {
-		if part.Text = strings.TrimSpace(reminder().ReplaceAllString(part.Text, "")); part.Text == "" {
+		part.Text = strings.TrimSpace(reminder().ReplaceAllString(part.Text, ""))
+		if part.Text == "" {
 			part.Kind = Injected
 			return
 		}
@@ -131,7 +132,8 @@ const (
 
 // Add remembers a text that is not the user's.
 func (e *Echoes) Add(text string) {
-	if text = strings.TrimSpace(text); len(text) >= minEcho {
+	text = strings.TrimSpace(text)
+	if len(text) >= minEcho {
 		*e = append((*e)[max(0, len(*e)+1-maxEchoes):], strings.Clone(text[:min(len(text), maxEcho)]))
 	}
 }

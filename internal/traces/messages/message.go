@@ -203,7 +203,8 @@ var listKeys = []string{"messages", "traj", "conversation", "input", "contents",
 
 // Prompt finds the messages in a request or a log.
 func Prompt(value any) (items []any, found bool) {
-	if items, found = value.([]any); found {
+	items, found = value.([]any)
+	if found {
 		// LangChain gives a model a batch of one conversation.
 		if len(items) == 1 {
 			if batch, nested := items[0].([]any); nested && len(batch) > 0 && isObject(batch[0]) {
@@ -229,7 +230,8 @@ func Prompt(value any) (items []any, found bool) {
 
 // Reply finds the messages in a model's response. Of several choices it takes the first.
 func Reply(value any) (items []any, found bool) {
-	if items, found = value.([]any); found {
+	items, found = value.([]any)
+	if found {
 		return items, true
 	}
 	response, _ := value.(map[string]any)

@@ -33,7 +33,8 @@ func decodeJSON[T any](value []byte, unmarshal func([]byte) (T, error), count fu
 		return request, errors.New("an OTLP request must be a JSON object with resourceSpans")
 	}
 	// pdata skips the fields that it does not know, so an empty request may be one in another spelling.
-	if request, err = unmarshal(value); err != nil || count(request) == 0 {
+	request, err = unmarshal(value)
+	if err != nil || count(request) == 0 {
 		if other, ok := respelled(value); ok {
 			request, err = unmarshal(other)
 		}

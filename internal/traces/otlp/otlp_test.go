@@ -244,7 +244,8 @@ func TestRequestsShareABudget(t *testing.T) {
 	for _, sender := range senders {
 		_ = sender.Close()
 	}
-	if held.Wait(); !r.budget.TryAcquire(requestsInBudget * 1000) {
+	held.Wait()
+	if !r.budget.TryAcquire(requestsInBudget * 1000) {
 		t.Error("a share was not given back")
 	}
 }

@@ -39,7 +39,8 @@ func respelled(request []byte) ([]byte, bool) {
 func respell(value any) {
 	if items, isList := value.([]any); isList {
 		for i, item := range items {
-			if respell(item); item == nil {
+			respell(item)
+			if item == nil {
 				items[i] = map[string]any{}
 			}
 		}
@@ -48,7 +49,8 @@ func respell(value any) {
 
 	object, _ := value.(map[string]any)
 	for key, field := range object {
-		if respell(field); field == nil {
+		respell(field)
+		if field == nil {
 			delete(object, key)
 			continue
 		}

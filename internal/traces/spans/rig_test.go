@@ -68,7 +68,8 @@ func (r *rig) send(requests ...ptrace.Traces) *rig {
 
 func (r *rig) deliver(batches []fact.Batch) {
 	for _, batch := range batches {
-		if r.reload(&batch); batch.Session == "" {
+		r.reload(&batch)
+		if batch.Session == "" {
 			w := opened(r.waiting, batch.Trace.String())
 			r.deliver(w.Add(r.now, r.timing, batch))
 			r.reload(w)

@@ -31,7 +31,8 @@ func TestRootThatNeverComes(t *testing.T) {
 	newRig(t, dialect.Config{}).send(named...).wait(7*time.Second).expect("s", "call a ?\nreturn a ?")
 
 	r := newRig(t, dialect.Config{}).send(requests("", made{2, 1, 0, 1, "", tool("a")})...).wait(25*time.Second).expect(firstTrace, "")
-	if r.wait(15*time.Second).expect(firstTrace, "call a ?\nreturn a ?").wait(11 * time.Minute); len(r.waiting) != 0 {
+	r.wait(15*time.Second).expect(firstTrace, "call a ?\nreturn a ?").wait(11 * time.Minute)
+	if len(r.waiting) != 0 {
 		t.Error("the trace is still held")
 	}
 }

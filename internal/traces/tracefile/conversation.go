@@ -26,7 +26,8 @@ type conversation struct {
 
 func readConversation(value any, r record) (c conversation, err error) {
 	c.record = r
-	if c.isLine = isMessage(value); c.isLine {
+	c.isLine = isMessage(value)
+	if c.isLine {
 		c.prompt, err = readEntries(value)
 		return c, err
 	}
@@ -38,10 +39,12 @@ func readConversation(value any, r record) (c conversation, err error) {
 	if !hasPrompt && reply == nil {
 		return c, errors.New("is neither a message (role) nor a conversation (messages)")
 	}
-	if c.prompt, err = readAllEntries(prompt); err != nil {
+	c.prompt, err = readAllEntries(prompt)
+	if err != nil {
 		return c, err
 	}
-	if c.reply, err = readAllEntries(reply); err != nil {
+	c.reply, err = readAllEntries(reply)
+	if err != nil {
 		return c, fmt.Errorf("in the response, %w", err)
 	}
 
@@ -68,7 +71,8 @@ func replyIn(log map[string]any) []any {
 		response = log
 	}
 	if text, isText := response.(string); isText {
-		if response, _ = content.Literal(text); objectOr(response, nil) == nil {
+		response, _ = content.Literal(text)
+		if objectOr(response, nil) == nil {
 			return []any{map[string]any{"role": "assistant", "content": text}}
 		}
 	}
@@ -142,7 +146,8 @@ func (cs *conversations) add(c *chunk) (items []Item, err error) {
 		} else {
 			more, err = cs.addWhole(record, at)
 		}
-		if items = append(items, more...); err != nil {
+		items = append(items, more...)
+		if err != nil {
 			return items, fmt.Errorf("%s: %w", at, err)
 		}
 	}
@@ -153,7 +158,8 @@ func (cs *conversations) add(c *chunk) (items []Item, err error) {
 	for _, t := range cs.touched {
 		t.finish()
 		more, err := t.take(Position{File: c.file})
-		if items = append(items, more...); err != nil {
+		items = append(items, more...)
+		if err != nil {
 			return items, fmt.Errorf("%s: %w", c.file, err)
 		}
 		delete(t.spent, "total") // Another file of the session has a total of its own.
@@ -181,7 +187,8 @@ func (cs *conversations) addLine(line *conversation, at Position) ([]Item, error
 		case cs.current == nil || cs.list != line.list:
 			cs.current = newTranscript(fmt.Sprintf("%s#%d", at.File, max(1, line.list)))
 		}
-		if cs.list = line.list; cs.current != previous {
+		cs.list = line.list
+		if cs.current != previous {
 			cs.touched = append(cs.touched, cs.current)
 		}
 

@@ -72,7 +72,8 @@ func readEntries(value any) ([]entry, error) {
 		messages.First(line, "$rewindTo", "projectHash", "record_type") != nil:
 		e.Role = messages.System
 	default:
-		if e.Message = messages.Decode(value); line["timestamp"] != nil && (kind == "user" || kind == "gemini") {
+		e.Message = messages.Decode(value)
+		if line["timestamp"] != nil && (kind == "user" || kind == "gemini") {
 			e.key = e.ID
 		}
 	}

@@ -44,7 +44,8 @@ func describe(item *Item) string {
 	value := func(v any, known bool) string {
 		var text strings.Builder
 		encoder := json.NewEncoder(&text)
-		if encoder.SetEscapeHTML(false); !known || encoder.Encode(v) != nil {
+		encoder.SetEscapeHTML(false)
+		if !known || encoder.Encode(v) != nil {
 			return "?"
 		}
 		return strings.TrimSpace(text.String())

@@ -170,7 +170,8 @@ func (h history) newsIn(c *conversation, digests []uint64) []entry {
 // without drops the parts that are repeats, and the entries that are left with none.
 func without(entries []entry, isRepeat func(entry int, part *messages.Part) bool) (kept []entry) {
 	for i, e := range entries {
-		if e.Parts = slices.DeleteFunc(e.Parts, func(part messages.Part) bool { return isRepeat(i, &part) }); len(e.Parts) > 0 {
+		e.Parts = slices.DeleteFunc(e.Parts, func(part messages.Part) bool { return isRepeat(i, &part) })
+		if len(e.Parts) > 0 {
 			kept = append(kept, e)
 		}
 	}

@@ -110,14 +110,16 @@ func (r *relaxedReader) withinString() error {
 			r.quote = more[len(more)-1]
 			return nil
 		}
-		if r.quote = 0; r.skip(shortened()) != nil {
+		r.quote = 0
+		if r.skip(shortened()) != nil {
 			r.out.WriteString("[truncated]")
 		}
 		return r.out.WriteByte('"')
 	case c == '"':
 		r.out.WriteByte('\\')
 	case c == '\\':
-		if c, err = r.source.ReadByte(); err != nil {
+		c, err = r.source.ReadByte()
+		if err != nil {
 			return err
 		}
 		if c == 'x' {

@@ -86,7 +86,8 @@ func (s *splitter) splitJSON(text io.Reader) error {
 			if _, err := decoder.ReadToken(); err != nil {
 				return s.syntaxError(err)
 			}
-			if s.list = 0; kind == '[' {
+			s.list = 0
+			if kind == '[' {
 				s.lists++
 				s.list = s.lists
 			}
@@ -123,7 +124,8 @@ func (s *splitter) relax(strict *jsontext.Decoder, source *recordLimit) *jsontex
 	source.Reader = newRelaxedReader(io.MultiReader(bytes.NewReader(unread), source.Reader))
 
 	decoder := newDecoder(source)
-	if source.room = maxRecordBytes; s.list != 0 {
+	source.room = maxRecordBytes
+	if s.list != 0 {
 		_, _ = decoder.ReadToken() // It is the bracket.
 	}
 	return decoder
@@ -154,7 +156,8 @@ func (s *splitter) splitProto(input *bufio.Reader, framed bool) error {
 			return nil
 		}
 		skip, length := protoPart(head, framed)
-		if part.Reset(); length > maxRecordBytes {
+		part.Reset()
+		if length > maxRecordBytes {
 			return fmt.Errorf("%s: part %d of the protobuf is damaged, or larger than %d MiB", s.current.file, s.count+1, maxRecordBytes>>20)
 		}
 		if _, err := io.CopyN(&part, input, int64(skip)+length); err != nil || length < 0 {

@@ -97,7 +97,8 @@ func (i *Item) FromSpans() bool { return i.At.File == "" }
 func Read(ctx context.Context, paths []string, options Options, yield func([]Item) error) error {
 	if options.Spans == nil {
 		var err error
-		if options.Spans, err = dialect.NewReader(dialect.Config{}); err != nil {
+		options.Spans, err = dialect.NewReader(dialect.Config{})
+		if err != nil {
 			return err
 		}
 	}
@@ -108,7 +109,8 @@ func Read(ctx context.Context, paths []string, options Options, yield func([]Ite
 	decode := func(c *chunk) { c.decode(options.Spans) }
 	err := stream(ctx, paths, options, decode, func(c *chunk) error {
 		items, err := logs.add(c)
-		if items = gathered.add(append(c.items, items...), c.batches); len(items) > 0 {
+		items = gathered.add(append(c.items, items...), c.batches)
+		if len(items) > 0 {
 			return cmp.Or(yield(items), err)
 		}
 		return err

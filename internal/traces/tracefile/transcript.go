@@ -56,7 +56,8 @@ func (t *transcript) take(at Position) ([]Item, error) {
 }
 
 func (t *transcript) emit(e *entry, event schemas.Event, cause unread.Cause) {
-	if event.Time = e.time; e.delegated {
+	event.Time = e.time
+	if e.delegated {
 		event.Depth = 1
 	}
 	t.items = append(t.items, Item{Event: event, Unread: cause})
@@ -170,7 +171,8 @@ func (t *transcript) finish() {
 	for _, id := range slices.Sorted(maps.Keys(t.unlisted)) {
 		t.emit(&entry{}, schemas.Event{Kind: schemas.Call, Tool: schemas.UnknownTool, CallID: id}, unread.Message)
 	}
-	if clear(t.unlisted); t.owed || t.uncounted {
+	clear(t.unlisted)
+	if t.owed || t.uncounted {
 		t.emit(&entry{}, schemas.Event{Kind: schemas.Output, TokensUnknown: true}, unread.Tokens)
 	}
 	t.owed, t.uncounted = false, false

@@ -203,7 +203,8 @@ func (a *Assembler) release(upTo int64, final bool) []Released {
 	}
 	for _, t := range trees {
 		for _, n := range t.due {
-			if n.retire(); n.GivesEvents() {
+			n.retire()
+			if n.GivesEvents() {
 				a.remembered, a.seen[t.key(n.Span)] = append(a.remembered, t.key(n.Span)), struct{}{}
 			}
 		}

@@ -164,7 +164,8 @@ func toolOf(n *node) (string, unread.Cause) {
 }
 
 func (m *moment) setOutcome(call *fact.Call) {
-	if m.Error = call.Error; m.Error == "" {
+	m.Error = call.Error
+	if m.Error == "" {
 		m.Result, m.Partial = eventResult(call.Result)
 	}
 }

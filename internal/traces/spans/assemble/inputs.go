@@ -51,7 +51,8 @@ func (w *narrator) inputs(due []*node, writeNew func(*node, place)) {
 
 func (w *narrator) input(n *node, p place) {
 	m := w.add(n, p, schemas.Input, n.Start, prompting)
-	if m.Text, m.Partial = n.Input.Text, n.Input.State != fact.Whole; n.Doubtful {
+	m.Text, m.Partial = n.Input.Text, n.Input.State != fact.Whole
+	if n.Doubtful {
 		m.Text, m.Partial, m.Unread = "", true, unread.Speaker
 	}
 }

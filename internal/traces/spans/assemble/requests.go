@@ -170,7 +170,8 @@ func (a *Assembler) answer(outcome *fact.Call, at int64) (known bool) {
 			continue
 		}
 		// An answered request that fits means that the prompt was sent again, unless nothing ties the two.
-		if known = known || hasIDs || r.Tool != "" && outcome.Tool != "" && r.notBefore > 0; !r.answered {
+		known = known || hasIDs || r.Tool != "" && outcome.Tool != "" && r.notBefore > 0
+		if !r.answered {
 			best = r
 		}
 		if hasIDs {
@@ -339,7 +340,8 @@ func (a *Assembler) forgetRequests() {
 		if r.isOpen() {
 			continue
 		}
-		if r.Result, r.Error = (fact.Content{}), ""; r.hasSpan || r.Size() > bytes {
+		r.Result, r.Error = (fact.Content{}), ""
+		if r.hasSpan || r.Size() > bytes {
 			r.Args = fact.Content{}
 		}
 		if r.hasSpan && r.answered || room == 0 {

@@ -28,7 +28,8 @@ func (t *tree) spreadTotals(due []*node, hasTurns bool) map[*node]messages.Usage
 	for _, n := range t.nodes {
 		if run := n.run(); n.Role == fact.Model && n.same == nil && run != nil {
 			sum := tallies[run]
-			if sum.own, sum.turns = sum.own+n.Tokens, sum.turns+1; n.Uncounted {
+			sum.own, sum.turns = sum.own+n.Tokens, sum.turns+1
+			if n.Uncounted {
 				sum.uncounted = append(sum.uncounted, n)
 			}
 		}
@@ -41,7 +42,8 @@ func (t *tree) spreadTotals(due []*node, hasTurns bool) map[*node]messages.Usage
 		}
 		for above := range run.ancestors {
 			if outer := tallies[above]; outer != nil {
-				if outer.within += counted; above.Tokens > 0 {
+				outer.within += counted
+				if above.Tokens > 0 {
 					break
 				}
 			}

@@ -156,7 +156,8 @@ func (t *tree) prune() {
 	room, bytes := maxOpenHints, fact.MaxHintBytes
 	for _, n := range slices.Backward(t.nodes) {
 		if n.done && n.Hints != nil {
-			if room, bytes = room-len(n.Hints), bytes-n.Size(); room < 0 || bytes < 0 {
+			room, bytes = room-len(n.Hints), bytes-n.Size()
+			if room < 0 || bytes < 0 {
 				n.Hints = nil
 			}
 		}

@@ -76,7 +76,8 @@ func findArguments(s *span) fact.Content {
 	s.Attributes().Range(func(key string, value pcommon.Value) bool {
 		for _, prefix := range []string{"gen_ai.tool.call.arguments.", "mcp.request.argument.", "tool.arguments.", "tool.args."} {
 			if name, found := strings.CutPrefix(key, prefix); found {
-				if spread[name], found = fact.FromAttribute(value.AsString()).Value(); !found {
+				spread[name], found = fact.FromAttribute(value.AsString()).Value()
+				if !found {
 					spread[name] = value.AsString()
 				}
 			}
@@ -122,7 +123,8 @@ func unwrapToolOutput(call *fact.Call) {
 		return
 	}
 	call.Tool = cmp.Or(call.Tool, textField(output, "tool_name"))
-	if call.Result = fact.ContentOf(firstField(output, "raw_output", "content", "blocks")); output["is_error"] == true {
+	call.Result = fact.ContentOf(firstField(output, "raw_output", "content", "blocks"))
+	if output["is_error"] == true {
 		call.Error = cmp.Or(call.Result.Text, fact.Unexplained)
 	}
 }

@@ -44,7 +44,8 @@ func readADKTool(s *span, f *draft) {
 	if !s.has("gen_ai.tool.name") && !s.hasPrefix("gcp.vertex.agent.") {
 		// Attributes are written when the tool returns, so a span without them threw.
 		call.Args.State, call.Result.State = fact.Elsewhere, fact.Elsewhere
-		if call.Error = fact.Unexplained; s.failed() {
+		call.Error = fact.Unexplained
+		if s.failed() {
 			call.Error = s.failure(fact.Content{})
 		}
 		return

@@ -59,11 +59,13 @@ func readClaudeCode(s *span, f *draft) bool {
 	case "tool_result":
 		readClaudeCodeRecord(s, f)
 	case "tool.execution":
-		if f.Role = fact.Phase; s.failed() || s.text("success") == "false" {
+		f.Role = fact.Phase
+		if s.failed() || s.text("success") == "false" {
 			f.Call.Error = cmp.Or(s.text("error"), s.failure(fact.Content{}))
 		}
 	case "tool.blocked_on_user":
-		if f.Role = fact.Phase; s.text("decision") == "reject" {
+		f.Role = fact.Phase
+		if s.text("decision") == "reject" {
 			f.NotRun = "permission was refused"
 		}
 	}

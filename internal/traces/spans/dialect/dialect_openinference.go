@@ -25,7 +25,8 @@ func readOpenInference(s *span, f *draft) bool {
 	if metadata := s.text("metadata"); f.Agent == "" && strings.Contains(metadata, "lc_agent_name") {
 		f.Agent = textField(fact.FromAttribute(metadata).Object(), "lc_agent_name")
 	}
-	switch kind = strings.ToUpper(kind); {
+	kind = strings.ToUpper(kind)
+	switch {
 	case kind == "TOOL", s.has("tool.name") && (kind == "AGENT" || kind == "CHAIN" || kind == "UNKNOWN"):
 		// The LangChain package gives the kind AGENT to any run with that word in its name.
 		readOpenInferenceTool(s, f)

@@ -93,7 +93,8 @@ func appendOutcomes(hints []fact.Hint, parts []messages.Part) []fact.Hint {
 			outcome = fact.Call{Tool: calls[i].Tool, ID: cmp.Or(calls[i].ID, result.ID), Args: fact.ContentOf(calls[i].Value)}
 			calls = slices.Delete(calls, i, i+1)
 		}
-		if outcome.Error = result.Error; outcome.Error != "" {
+		outcome.Error = result.Error
+		if outcome.Error != "" {
 			hints = append(hints, fact.Hint{Source: fact.Answered, Call: fact.Call{Tool: outcome.Tool, ID: outcome.ID, Error: outcome.Error}})
 		} else {
 			outcome.Result = fact.ContentOf(result.Value)
@@ -155,12 +156,14 @@ func (f *draft) readPrompt(conversation []message) {
 		if m.Role == messages.Assistant && previous != messages.Assistant {
 			tail = tail[:0]
 		}
-		if previous = m.Role; m.Role != messages.Assistant || !m.has(messages.Result) {
+		previous = m.Role
+		if m.Role != messages.Assistant || !m.has(messages.Result) {
 			tail = append(tail, m.Parts...)
 		}
 	}
 
-	if f.Input = joined(news); f.Role == fact.Model {
+	f.Input = joined(news)
+	if f.Role == fact.Model {
 		f.Hints = appendOutcomes(f.Hints, tail)
 	}
 }
@@ -175,7 +178,8 @@ func (f *draft) readReply(reply []message) {
 		}
 		parts = append(parts, reply[i].Parts...)
 	}
-	if f.Output = joined(said); f.Role != fact.Model {
+	f.Output = joined(said)
+	if f.Role != fact.Model {
 		return
 	}
 
@@ -199,7 +203,8 @@ func readMessages(attribute fact.Content, into *fact.Content, read func([]messag
 	case []any, map[string]any:
 		read(decodeMessages(value))
 	default:
-		if *into = attribute; attribute.State != fact.Whole {
+		*into = attribute
+		if attribute.State != fact.Whole {
 			into.Text = ""
 		}
 	}

@@ -121,7 +121,8 @@ func (r *Reader) understand(s *span, into *Reading, resourceNames names) {
 	case into.Dialect == nil:
 		suspect(s, f)
 	case f.Role == fact.Plain && into.Dialect.shared:
-		if suspectByTool(s, f); f.Suspect {
+		suspectByTool(s, f)
+		if f.Suspect {
 			into.Dialect = nil
 		}
 	case f.Role == fact.Tool:

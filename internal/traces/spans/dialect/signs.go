@@ -128,7 +128,8 @@ func appendWords(words []string, name string) []string {
 		if start >= 0 && (!isLetter || afterLower && unicode.IsUpper(r)) {
 			words, start = append(words, strings.ToLower(name[start:i])), -1
 		}
-		if afterLower = unicode.IsLower(r); start < 0 && isLetter {
+		afterLower = unicode.IsLower(r)
+		if start < 0 && isLetter {
 			start = i
 		}
 	}

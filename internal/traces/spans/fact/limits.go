@@ -65,10 +65,12 @@ func (f *Fact) Bound() {
 	f.Output.bound()
 	room, kept := MaxHintBytes, f.Hints[:0]
 	for _, hint := range f.Hints {
-		if hint.bound(); hint.Size() > room {
+		hint.bound()
+		if hint.Size() > room {
 			hint.Args, hint.Result, hint.Error = Content{}, Content{}, prefix(hint.Error, 256)
 		}
-		if room -= hint.Size(); room >= 0 {
+		room -= hint.Size()
+		if room >= 0 {
 			kept = append(kept, hint)
 		}
 	}

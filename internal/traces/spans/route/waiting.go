@@ -56,7 +56,8 @@ func (w *Waiting) Add(now time.Time, timing fact.Timing, batch fact.Batch) []fac
 	if w.index == nil {
 		w.reindex()
 	}
-	if w.links = slices.Grow(w.links, len(batch.Facts)); len(batch.Facts) > 0 && batch.Facts[0].Role != fact.Claim {
+	w.links = slices.Grow(w.links, len(batch.Facts))
+	if len(batch.Facts) > 0 && batch.Facts[0].Role != fact.Claim {
 		w.held = slices.Grow(w.held, len(batch.Facts))
 	}
 	for i := range batch.Facts {
