@@ -138,7 +138,7 @@ func (e *Echoes) Add(text string) {
 	}
 }
 
-// In reports whether text repeats one of them.
+// In reports whether text repeats a remembered result or reply.
 func (e Echoes) In(text string) bool {
 	return slices.ContainsFunc(e, func(echo string) bool { return strings.Contains(text, echo) })
 }

@@ -47,7 +47,7 @@ func Failure(result any) string {
 		}
 		return ""
 	}
-	// Most results have none of these, and are not decoded here.
+	// Most results have no word that marks a failure, and are not decoded here.
 	if !strings.Contains(text, "rror") && !strings.Contains(text, "nterrupt") && !strings.Contains(text, "exit_code") {
 		return ""
 	}

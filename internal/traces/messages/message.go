@@ -107,7 +107,7 @@ func decode(value any) Message {
 	case m.Role == Tool || object["tool_call_id"] != nil:
 		m.Role, m.Parts = Tool, resultsIn(object, body)
 	default:
-		m.Parts = appendStrayCalls(appendCalls(appendParts(nil, body), object), object, m.Role)
+		m.Parts = appendUnreadCallField(appendCalls(appendParts(nil, body), object), object, m.Role)
 	}
 	return m
 }
@@ -145,7 +145,7 @@ func roleOf(label string) Role {
 		return role
 	}
 	// Classes are named like AIMessageChunk, and enumerations like MessageRole.USER.
-	label = plain(label[strings.LastIndexByte(label, '.')+1:])
+	label = normalizedName(label[strings.LastIndexByte(label, '.')+1:])
 	return roles[strings.TrimSuffix(strings.TrimSuffix(label, "chunk"), "message")]
 }
 
@@ -153,11 +153,11 @@ func roleOf(label string) Role {
 func (m *Message) readItem(item map[string]any) {
 	m.Role, m.Parts = Assistant, appendBlock(nil, item)
 	switch {
-	case len(m.Parts) == 0 && plain(m.Label) != "reasoning":
+	case len(m.Parts) == 0 && normalizedName(m.Label) != "reasoning":
 		m.Role = System
 	case len(m.Parts) > 0 && m.Parts[0].Kind == Result:
 		m.Role = Tool
-	case len(m.Parts) > 0 && m.Parts[0].Kind == Text && plain(m.Label) != "outputtext":
+	case len(m.Parts) > 0 && m.Parts[0].Kind == Text && normalizedName(m.Label) != "outputtext":
 		m.Role = User
 	}
 }

@@ -15,8 +15,8 @@ var (
 	outKeys  = []string{"output", "result", "response", "content", "outputs", "results", "tools", "parts"}
 )
 
-// inert holds the types of block, and the keys of untyped ones, that are neither text nor calls.
-var inert = setOf(`thinking redactedthinking reasoning reasoningcontent reasoningblock thought thoughtsignature summarytext
+// ignoredBlocks holds the types of block, and the keys of untyped ones, that are neither text nor calls.
+var ignoredBlocks = setOf(`thinking redactedthinking reasoning reasoningcontent reasoningblock thought thoughtsignature summarytext
 	image imageurl inputimage outputimage imageblock audio inputaudio outputaudio video videourl media binary blob uri
 	file inputfile filedata inlinedata document searchresult containerupload citation citationscontent
 	source sourceurl sourcedocument stepstart stepfinish cachepoint guardcontent compaction systemprompt itemreference toolreference
@@ -45,7 +45,7 @@ func appendBlock(parts []Part, block map[string]any) []Part {
 		return append(parts, Part{Text: text})
 	}
 
-	kind := plain(written)
+	kind := normalizedName(written)
 	if call, found := First(block, "functionCall", "function_call", "toolUse", "toolInvocation").(map[string]any); found {
 		return appendCall(parts, call, "")
 	}
@@ -64,7 +64,7 @@ func appendBlock(parts []Part, block map[string]any) []Part {
 	case block["toolCallId"] != nil && block["state"] != nil:
 		// The AI SDK's UI parts have the tool's name in their type.
 		return appendCall(parts, block, strings.TrimPrefix(written, "tool-"))
-	case inert[kind], strings.HasPrefix(written, "data-"):
+	case ignoredBlocks[kind], strings.HasPrefix(written, "data-"):
 		return parts
 	case hasSuffix(kind, "toolresult", "toolresultblock", "toolcallresponse", "calloutput", "toolreturn", "functionresult",
 		"toolerror", "toolsearchoutput", "retryprompt"):
@@ -104,7 +104,7 @@ func appendUntyped(parts []Part, block map[string]any) []Part {
 		return appendParts(parts, content)
 	}
 	for _, key := range slices.Sorted(maps.Keys(block)) {
-		if block[key] != nil && !inert[plain(key)] {
+		if block[key] != nil && !ignoredBlocks[normalizedName(key)] {
 			return append(parts, Part{Kind: Unread, Text: key})
 		}
 	}
@@ -129,7 +129,7 @@ func appendCall(parts []Part, object map[string]any, otherwiseNamed string) []Pa
 	parts = append(parts, call)
 
 	// A status alone may be that of the request: only an outcome says that the tool ran.
-	state := plain(Scalar(object, "state", "status"))
+	state := normalizedName(Scalar(object, "state", "status"))
 	if First(object, "output", "result", "error", "errorText") == nil && !failures[state] && state != "outputavailable" && state != "success" {
 		return parts
 	}
@@ -166,11 +166,11 @@ func appendBuiltIn(parts []Part, item map[string]any, tool string) []Part {
 
 func resultPart(object map[string]any) Part {
 	part := Part{Kind: Result, Tool: Scalar(object, nameKeys...), ID: Scalar(object, idKeys...)}
-	body, state := First(object, outKeys...), plain(Scalar(object, "state", "status"))
+	body, state := First(object, outKeys...), normalizedName(Scalar(object, "state", "status"))
 
 	// The AI SDK writes {type, value}, and Gemini {error} for a failure.
 	wrapper, _ := body.(map[string]any)
-	kind := plain(Scalar(wrapper, "type"))
+	kind := normalizedName(Scalar(wrapper, "type"))
 	if wrapper["value"] != nil && len(wrapper) == 2 && (failures[kind] || kind == "json" || kind == "text" || kind == "content") {
 		body = wrapper["value"]
 	}
@@ -178,7 +178,7 @@ func resultPart(object map[string]any) Part {
 
 	part.Value = openBlocks(body)
 	if stated != "" || failures[state] || failures[kind] || strings.HasSuffix(kind, "resulterror") ||
-		failures[plain(Scalar(object, "type", "part_kind"))] || isTrue(object["is_error"]) || isTrue(object["isError"]) || object["success"] == false {
+		failures[normalizedName(Scalar(object, "type", "part_kind"))] || isTrue(object["is_error"]) || isTrue(object["isError"]) || object["success"] == false {
 		if stated == "true" {
 			stated = "" // It only marks the result as the error.
 		}
@@ -195,13 +195,13 @@ func openBlocks(body any) any {
 	var texts []string
 	for _, item := range items {
 		block := mapOf(item)
-		kind := plain(Scalar(block, "type"))
+		kind := normalizedName(Scalar(block, "type"))
 		switch text, isText := First(block, "text", "content").(string); {
 		case len(items) == 1 && block["json"] != nil && len(block) <= 2:
 			return block["json"]
 		case isText && (textTypes[kind] || len(block) == 1):
 			texts = append(texts, text)
-		case !inert[kind] || kind == "document" || kind == "searchresult":
+		case !ignoredBlocks[kind] || kind == "document" || kind == "searchresult":
 			return body
 		}
 	}

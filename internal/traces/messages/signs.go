@@ -10,13 +10,13 @@ import (
 // knownCallFields are read elsewhere, or hold no call that ran.
 var knownCallFields = setOf("toolcalls toolinvocations functioncall invalidtoolcalls toolcallchunks tools toolchoice tooluseresult")
 
-// appendStrayCalls adds an unread part for a field of a message that seems to hold calls under some other name.
-func appendStrayCalls(parts []Part, message map[string]any, role Role) []Part {
+// appendUnreadCallField adds an unread part for a field of a message that seems to hold calls under some other name.
+func appendUnreadCallField(parts []Part, message map[string]any, role Role) []Part {
 	// A call that was read may well be repeated, in the provider's own form.
 	unexplained := role == Assistant && !slices.ContainsFunc(parts, Part.mayBeCall)
 	var stray string
 	for key, value := range message {
-		name, items := plain(key), listOf(value)
+		name, items := normalizedName(key), listOf(value)
 		namesCalls := hasPrefix(name, "tool", "function", "action", "invo") || hasSuffix(name, "call", "calls", "tools")
 		if !knownCallFields[name] && (namesCalls && len(items) > 0 && len(mapOf(items[0])) > 0 || unexplained && showsCall(name, value)) {
 			stray = max(stray, key)
@@ -52,7 +52,7 @@ func holdsCall(value any, levels int) bool {
 			return true
 		}
 		for key, member := range object {
-			if !knownCallFields[plain(key)] && holdsCall(member, levels-1) {
+			if !knownCallFields[normalizedName(key)] && holdsCall(member, levels-1) {
 				return true
 			}
 		}

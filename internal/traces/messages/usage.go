@@ -60,10 +60,10 @@ func ReadUsage(usage map[string]any) Usage {
 			"candidates_token_count", "output") + count("thoughtsTokenCount", "thoughts_token_count", "thoughts"),
 		Total: count("total_tokens", "totalTokens", "totalTokenCount", "total_token_count", "total"),
 	}
-	// Anthropic and Bedrock leave these out of the input.
+	// Anthropic and Bedrock leave cached tokens out of the input.
 	counts.Input += count("cache_read_input_tokens", "cacheReadInputTokens") + count("cache_creation_input_tokens", "cacheWriteInputTokens")
 	if usage["prompt_tokens"] != nil && counts.Total > 0 {
-		// A gateway that gives them in OpenAI's shape has counted them already.
+		// A gateway that gives cached tokens in OpenAI's shape has counted them already.
 		return Usage{Tokens: counts.Total, Whole: true}
 	}
 	return counts.Usage()

@@ -49,8 +49,8 @@ func listOf(value any) []any {
 	return items
 }
 
-// plain spells tool_use, tool-use and toolUse alike.
-func plain(name string) string {
+// normalizedName spells tool_use, tool-use and toolUse alike.
+func normalizedName(name string) string {
 	return strings.Map(func(r rune) rune {
 		if r == '_' || r == '-' {
 			return -1

@@ -57,7 +57,7 @@ func (r Receiver) serve(w http.ResponseWriter, request *http.Request, signal sig
 		return
 	}
 
-	held := &share{budget: r.budget}
+	held := &reservation{budget: r.budget}
 	defer held.shrink(0)
 	body, err := r.readBody(w, request, held)
 	if err != nil {
@@ -79,7 +79,7 @@ func (r Receiver) serve(w http.ResponseWriter, request *http.Request, signal sig
 	reply(w, media, http.StatusOK, answer)
 }
 
-func (r Receiver) readBody(w http.ResponseWriter, request *http.Request, held *share) ([]byte, error) {
+func (r Receiver) readBody(w http.ResponseWriter, request *http.Request, held *reservation) ([]byte, error) {
 	source := http.MaxBytesReader(w, request.Body, r.limit)
 	switch strings.ToLower(request.Header.Get("Content-Encoding")) {
 	case "", "identity":

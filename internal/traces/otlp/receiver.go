@@ -29,7 +29,7 @@ const (
 	publishTimeout = 8 * time.Second
 )
 
-// Only a malformed name could make these fail.
+// Only a malformed name could make creating a counter fail.
 var (
 	meter          = otel.Meter("github.com/proviso-agents/proviso/otlp")
 	received, _    = meter.Int64Counter("proviso.spans", metric.WithDescription("Spans that were taken, agents' or not."))

@@ -18,7 +18,7 @@ type conversation struct {
 	isLine        bool
 	// session is what the record names as one, and id its own, which may be a request's.
 	session, id, user string
-	// isRequest says that it was sent to a model, and so repeats what came before.
+	// isRequest says that the conversation was sent to a model, and so repeats what came before.
 	isRequest bool
 	// The Responses API ties a request to the response before it.
 	responseID, previousID string
@@ -162,7 +162,7 @@ func (cs *conversations) add(c *chunk) (items []Item, err error) {
 		if err != nil {
 			return items, fmt.Errorf("%s: %w", c.file, err)
 		}
-		delete(t.spent, "total") // Another file of the session has a total of its own.
+		delete(t.writtenTokens, "total") // Another file of the session has a total of its own.
 	}
 	cs.current, cs.touched, cs.delegated = nil, nil, false
 	return items, nil

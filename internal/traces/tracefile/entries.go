@@ -21,7 +21,7 @@ type entry struct {
 	delegated bool
 	// key names an entry that its log may write again, whole or grown.
 	key string
-	// continues says that it is of the same turn of the model as the entry before.
+	// continues says that the entry is of the same turn of the model as the entry before.
 	continues bool
 
 	// Codex reports usage apart from the turn, as the session's total so far.

@@ -35,7 +35,7 @@ var (
 	typeOfNext = lazy.Regexp(`^(?:\[Object: null prototype\]|[A-Z]\w*) \{`)
 )
 
-// lookahead is enough for each of those.
+// lookahead is how many bytes a relaxedReader peeks at, which is enough for each of its patterns.
 const lookahead = 128
 
 func (r *relaxedReader) Read(p []byte) (int, error) {

@@ -103,7 +103,7 @@ func Read(ctx context.Context, paths []string, options Options, yield func([]Ite
 		}
 	}
 	var (
-		gathered = newGatherer(options.Announce)
+		gathered = newSpanStages(options.Announce)
 		logs     conversations
 	)
 	decode := func(c *chunk) { c.decode(options.Spans) }

@@ -27,19 +27,19 @@ type transcript struct {
 	open []messages.Part
 	// speakers follow the conversation, and those of its sub-agents.
 	speakers [2]messages.Attribution
-	// written holds the parts of entries that may come again, and spent their tokens.
-	written map[string]bool
-	spent   map[string]int64
+	// written holds the parts of entries that may come again, and writtenTokens their tokens.
+	written       map[string]bool
+	writtenTokens map[string]int64
 	// unlisted holds the calls that Codex ran, until their items are found.
 	unlisted map[string]bool
 
-	// uncounted says that the model's latest turn has no usage yet, and owed that an earlier one had none.
-	uncounted, owed bool
-	history
+	// uncounted says that the model's latest turn has no usage yet, and earlierUncounted that an earlier one had none.
+	uncounted, earlierUncounted bool
+	lastRequest
 }
 
 func newTranscript(session string) *transcript {
-	return &transcript{session: session, written: map[string]bool{}, spent: map[string]int64{}, unlisted: map[string]bool{}}
+	return &transcript{session: session, written: map[string]bool{}, writtenTokens: map[string]int64{}, unlisted: map[string]bool{}}
 }
 
 // take returns the events so far.
@@ -105,7 +105,7 @@ func (t *transcript) wasWritten(e *entry, part *messages.Part) bool {
 	if e.key == "" {
 		return false
 	}
-	key := e.key + " " + atom(part)
+	key := e.key + " " + canonicalPart(part)
 	if part.ID != "" && part.Kind == messages.Result {
 		key = "result " + part.ID
 	}
@@ -141,9 +141,9 @@ func (t *transcript) reply(e *entry) {
 	if e.usageIsTotal {
 		key = "total"
 	}
-	spent, again := t.spent[key]
+	spent, again := t.writtenTokens[key]
 	if key != "" {
-		t.spent[key], tokens = max(spent, tokens), max(0, tokens-spent)
+		t.writtenTokens[key], tokens = max(spent, tokens), max(0, tokens-spent)
 	}
 
 	switch {
@@ -154,13 +154,13 @@ func (t *transcript) reply(e *entry) {
 	case e.continues || again:
 		t.uncounted = t.uncounted && !e.Usage.Whole
 	default:
-		t.owed, t.uncounted = t.owed || t.uncounted, !e.Usage.Whole
+		t.earlierUncounted, t.uncounted = t.earlierUncounted || t.uncounted, !e.Usage.Whole
 	}
 
 	if text, _ := textOf(e); text != "" || tokens != 0 {
 		event, cause := schemas.Event{Kind: schemas.Output, Text: text, Tokens: tokens}, unread.None
-		if !e.usageFollows && (t.owed || t.uncounted) {
-			event.TokensUnknown, cause, t.owed, t.uncounted = true, unread.Tokens, false, false
+		if !e.usageFollows && (t.earlierUncounted || t.uncounted) {
+			event.TokensUnknown, cause, t.earlierUncounted, t.uncounted = true, unread.Tokens, false, false
 		}
 		t.emit(e, event, cause)
 	}
@@ -172,10 +172,10 @@ func (t *transcript) finish() {
 		t.emit(&entry{}, schemas.Event{Kind: schemas.Call, Tool: schemas.UnknownTool, CallID: id}, unread.Message)
 	}
 	clear(t.unlisted)
-	if t.owed || t.uncounted {
+	if t.earlierUncounted || t.uncounted {
 		t.emit(&entry{}, schemas.Event{Kind: schemas.Output, TokensUnknown: true}, unread.Tokens)
 	}
-	t.owed, t.uncounted = false, false
+	t.earlierUncounted, t.uncounted = false, false
 }
 
 // call leaves arguments that cannot be read as not captured.

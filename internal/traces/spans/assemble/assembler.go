@@ -16,8 +16,8 @@ import (
 
 // Limits on what a session remembers of the spans that it has released.
 const (
-	maxRemembered = 8192
-	maxOutlines   = 16
+	maxReleasedSpans = 8192
+	maxOutlines      = 16
 )
 
 // Released is an event that came from spans.
@@ -41,12 +41,12 @@ type Released struct {
 type Assembler struct {
 	session string
 	traces  []*tree
-	// remembered holds a hash of each span that gave events, oldest first.
-	remembered []uint64
+	// releasedSpans holds a hash of each span that gave events, oldest first.
+	releasedSpans []uint64
 	// first and last are when the oldest and the newest pending fact came, in log time.
 	first, last int64
-	// reached is the time of the latest event released.
-	reached int64
+	// latestEventTime is the time of the latest event released.
+	latestEventTime int64
 	// requests are the calls that models asked for, until each is accounted for.
 	requests []*request
 	echoes   messages.Echoes
@@ -76,9 +76,9 @@ func (a *Assembler) Add(now time.Time, timing fact.Timing, batch fact.Batch) {
 	for i := range batch.Facts {
 		f := &batch.Facts[i]
 		if _, seen := a.seen[t.key(f.Span)]; seen && t.index[f.Span] == nil {
-			// Its events are out, but a new span may still need it as an ancestor.
+			// The fact's events are out, but a new span may still need it as an ancestor.
 			n := &node{Fact: *f, arrived: t.last}
-			n.retire()
+			n.markReleased()
 			n.Hints = nil
 			t.add(n)
 		}
@@ -100,14 +100,14 @@ func (a *Assembler) reindex() {
 	for _, t := range a.traces {
 		a.byID[t.id] = t
 		for _, n := range t.nodes {
-			if !n.done {
+			if !n.released {
 				a.pending, a.pendingBytes, a.first = a.pending+1, a.pendingBytes+n.Size(), min(a.first, n.arrived)
 			}
 		}
 	}
-	if len(a.seen) != len(a.remembered) || a.seen == nil {
-		a.seen = make(map[uint64]struct{}, len(a.remembered))
-		for _, key := range a.remembered {
+	if len(a.seen) != len(a.releasedSpans) || a.seen == nil {
+		a.seen = make(map[uint64]struct{}, len(a.releasedSpans))
+		for _, key := range a.releasedSpans {
 			a.seen[key] = struct{}{}
 		}
 	}
@@ -130,7 +130,7 @@ func (a *Assembler) Deadline(timing fact.Timing) time.Time {
 	}
 	quiet := timing.Window
 	for _, t := range a.traces {
-		quiet = max(quiet, t.patience(timing))
+		quiet = max(quiet, t.quietPeriod(timing))
 	}
 	return time.Unix(0, min(a.last+int64(quiet), a.first+int64(max(4*timing.Window, quiet+timing.Window))))
 }
@@ -172,7 +172,7 @@ func (a *Assembler) Flush() []Released {
 func (a *Assembler) latestEnd(arrivedBy int64) (end int64) {
 	for _, t := range a.traces {
 		for _, n := range t.nodes {
-			if !n.done && n.arrived <= max(arrivedBy, a.first) {
+			if !n.released && n.arrived <= max(arrivedBy, a.first) {
 				end = max(end, n.End)
 			}
 		}
@@ -195,54 +195,54 @@ func (a *Assembler) release(upTo int64, final bool) []Released {
 		}
 	}
 
-	var moments []*moment
+	var events []*timedEvent
 	if a.semantics1 {
-		moments = eventsUnderSemantics1(trees)
+		events = eventsUnderSemantics1(trees)
 	} else {
-		moments = a.eventsOf(trees, final)
+		events = a.eventsOf(trees, final)
 	}
 	for _, t := range trees {
 		for _, n := range t.due {
-			n.retire()
+			n.markReleased()
 			if n.GivesEvents() {
-				a.remembered, a.seen[t.key(n.Span)] = append(a.remembered, t.key(n.Span)), struct{}{}
+				a.releasedSpans, a.seen[t.key(n.Span)] = append(a.releasedSpans, t.key(n.Span)), struct{}{}
 			}
 		}
 	}
 
-	slices.SortFunc(moments, compareMoments)
-	released, reached := make([]Released, len(moments)), a.reached
-	for i, m := range moments {
+	slices.SortFunc(events, compareEvents)
+	released, reached := make([]Released, len(events)), a.latestEventTime
+	for i, m := range events {
 		released[i] = m.Released
 		released[i].Session, released[i].Time = a.session, time.Unix(0, m.at).UTC()
 		released[i].Late = m.at < reached
-		a.reached = max(a.reached, m.at)
+		a.latestEventTime = max(a.latestEventTime, m.at)
 		a.unread.Add(m.Unread)
 	}
 	return released
 }
 
 // eventsOf gives the events of the due spans, in no order.
-func (a *Assembler) eventsOf(trees []dueTree, final bool) []*moment {
+func (a *Assembler) eventsOf(trees []dueTree, final bool) []*timedEvent {
 	for _, t := range trees {
 		t.complete(t.due)
 	}
 
 	// These steps look across traces. Duplicates are paired first, so that a call takes only one request.
-	a.pairTwins()
+	a.pairDuplicates()
 	a.markEchoes(trees)
-	moments := a.accountForRequests(trees, final)
+	events := a.accountForRequests(trees, final)
 
 	for _, t := range trees {
-		moments = t.appendMoments(moments, t.due)
+		events = t.appendEvents(events, t.due)
 	}
-	return moments
+	return events
 }
 
 // forget bounds what is kept of released spans.
 func (a *Assembler) forget(silentSince int64) {
-	if len(a.remembered) > 2*maxRemembered {
-		a.remembered = slices.Clone(a.remembered[len(a.remembered)-maxRemembered:])
+	if len(a.releasedSpans) > 2*maxReleasedSpans {
+		a.releasedSpans = slices.Clone(a.releasedSpans[len(a.releasedSpans)-maxReleasedSpans:])
 	}
 	slices.SortStableFunc(a.traces, func(x, y *tree) int { return cmp.Compare(x.last, y.last) })
 	excess := len(a.traces) - maxOutlines

@@ -14,13 +14,13 @@ import (
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-// stage orders the events of one instant. Many emitters record a span's start
+// tieBreak orders the events of one instant. Many emitters record a span's start
 // in whole milliseconds, so an instant is often that long.
-type stage uint8
+type tieBreak uint8
 
 const (
 	// closing is the end of a span that began at an earlier instant.
-	closing stage = iota
+	closing tieBreak = iota
 	prompting
 	replying
 	calling
@@ -28,22 +28,22 @@ const (
 	returning
 )
 
-// moment is an event with its place in the order of happening.
-type moment struct {
+// timedEvent is an event with its place in the order of happening.
+type timedEvent struct {
 	Released
-	at    int64
-	stage stage
+	at       int64
+	tieBreak tieBreak
 	// order is the place of a call in the model's reply, and end the exact end of the span.
 	order int
 	end   int64
 }
 
-func compareMoments(a, b *moment) int {
-	if order := cmp.Or(cmp.Compare(a.at, b.at), cmp.Compare(a.stage, b.stage)); order != 0 {
+func compareEvents(a, b *timedEvent) int {
+	if order := cmp.Or(cmp.Compare(a.at, b.at), cmp.Compare(a.tieBreak, b.tieBreak)); order != 0 {
 		return order
 	}
 	depth := cmp.Compare(b.Depth, a.Depth)
-	if a.stage == calling {
+	if a.tieBreak == calling {
 		depth = -depth
 	}
 	return cmp.Or(depth, cmp.Compare(a.order, b.order), cmp.Compare(a.end, b.end), strings.Compare(a.ID, b.ID))
@@ -58,13 +58,13 @@ func (n *node) endInstant() int64 {
 	return n.End
 }
 
-// narrator writes the events of one trace.
-type narrator struct {
+// eventWriter writes the events of one trace.
+type eventWriter struct {
 	*tree
 	traceID, suffix string
 	// user is the first that any span of the trace names.
-	user    string
-	moments []*moment
+	user   string
+	events []*timedEvent
 }
 
 // idSuffix follows a span's id in an event's: that is unique only in its trace.
@@ -83,23 +83,23 @@ func (t *tree) user() string {
 }
 
 // newWriter returns a writer that appends to events.
-func (t *tree) newWriter(moments []*moment) narrator {
-	return narrator{tree: t, traceID: t.id.String(), suffix: idSuffix(t.id), user: t.user(), moments: moments}
+func (t *tree) newWriter(events []*timedEvent) eventWriter {
+	return eventWriter{tree: t, traceID: t.id.String(), suffix: idSuffix(t.id), user: t.user(), events: events}
 }
 
 func (t *tree) hasTurns() bool {
 	return slices.ContainsFunc(t.nodes, func(n *node) bool { return n.Role == fact.Model })
 }
 
-// appendMoments appends the events of the due spans, which must have been completed.
-func (t *tree) appendMoments(moments []*moment, due []*node) []*moment {
-	w, hasTurns := t.newWriter(moments), t.hasTurns()
+// appendEvents appends the events of the due spans, which must have been completed.
+func (t *tree) appendEvents(events []*timedEvent, due []*node) []*timedEvent {
+	w, hasTurns := t.newWriter(events), t.hasTurns()
 	remainders := t.spreadTotals(due, hasTurns)
 
 	for _, n := range due {
 		remainder, hasRemainder := remainders[n]
 		switch {
-		case n.same != nil:
+		case n.duplicateOf != nil:
 		case n.Role == fact.Tool && n.NotRun == "":
 			tool, cause := toolOf(n)
 			w.call(n, tool, cause)
@@ -113,27 +113,27 @@ func (t *tree) appendMoments(moments []*moment, due []*node) []*moment {
 	}
 	w.inputs(due, w.newInput)
 	returnInnermostFirst(due)
-	return w.moments
+	return w.events
 }
 
-func (w *narrator) add(n *node, p place, kind schemas.Kind, at int64, s stage) *moment {
+func (w *eventWriter) add(n *node, p origin, kind schemas.Kind, at int64, s tieBreak) *timedEvent {
 	span := n.Span.String()
-	m := &moment{at: at, stage: s, order: n.order, end: n.End}
+	m := &timedEvent{at: at, tieBreak: s, order: n.order, end: n.End}
 	m.Event = schemas.Event{
 		Kind: kind, ID: span + w.suffix + string(kind), Agent: p.agent, User: cmp.Or(p.user, w.user), Depth: p.depth,
 		TraceID: w.traceID, SpanID: span,
 	}
-	w.moments = append(w.moments, m)
+	w.events = append(w.events, m)
 	return m
 }
 
 // call writes a call and its return. The cause says why the tool is unknown, if it is.
-func (w *narrator) call(n *node, tool string, cause unread.Cause) {
-	p, end, last := n.place(), n.endInstant(), closing
+func (w *eventWriter) call(n *node, tool string, cause unread.Cause) {
+	p, end, last := n.origin(), n.endInstant(), closing
 	if end == n.Start {
 		last = returning
 	}
-	add := func(kind schemas.Kind, at int64, s stage) *moment {
+	add := func(kind schemas.Kind, at int64, s tieBreak) *timedEvent {
 		m := w.add(n, p, kind, at, s)
 		m.Tool, m.CallID, m.Gated = tool, cmp.Or(n.Call.ID, m.SpanID), n.Gated
 		if n.gatedSpan != 0 {
@@ -163,7 +163,7 @@ func toolOf(n *node) (string, unread.Cause) {
 	return schemas.UnknownTool, unread.ToolName
 }
 
-func (m *moment) setOutcome(call *fact.Call) {
+func (m *timedEvent) setOutcome(call *fact.Call) {
 	m.Error = call.Error
 	if m.Error == "" {
 		m.Result, m.Partial = eventResult(call.Result)
@@ -173,17 +173,17 @@ func (m *moment) setOutcome(call *fact.Call) {
 // anotherTurn is how long a model's span must outlast its calls to have held a further turn.
 const anotherTurn = int64(25 * time.Millisecond)
 
-func (w *narrator) output(n *node, text fact.Content, usage messages.Usage) {
+func (w *eventWriter) output(n *node, text fact.Content, usage messages.Usage) {
 	at, s := n.endInstant(), closing
 	switch {
 	case n.firstCall != nil && (n.asks || n.End-n.lastCallEnd < anotherTurn):
 		// The span stayed open while its tools ran, but the reply came before them.
 		at, s = n.firstCall.Start, replying
 	case at == n.Start, n.Role == fact.Agent && text.Text == "" && usage.Tokens == 0:
-		// The latter only says that a model ran, which it did before any call.
+		// A run without text or tokens only says that a model ran, which it did before any call.
 		at, s = n.Start, replying
 	}
-	m := w.add(n, n.place(), schemas.Output, at, s)
+	m := w.add(n, n.origin(), schemas.Output, at, s)
 	m.Text, m.Partial, m.Tokens, m.TokensUnknown = text.Text, text.State != fact.Whole, usage.Tokens, !usage.Whole
 	if n.Suspect {
 		m.Unread = unread.Span
@@ -199,8 +199,8 @@ func returnInnermostFirst(due []*node) {
 			continue
 		}
 		for above := range n.ancestors {
-			if outer := above.returned; outer != nil && above.contains(n) && compareMoments(outer, n.returned) < 0 {
-				outer.at, outer.stage = n.returned.at, n.returned.stage
+			if outer := above.returned; outer != nil && above.contains(n) && compareEvents(outer, n.returned) < 0 {
+				outer.at, outer.tieBreak = n.returned.at, n.returned.tieBreak
 			}
 		}
 	}

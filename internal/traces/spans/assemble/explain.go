@@ -18,8 +18,8 @@ func (a *Assembler) FlushExplained() (released []Released, whyNoEvent map[fact.S
 	whyNoEvent = map[fact.SpanKey]string{}
 	for key, n := range nodes {
 		switch {
-		case n.same != nil:
-			whyNoEvent[key] = "counted once, with span " + n.standIn().Span.String()
+		case n.duplicateOf != nil:
+			whyNoEvent[key] = "counted once, with span " + n.representative().Span.String()
 		case n.Role == fact.Tool && n.NotRun != "":
 			whyNoEvent[key] = "no call: " + n.NotRun
 		}

@@ -12,7 +12,7 @@ import (
 type openHint struct {
 	fact.Hint
 	owner *node
-	place int
+	order int
 	taken bool
 	// lone is the value of the only argument, worked out when first needed.
 	lone *fact.Content
@@ -28,7 +28,7 @@ func (t *tree) applyHints(due []*node) {
 		}
 		for i, hint := range n.Hints {
 			if hint.Source <= fact.Answered {
-				bySource[hint.Source] = append(bySource[hint.Source], &openHint{Hint: hint, owner: n, place: i + 1})
+				bySource[hint.Source] = append(bySource[hint.Source], &openHint{Hint: hint, owner: n, order: i + 1})
 			}
 		}
 		n.Hints = slices.DeleteFunc(slices.Clone(n.Hints), func(h fact.Hint) bool { return h.Source <= fact.Answered })
@@ -38,7 +38,7 @@ func (t *tree) applyHints(due []*node) {
 		if hints == nil {
 			continue
 		}
-		calls := slices.DeleteFunc(slices.Clone(due), func(n *node) bool { return n.Role != fact.Tool || n.same != nil || n.Suspect })
+		calls := slices.DeleteFunc(slices.Clone(due), func(n *node) bool { return n.Role != fact.Tool || n.duplicateOf != nil || n.Suspect })
 		for _, fits := range []func(*node, *openHint) bool{sameID, sameArgs, couldBe} {
 			calls = slices.DeleteFunc(calls, func(call *node) bool { return takeHint(call, near(call, hints), fits) })
 			hints = slices.DeleteFunc(hints, func(h *openHint) bool { return h.taken })
@@ -99,13 +99,13 @@ func couldBe(call *node, h *openHint) bool {
 	case h.Source == fact.Answered:
 		return h.Error != "" && call.Call.Error == fact.Unexplained
 	}
-	return h.owner == call.up || h.Source == fact.Dispatched && call.Call.Tool == ""
+	return h.owner == call.enclosing || h.Source == fact.Dispatched && call.Call.Tool == ""
 }
 
 // takeHint applies the nearest hint that fits, and reports whether there was one.
 func takeHint(call *node, hints []*openHint, fits func(*node, *openHint) bool) bool {
 	distance := func(h *openHint) int64 {
-		if h.owner == call.up {
+		if h.owner == call.enclosing {
 			return 0
 		}
 		return 1 + max(h.owner.Start-call.Start, call.Start-h.owner.Start)
@@ -130,7 +130,7 @@ func takeHint(call *node, hints []*openHint, fits func(*node, *openHint) bool) b
 		c.Error = best.Error
 	}
 	if best.Source == fact.Asked {
-		call.order = best.place
+		call.order = best.order
 	}
 	return true
 }

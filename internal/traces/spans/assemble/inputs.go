@@ -25,13 +25,13 @@ type prompt struct {
 // inputs gives one event for each message of the user. A trace whose input was
 // not captured gets one event without text, so that predicates on it are unknown.
 // writeNew writes the event of a message that is whole, and that the trace has not had.
-func (w *narrator) inputs(due []*node, writeNew func(*node, place)) {
+func (w *eventWriter) inputs(due []*node, writeNew func(*node, origin)) {
 	var incomplete *node
 	for _, n := range due {
-		if n.Role != fact.Agent && n.Role != fact.Model || n.Input.State == fact.Absent || n.paired && n.same != nil {
+		if n.Role != fact.Agent && n.Role != fact.Model || n.Input.State == fact.Absent || n.paired && n.duplicateOf != nil {
 			continue
 		}
-		switch p := n.place(); {
+		switch p := n.origin(); {
 		case p.inTool || p.depth > 0 && len(w.prompts) > 0:
 			// One agent's words to another are not the user's.
 		case n.Input.State == fact.Whole:
@@ -42,14 +42,14 @@ func (w *narrator) inputs(due []*node, writeNew func(*node, place)) {
 			incomplete = n
 		}
 	}
-	if incomplete != nil && len(w.prompts) == 0 && (incomplete.Input.State != fact.Elsewhere || len(w.absent) == 0) &&
+	if incomplete != nil && len(w.prompts) == 0 && (incomplete.Input.State != fact.Elsewhere || len(w.missingParents) == 0) &&
 		!slices.ContainsFunc(due, func(n *node) bool { return n.Input.State == fact.Absent }) {
 		w.prompts = append(w.prompts, prompt{})
-		w.input(incomplete, incomplete.place())
+		w.input(incomplete, incomplete.origin())
 	}
 }
 
-func (w *narrator) input(n *node, p place) {
+func (w *eventWriter) input(n *node, p origin) {
 	m := w.add(n, p, schemas.Input, n.Start, prompting)
 	m.Text, m.Partial = n.Input.Text, n.Input.State != fact.Whole
 	if n.Doubtful {
@@ -58,7 +58,7 @@ func (w *narrator) input(n *node, p place) {
 }
 
 // newInput gives the event of the trace's newest prompt, with its text only if that is the user's.
-func (w *narrator) newInput(n *node, p place) {
+func (w *eventWriter) newInput(n *node, p origin) {
 	var previous *node
 	if len(w.prompts) > 1 {
 		previous = w.index[w.prompts[len(w.prompts)-2].span]
@@ -95,7 +95,7 @@ func userGoesOn(previous, n, stepBefore *node) bool {
 func (t *tree) lastStepBefore(n *node) (last *node) {
 	after := sort.Search(len(t.nodes), func(i int) bool { return t.nodes[i].Start >= n.Start })
 	for _, step := range t.nodes[max(0, after-fact.HintReach):after] {
-		if (step.Role == fact.Model || step.Role == fact.Tool) && step.End <= n.Start+slack && step.End < n.End && (last == nil || step.End >= last.End) {
+		if (step.Role == fact.Model || step.Role == fact.Tool) && step.End <= n.Start+clockSlack && step.End < n.End && (last == nil || step.End >= last.End) {
 			last = step
 		}
 	}
@@ -107,7 +107,7 @@ func (a *Assembler) markEchoes(trees []dueTree) {
 	var prompts []*node
 	for _, t := range trees {
 		for _, n := range t.due {
-			if n.Input.Text != "" && n.Start >= a.reached {
+			if n.Input.Text != "" && n.Start >= a.latestEventTime {
 				prompts = append(prompts, n)
 			}
 		}
@@ -130,12 +130,12 @@ func (a *Assembler) markEchoes(trees []dueTree) {
 	}
 }
 
-func (w *narrator) isNew(n *node) bool {
+func (w *eventWriter) isNew(n *node) bool {
 	digest, turn := fact.Hash(n.Input.Text), max(1, n.Turn)
 	for i := range slices.Backward(w.prompts) {
 		switch p := &w.prompts[i]; {
 		case p.digest != digest:
-		case n.Role == fact.Agent && (!p.run || n.host() != nil):
+		case n.Role == fact.Agent && (!p.run || n.enclosingEventSpan() != nil):
 			p.run = true
 			return false
 		case n.Role == fact.Model && (p.turn == 0 || p.turn == turn):

@@ -10,9 +10,9 @@ import (
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 )
 
-// slack allows for clocks that round a span's start down to a millisecond,
+// clockSlack allows for clocks that round a span's start down to a millisecond,
 // which lets a child seem to end after its parent.
-const slack = int64(2 * time.Millisecond)
+const clockSlack = int64(2 * time.Millisecond)
 
 // complete fills in each due span from the spans around it, in eight passes and a last look at
 // the result. Each pass changes nodes that later ones read, so their order is part of the semantics.
@@ -22,7 +22,7 @@ func (t *tree) complete(due []*node) {
 	// 1. A turn's hints are copied before pass 8 hands them out to calls. Pass 2 drops the copy of a turn that it clears.
 	for _, n := range due {
 		n.due = true
-		n.setHintsAside()
+		n.keepMentionedCalls()
 	}
 
 	// 2. Roles are settled before any pass reads them. Suspects are judged by the ancestry
@@ -43,7 +43,7 @@ func (t *tree) complete(due []*node) {
 	t.applyPhases()
 
 	// 7. Two spans of one call or turn become one, so that a hint goes only to the span that stands for both.
-	t.mergeRepeats()
+	t.mergeDuplicates()
 
 	// 8. Calls take names, arguments and errors from hints. Pass 7 has compared only what the spans themselves said.
 	t.applyHints(due)
@@ -56,8 +56,8 @@ func (t *tree) complete(due []*node) {
 func (t *tree) resetNodes() {
 	for _, n := range t.nodes {
 		*n = node{
-			Fact: n.Fact, arrived: n.arrived, done: n.done, claimed: n.claimed, paired: n.paired,
-			up: t.index[n.Parent], asks: asksForTools(n.Hints),
+			Fact: n.Fact, arrived: n.arrived, released: n.released, accountedFor: n.accountedFor, paired: n.paired,
+			enclosing: t.index[n.Parent], asks: asksForTools(n.Hints),
 		}
 	}
 }
@@ -71,13 +71,13 @@ func (t *tree) nestDelegates() {
 		}
 	}
 	for _, n := range t.nodes {
-		if n.Role != fact.Agent || n.up == nil || n.place().inTool {
+		if n.Role != fact.Agent || n.enclosing == nil || n.origin().inTool {
 			continue
 		}
 		after := sort.Search(len(calls), func(i int) bool { return calls[i].Start > n.Start })
-		for _, call := range slices.Backward(calls[max(0, after-twinReach):after]) {
-			if caller := call.run(); call.contains(n) && caller != nil && caller != n && caller.up == n.up && caller.Agent != n.Agent {
-				n.up = call
+		for _, call := range slices.Backward(calls[max(0, after-neighbourReach):after]) {
+			if caller := call.run(); call.contains(n) && caller != nil && caller != n && caller.enclosing == n.enclosing && caller.Agent != n.Agent {
+				n.enclosing = call
 				break
 			}
 		}
@@ -107,7 +107,9 @@ func asksForTools(hints []fact.Hint) bool {
 	return slices.ContainsFunc(hints, fact.IsAsked)
 }
 
-func (n *node) contains(inner *node) bool { return n.Start <= inner.Start && inner.End <= n.End+slack }
+func (n *node) contains(inner *node) bool {
+	return n.Start <= inner.Start && inner.End <= n.End+clockSlack
+}
 
 // nestFlatGraphs rebuilds from times the tree of an emitter that exports
 // every span of a run, those of sub-agents too, as children of the root.
@@ -132,7 +134,7 @@ func (t *tree) nestFlatGraphs() {
 		// The nodes are in order of start, so the last host that fits is the innermost.
 		for _, host := range slices.Backward(hosts) {
 			if host.Parent == n.Parent && host.contains(n) && (n.Role != fact.Tool || host.Start < n.Start) {
-				n.up = host
+				n.enclosing = host
 				break
 			}
 		}
@@ -141,7 +143,7 @@ func (t *tree) nestFlatGraphs() {
 
 func (t *tree) applyPhases() {
 	for _, n := range t.nodes {
-		if tool := n.up; n.Role == fact.Phase && tool != nil && tool.Role == fact.Tool && !tool.done {
+		if tool := n.enclosing; n.Role == fact.Phase && tool != nil && tool.Role == fact.Tool && !tool.released {
 			tool.NotRun = cmp.Or(tool.NotRun, n.NotRun)
 			tool.Call.Error = cmp.Or(tool.Call.Error, n.Call.Error)
 		}
@@ -154,9 +156,9 @@ func (t *tree) findCallsWithinTurns() {
 	for _, n := range t.nodes {
 		switch n.Role {
 		case fact.Model:
-			latestTurn[n.host()] = n
+			latestTurn[n.enclosingEventSpan()] = n
 		case fact.Tool:
-			turn := n.host()
+			turn := n.enclosingEventSpan()
 			if beside := latestTurn[turn]; beside != nil && beside.Start < n.Start && beside.contains(n) && (turn == nil || turn.Role != fact.Model) {
 				turn = beside
 			}

@@ -14,7 +14,7 @@ import (
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-// Limits on the requests that a session keeps. Past the first two, the oldest become calls at once.
+// Limits on the requests that a session keeps. Past a limit on open ones, the oldest become calls at once.
 const (
 	maxOpenRequests     = 1024
 	maxOpenRequestBytes = 1 << 20
@@ -27,14 +27,14 @@ type request struct {
 	fact.Call
 	trace fact.TraceID
 	span  fact.SpanID
-	// order is its place among what the span tells.
+	// order is the request's number among the calls that the span mentions, from 1.
 	order int
-	place
+	origin
 	// A span of the call ends after notBefore. Without one, the call is at calledAt and its return at answeredAt.
 	notBefore, calledAt, answeredAt int64
 
 	answered, hasSpan bool
-	// called and returned say which of its events are out.
+	// called and returned say which of the request's events are out.
 	called, returned bool
 }
 
@@ -50,13 +50,13 @@ func toolKey(name string) string {
 	}, name)
 }
 
-// setHintsAside keeps what a turn tells of calls, before other spans take their share of it.
-func (n *node) setHintsAside() {
+// keepMentionedCalls keeps what a turn tells of calls, before other spans take their share of it.
+func (n *node) keepMentionedCalls() {
 	if n.Hints == nil {
 		return
 	}
 	if n.Role == fact.Model {
-		n.told = n.Hints
+		n.mentionedCalls = n.Hints
 	}
 	n.Hints = slices.DeleteFunc(slices.Clone(n.Hints), func(h fact.Hint) bool { return h.Source > fact.Answered })
 }
@@ -64,8 +64,8 @@ func (n *node) setHintsAside() {
 func (a *Assembler) awaitsCalls() bool { return slices.ContainsFunc(a.requests, (*request).isOpen) }
 
 // accountForRequests matches what models asked for with the spans of calls, and returns the events of those that have none.
-func (a *Assembler) accountForRequests(trees []dueTree, final bool) []*moment {
-	turns := tellingTurns(trees)
+func (a *Assembler) accountForRequests(trees []dueTree, final bool) []*timedEvent {
+	turns := turnsThatMentionCalls(trees)
 	if turns == nil && len(a.requests) == 0 {
 		return nil
 	}
@@ -76,9 +76,9 @@ func (a *Assembler) accountForRequests(trees []dueTree, final bool) []*moment {
 	}
 	matchRequests(slices.DeleteFunc(slices.Clone(a.requests), func(r *request) bool { return r.hasSpan }), &calls)
 
-	moments := a.inferCalls(final)
+	events := a.inferCalls(final)
 	a.forgetRequests()
-	return moments
+	return events
 }
 
 type turnInTree struct {
@@ -86,18 +86,18 @@ type turnInTree struct {
 	tree *tree
 }
 
-// tellingTurns returns the due turns that tell of calls, in order. Of two spans of one turn it takes one.
-func tellingTurns(trees []dueTree) (turns []turnInTree) {
+// turnsThatMentionCalls returns the due turns that tell of calls, in order. Of two spans of one turn it takes one.
+func turnsThatMentionCalls(trees []dueTree) (turns []turnInTree) {
 	for _, t := range trees {
 		for _, n := range t.due {
-			if kept := n.standIn(); kept != n && !kept.done && !slices.ContainsFunc(kept.told, fact.IsAsked) && slices.ContainsFunc(n.told, fact.IsAsked) {
-				kept.told = n.told
+			if kept := n.representative(); kept != n && !kept.released && !slices.ContainsFunc(kept.mentionedCalls, fact.IsAsked) && slices.ContainsFunc(n.mentionedCalls, fact.IsAsked) {
+				kept.mentionedCalls = n.mentionedCalls
 			}
 		}
 	}
 	for _, t := range trees {
 		for _, n := range t.due {
-			if n.same == nil && n.told != nil {
+			if n.duplicateOf == nil && n.mentionedCalls != nil {
 				turns = append(turns, turnInTree{n, t.tree})
 			}
 		}
@@ -108,8 +108,8 @@ func tellingTurns(trees []dueTree) (turns []turnInTree) {
 
 // knownCalls is the tool spans that a session has released, or is releasing.
 type knownCalls struct {
-	// unclaimed are in order of their end.
-	unclaimed []*node
+	// unmatched are in order of their end.
+	unmatched []*node
 	// seen holds the ids and the names of all of them.
 	seen       map[string]bool
 	hasHandoff bool
@@ -120,18 +120,18 @@ func (a *Assembler) knownCalls() knownCalls {
 	for _, t := range a.traces {
 		for _, n := range t.nodes {
 			switch {
-			case n.Role != fact.Tool || !n.done && !n.due:
+			case n.Role != fact.Tool || !n.released && !n.due:
 			case n.NotRun == fact.Handoff:
 				calls.hasHandoff = true
 			default:
 				calls.seen[n.Call.ID], calls.seen[toolKey(n.Call.Tool)] = true, true
-				if !n.claimed && (n.done || n.same == nil) {
-					calls.unclaimed = append(calls.unclaimed, n)
+				if !n.accountedFor && (n.released || n.duplicateOf == nil) {
+					calls.unmatched = append(calls.unmatched, n)
 				}
 			}
 		}
 	}
-	slices.SortFunc(calls.unclaimed, byEnd)
+	slices.SortFunc(calls.unmatched, byEnd)
 	return calls
 }
 
@@ -144,10 +144,10 @@ func (k *knownCalls) mayInclude(call *fact.Call) bool {
 }
 
 func (a *Assembler) takeRequests(turn turnInTree, calls *knownCalls) {
-	p := turn.place()
+	p := turn.origin()
 	p.user = cmp.Or(p.user, turn.tree.user())
-	for i, hint := range turn.told {
-		r := &request{Call: hint.Call, trace: turn.tree.id, span: turn.Span, order: i + 1, place: p}
+	for i, hint := range turn.mentionedCalls {
+		r := &request{Call: hint.Call, trace: turn.tree.id, span: turn.Span, order: i + 1, origin: p}
 		switch hint.Source {
 		case fact.Asked, fact.Implied:
 			r.notBefore, r.calledAt = turn.Start, turn.endInstant()
@@ -196,7 +196,7 @@ func matchRequests(requests []*request, calls *knownCalls) {
 			return
 		}
 		byKey := map[string][]*node{}
-		for _, n := range calls.unclaimed {
+		for _, n := range calls.unmatched {
 			if k := key(&n.Call); k != "" {
 				byKey[k] = append(byKey[k], n)
 			}
@@ -206,18 +206,18 @@ func matchRequests(requests []*request, calls *knownCalls) {
 			later := endingAfter(byKey[k], r.notBefore)
 			if len(later) > 0 {
 				byKey[k] = later[1:]
-				r.claim(later[0])
+				r.tieTo(later[0])
 			}
 			return r.hasSpan
 		})
-		calls.unclaimed = slices.DeleteFunc(calls.unclaimed, func(n *node) bool { return n.claimed })
+		calls.unmatched = slices.DeleteFunc(calls.unmatched, func(n *node) bool { return n.accountedFor })
 	}
 
 	for _, r := range requests {
-		later := endingAfter(calls.unclaimed, r.notBefore)
+		later := endingAfter(calls.unmatched, r.notBefore)
 		later = later[:min(len(later), fact.HintReach)]
-		if i := slices.IndexFunc(later, func(n *node) bool { return !n.claimed && fact.NamesMayAgree(r.Tool, n.Call.Tool) }); i >= 0 {
-			r.claim(later[i])
+		if i := slices.IndexFunc(later, func(n *node) bool { return !n.accountedFor && fact.NamesMayAgree(r.Tool, n.Call.Tool) }); i >= 0 {
+			r.tieTo(later[i])
 		} else if calls.hasHandoff && (r.Tool == "" && !r.answered || strings.HasPrefix(r.Tool, "transfer_to_")) {
 			r.hasSpan = true
 		}
@@ -238,11 +238,11 @@ func endingAfter(calls []*node, instant int64) []*node {
 	return calls[sort.Search(len(calls), func(i int) bool { return calls[i].End >= instant }):]
 }
 
-// claim ties a request to its span, which takes from it what it lacks.
-func (r *request) claim(n *node) {
-	r.hasSpan, n.claimed = true, true
+// tieTo ties a request to its span, which takes from it what it lacks.
+func (r *request) tieTo(n *node) {
+	r.hasSpan, n.accountedFor = true, true
 	call := &n.Call
-	if n.done {
+	if n.released {
 		return
 	}
 	if n.Suspect && call.Tool != "" && r.Tool != "" {
@@ -267,7 +267,7 @@ func (r *request) claim(n *node) {
 }
 
 // inferCalls gives the events of the requests whose spans will not come.
-func (a *Assembler) inferCalls(final bool) (moments []*moment) {
+func (a *Assembler) inferCalls(final bool) (events []*timedEvent) {
 	open, bytes := 0, 0
 	for _, r := range slices.Backward(a.requests) {
 		if r.hasSpan {
@@ -277,15 +277,15 @@ func (a *Assembler) inferCalls(final bool) (moments []*moment) {
 			open, bytes = open+1, bytes+r.Size()
 			if final || r.answered || open > maxOpenRequests || bytes > maxOpenRequestBytes || a.runIsOver(r) {
 				r.called = true
-				moments = append(moments, r.callMoment())
+				events = append(events, r.callEvent())
 			}
 		}
 		if r.answered && !r.returned {
 			r.returned = true
-			moments = append(moments, r.returnMoment())
+			events = append(events, r.returnEvent())
 		}
 	}
-	return moments
+	return events
 }
 
 // runIsOver reports whether the run or the trace around a request's turn has ended.
@@ -306,8 +306,8 @@ func (a *Assembler) runIsOver(r *request) bool {
 
 func (r *request) callID() string { return cmp.Or(r.ID, r.span.String()+"."+strconv.Itoa(r.order)) }
 
-func (r *request) moment(kind schemas.Kind, at int64, s stage) *moment {
-	m := &moment{at: at, stage: s, order: r.order, end: at}
+func (r *request) event(kind schemas.Kind, at int64, s tieBreak) *timedEvent {
+	m := &timedEvent{at: at, tieBreak: s, order: r.order, end: at}
 	m.Inferred = true
 	m.Event = schemas.Event{
 		Kind: kind, ID: r.span.String() + idSuffix(r.trace) + string(kind) + "." + strconv.Itoa(r.order),
@@ -317,17 +317,17 @@ func (r *request) moment(kind schemas.Kind, at int64, s stage) *moment {
 	return m
 }
 
-func (r *request) callMoment() *moment {
-	m := r.moment(schemas.Call, r.calledAt, calling)
+func (r *request) callEvent() *timedEvent {
+	m := r.event(schemas.Call, r.calledAt, calling)
 	m.Args, m.Partial = eventArgs(r.Args)
 	m.Unread = unread.ToolSpan
 	return m
 }
 
-func (r *request) returnMoment() *moment {
-	m := r.moment(schemas.Return, r.answeredAt, closing)
+func (r *request) returnEvent() *timedEvent {
+	m := r.event(schemas.Return, r.answeredAt, closing)
 	if r.answeredAt <= r.calledAt {
-		m.at, m.stage = r.calledAt, returning
+		m.at, m.tieBreak = r.calledAt, returning
 	}
 	m.setOutcome(&r.Call)
 	return m

@@ -12,12 +12,12 @@ const unnamedToolUnderSemantics1 = "(unnamed tool)"
 // eventsUnderSemantics1 is [Assembler.eventsOf] for a log with the semantics number 1, and must not change.
 // That release looked at one trace at a time. It inferred no calls from a model's messages, paired
 // no spans of two instrumentations, doubted no input and ignored a run's total of tokens.
-func eventsUnderSemantics1(trees []dueTree) (moments []*moment) {
+func eventsUnderSemantics1(trees []dueTree) (events []*timedEvent) {
 	for _, t := range trees {
 		t.completeUnderSemantics1(t.due)
-		moments = t.appendEventsUnderSemantics1(moments, t.due)
+		events = t.appendEventsUnderSemantics1(events, t.due)
 	}
-	return moments
+	return events
 }
 
 // completeUnderSemantics1 is [tree.complete] without its first three passes.
@@ -26,16 +26,16 @@ func (t *tree) completeUnderSemantics1(due []*node) {
 	t.markCutText(due)
 	t.nestFlatGraphs()
 	t.applyPhases()
-	t.mergeRepeats()
+	t.mergeDuplicates()
 	t.applyHints(due)
 	t.findCallsWithinTurns()
 }
 
-func (t *tree) appendEventsUnderSemantics1(moments []*moment, due []*node) []*moment {
-	w, hasTurns := t.newWriter(moments), t.hasTurns()
+func (t *tree) appendEventsUnderSemantics1(events []*timedEvent, due []*node) []*timedEvent {
+	w, hasTurns := t.newWriter(events), t.hasTurns()
 	for _, n := range due {
 		switch {
-		case n.same != nil:
+		case n.duplicateOf != nil:
 		case n.Role == fact.Tool && n.NotRun == "":
 			tool, cause := toolOf(n)
 			if cause == unread.ToolName {
@@ -48,5 +48,5 @@ func (t *tree) appendEventsUnderSemantics1(moments []*moment, due []*node) []*mo
 	}
 	w.inputs(due, w.input)
 	returnInnermostFirst(due)
-	return w.moments
+	return w.events
 }

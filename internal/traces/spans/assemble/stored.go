@@ -10,8 +10,8 @@ import (
 func (a *Assembler) fields(c *wire.Codec) {
 	c.Text(&a.session)
 	wire.BigWord(c, &a.last)
-	wire.BigWord(c, &a.reached)
-	wire.Records(c, &a.remembered, func(key *uint64, c *wire.Codec) { wire.BigWord(c, key) })
+	wire.BigWord(c, &a.latestEventTime)
+	wire.Records(c, &a.releasedSpans, func(key *uint64, c *wire.Codec) { wire.BigWord(c, key) })
 	wire.Pointers(c, &a.traces, (*tree).fields)
 	a.semantics1 = fact.IsFormat1(c)
 	if fact.IsFormat1(c) {
@@ -47,12 +47,12 @@ func (t *tree) fields(c *wire.Codec) {
 	wire.Records(c, &t.prompts, (*prompt).fields)
 	wire.Pointers(c, &t.nodes, func(n *node, c *wire.Codec) {
 		n.Fields(c)
-		c.Flag(&n.done)
-		if !n.done {
+		c.Flag(&n.released)
+		if !n.released {
 			wire.BigWord(c, &n.arrived)
 		}
 		if !fact.IsFormat1(c) {
-			c.Flags(&n.claimed, &n.paired)
+			c.Flags(&n.accountedFor, &n.paired)
 		}
 	})
 }

@@ -8,28 +8,28 @@ import (
 
 // clearSuspects makes a plain span of each suspect that is a part of a call or a turn, or a wrapper around one.
 func (t *tree) clearSuspects() {
-	if !slices.ContainsFunc(t.nodes, func(n *node) bool { return n.Suspect && !n.done }) {
+	if !slices.ContainsFunc(t.nodes, func(n *node) bool { return n.Suspect && !n.released }) {
 		return
 	}
-	isAgentic := slices.ContainsFunc(t.nodes, func(n *node) bool { return n.GivesEvents() && !n.Faint })
+	isAgentic := slices.ContainsFunc(t.nodes, func(n *node) bool { return n.GivesEvents() && !n.WeakSuspect })
 	var cleared []*node
 	for _, inner := range t.nodes {
-		if inner.Faint && !inner.done && !isAgentic {
+		if inner.WeakSuspect && !inner.released && !isAgentic {
 			cleared = append(cleared, inner)
 		}
 		if !inner.GivesEvents() {
 			continue
 		}
 		for outer := range inner.ancestors {
-			if outer.Suspect && !outer.done && outer.mayWrap(inner) {
+			if outer.Suspect && !outer.released && outer.mayWrap(inner) {
 				cleared = append(cleared, outer)
-			} else if inner.Suspect && !inner.done && inner.mayBePartOf(outer) {
+			} else if inner.Suspect && !inner.released && inner.mayBePartOf(outer) {
 				cleared = append(cleared, inner)
 			}
 		}
 	}
 	for _, n := range cleared {
-		n.Role, n.Suspect, n.Uncounted, n.Call, n.Input, n.Hints, n.told = fact.Plain, false, false, fact.Call{}, fact.Content{}, nil, nil
+		n.Role, n.Suspect, n.Uncounted, n.Call, n.Input, n.Hints, n.mentionedCalls = fact.Plain, false, false, fact.Call{}, fact.Content{}, nil, nil
 	}
 }
 
@@ -49,5 +49,5 @@ func (n *node) mayBePartOf(outer *node) bool {
 	if n.Role == fact.Tool && n.Call.Tool != "" {
 		return outer.Role == fact.Tool && fact.NamesMayAgree(outer.Call.Tool, n.Call.Tool)
 	}
-	return outer == n.host() && (outer.Role == n.Role || outer.Role == fact.Model && n.Faint)
+	return outer == n.enclosingEventSpan() && (outer.Role == n.Role || outer.Role == fact.Model && n.WeakSuspect)
 }

@@ -26,7 +26,7 @@ func (t *tree) spreadTotals(due []*node, hasTurns bool) map[*node]messages.Usage
 		return nil
 	}
 	for _, n := range t.nodes {
-		if run := n.run(); n.Role == fact.Model && n.same == nil && run != nil {
+		if run := n.run(); n.Role == fact.Model && n.duplicateOf == nil && run != nil {
 			sum := tallies[run]
 			sum.own, sum.turns = sum.own+n.Tokens, sum.turns+1
 			if n.Uncounted {
@@ -51,7 +51,7 @@ func (t *tree) spreadTotals(due []*node, hasTurns bool) map[*node]messages.Usage
 	}
 
 	for _, n := range due {
-		if run := n.run(); n.Role == fact.Model && run != nil && run.done && run.claimed {
+		if run := n.run(); n.Role == fact.Model && run != nil && run.released && run.accountedFor {
 			n.Tokens, n.Uncounted = 0, false // The turn is late, and its run's total has stood for it.
 		}
 	}
@@ -70,11 +70,11 @@ func (t *tree) spreadTotals(due []*node, hasTurns bool) map[*node]messages.Usage
 			}
 		case sum.turns == 0 && run.Tokens > sum.within:
 			remainders[run] = messages.Usage{Tokens: run.Tokens - sum.within, Whole: !run.Uncounted}
-		case !hasTurns && (run.Output.Text != "" || sum.within == 0 && run.host() == nil):
+		case !hasTurns && (run.Output.Text != "" || sum.within == 0 && run.enclosingEventSpan() == nil):
 			remainders[run] = messages.Usage{Whole: sum.within > 0 || run.isWithinTotal()}
 		}
 		if remainders[run].Tokens > 0 {
-			run.claimed = true
+			run.accountedFor = true
 		}
 	}
 	return remainders

@@ -21,9 +21,9 @@ type tree struct {
 
 	salt  uint64
 	index map[fact.SpanID]*node
-	// absent holds the parents that have not come.
-	absent  map[fact.SpanID]struct{}
-	pending int
+	// missingParents holds the parents that have not come.
+	missingParents map[fact.SpanID]struct{}
+	pending        int
 	// newPrompts counts the pending model turns that follow a new user message.
 	newPrompts int
 	// suspects counts the pending spans that only look like calls or turns.
@@ -34,19 +34,19 @@ type tree struct {
 type node struct {
 	fact.Fact
 	arrived int64
-	// done says that the fact was released, and only its outline is left.
-	done bool
-	// claimed says that a call has been matched with a model's request, or that a run's total has been counted.
-	claimed bool
+	// released says that the fact was released, and only its outline is left.
+	released bool
+	// accountedFor says that a call has been matched with a model's request, or that a run's total has been counted.
+	accountedFor bool
 	// paired says that another instrumentation's span of the same call or turn has been found.
 	paired bool
 
-	// The rest is worked out afresh for each release.
+	// The fields below are not stored. They are worked out afresh for each release.
 
-	// up is the span within which this one ran.
-	up *node
-	// same is the span that stands for this one, when two spans report one call or turn.
-	same *node
+	// enclosing is the span within which this one ran.
+	enclosing *node
+	// duplicateOf is the span that stands for this one, when two spans report one call or turn.
+	duplicateOf *node
 	// canonical holds the arguments in one spelling, once they have been compared.
 	canonical fact.Content
 	// order is the call's place in the model's reply, from 1.
@@ -60,18 +60,18 @@ type node struct {
 	asks bool
 	// due says that the node is in the release under way.
 	due bool
-	// told holds what a model's turn says of calls, whichever spans take its hints.
-	told []fact.Hint
+	// mentionedCalls holds what a model's turn says of calls, whichever spans take its hints.
+	mentionedCalls []fact.Hint
 	// inferred is the request from which this call's events were given before its span came.
 	inferred *request
 	// returned is the call's return event.
-	returned *moment
+	returned *timedEvent
 }
 
-// retire drops a released fact's content. Its hints stay until they are taken.
-func (n *node) retire() {
-	n.done, n.due, n.returned, n.told, n.inferred = true, false, nil, nil, nil
-	n.claimed = n.claimed || n.same != nil
+// markReleased drops a released fact's content. Its hints stay until they are taken.
+func (n *node) markReleased() {
+	n.released, n.due, n.returned, n.mentionedCalls, n.inferred = true, false, nil, nil, nil
+	n.accountedFor = n.accountedFor || n.duplicateOf != nil
 	if n.Role != fact.Phase {
 		n.Call = fact.Call{Tool: n.Call.Tool, ID: n.Call.ID}
 	}
@@ -84,7 +84,7 @@ func (t *tree) reindex() {
 	nodes := t.nodes
 	t.salt = fact.Hash(string(t.id[:]))
 	t.nodes, t.pending, t.newPrompts, t.suspects = nil, 0, 0, 0
-	t.index, t.absent = make(map[fact.SpanID]*node, len(nodes)), map[fact.SpanID]struct{}{}
+	t.index, t.missingParents = make(map[fact.SpanID]*node, len(nodes)), map[fact.SpanID]struct{}{}
 	for _, n := range nodes {
 		t.add(n)
 	}
@@ -92,11 +92,11 @@ func (t *tree) reindex() {
 
 func (t *tree) add(n *node) {
 	t.nodes, t.index[n.Span] = append(t.nodes, n), n
-	delete(t.absent, n.Span)
+	delete(t.missingParents, n.Span)
 	if n.Parent != 0 && t.index[n.Parent] == nil {
-		t.absent[n.Parent] = struct{}{}
+		t.missingParents[n.Parent] = struct{}{}
 	}
-	if !n.done {
+	if !n.released {
 		t.pending++
 		if n.Suspect {
 			t.suspects++
@@ -107,17 +107,17 @@ func (t *tree) add(n *node) {
 	}
 }
 
-// patience is how long the session must be quiet before this trace is released.
-func (t *tree) patience(timing fact.Timing) time.Duration {
+// quietPeriod is how long the session must be quiet before this trace is released.
+func (t *tree) quietPeriod(timing fact.Timing) time.Duration {
 	switch {
-	case t.pending == 0 || len(t.absent) == 0:
+	case t.pending == 0 || len(t.missingParents) == 0:
 		return timing.Window
 	case t.newPrompts > 0 && t.newPrompts+len(t.prompts) > 1:
 		// A second conversation has begun in the trace, likely a sub-agent's.
 		// Only its ancestors can tell its depth, and that its prompt is not the user's.
 		return max(timing.Wait, 3*timing.Window)
 	case t.suspects > 0:
-		// It may be a part of a call whose span has yet to end.
+		// A suspect may be a part of a call whose span has yet to end.
 		return max(timing.Wait, 3*timing.Window)
 	}
 	return 3 * timing.Window
@@ -138,7 +138,7 @@ func (t *tree) due(upTo int64) (due []*node) {
 	t.newPrompts, t.suspects = 0, 0
 	for _, n := range t.nodes {
 		switch {
-		case n.done:
+		case n.released:
 		case n.End <= upTo:
 			due = append(due, n)
 		case n.Suspect:
@@ -155,7 +155,7 @@ func (t *tree) due(upTo int64) (due []*node) {
 func (t *tree) prune() {
 	room, bytes := maxOpenHints, fact.MaxHintBytes
 	for _, n := range slices.Backward(t.nodes) {
-		if n.done && n.Hints != nil {
+		if n.released && n.Hints != nil {
 			room, bytes = room-len(n.Hints), bytes-n.Size()
 			if room < 0 || bytes < 0 {
 				n.Hints = nil
@@ -170,23 +170,23 @@ func (t *tree) prune() {
 	slices.SortStableFunc(t.nodes, func(a, b *node) int { return cmp.Compare(a.End, b.End) })
 	excess := len(t.nodes) - t.pending - fact.MaxHeldFacts/2
 	t.nodes = slices.DeleteFunc(t.nodes, func(n *node) bool {
-		if n.done {
+		if n.released {
 			excess--
 		}
-		return n.done && excess >= 0
+		return n.released && excess >= 0
 	})
 	t.reindex()
 }
 
 // ancestors yields the spans within which n ran, the nearest first.
 func (n *node) ancestors(yield func(*node) bool) {
-	for steps, above := 0, n.up; above != nil && above != n && steps < fact.MaxAncestors && yield(above); steps++ {
-		above = above.up
+	for steps, above := 0, n.enclosing; above != nil && above != n && steps < fact.MaxAncestors && yield(above); steps++ {
+		above = above.enclosing
 	}
 }
 
-// host is the nearest ancestor that is an agent, a model turn or a call.
-func (n *node) host() *node {
+// enclosingEventSpan is the nearest ancestor that is an agent, a model turn or a call.
+func (n *node) enclosingEventSpan() *node {
 	for above := range n.ancestors {
 		if above.GivesEvents() {
 			return above
@@ -208,18 +208,18 @@ func (n *node) run() *node {
 	return nil
 }
 
-// place is where in the delegation of a run something happened.
-type place struct {
+// origin is where in the delegation of a run something happened.
+type origin struct {
 	agent, user string
 	depth       int
 	// inTool says that a call started it, so that its prompt is not the user's.
 	inTool bool
 }
 
-// place counts a delegation for each call above n, and for each agent that
+// origin counts a delegation for each call above n, and for each agent that
 // another agent ran directly. An agent used as a tool has both spans, and counts once.
-func (n *node) place() place {
-	p := place{agent: n.Agent, user: n.User}
+func (n *node) origin() origin {
+	p := origin{agent: n.Agent, user: n.User}
 	var agent *node
 	if n.Role == fact.Agent {
 		agent = n
@@ -227,7 +227,7 @@ func (n *node) place() place {
 	for above := range n.ancestors {
 		p.agent, p.user = cmp.Or(p.agent, above.Agent), cmp.Or(above.User, p.user)
 		switch {
-		case above.Role == fact.Tool && above.standIn() == above && above != n.standIn():
+		case above.Role == fact.Tool && above.representative() == above && above != n.representative():
 			p.depth, p.inTool, agent = p.depth+1, true, nil
 		case above.Role == fact.Agent:
 			if agent != nil && agent.Agent != above.Agent {
@@ -239,10 +239,10 @@ func (n *node) place() place {
 	return p
 }
 
-// standIn is the span that gives this one's events.
-func (n *node) standIn() *node {
-	for n.same != nil {
-		n = n.same
+// representative is the span that gives this one's events.
+func (n *node) representative() *node {
+	for n.duplicateOf != nil {
+		n = n.duplicateOf
 	}
 	return n
 }

@@ -14,7 +14,8 @@ import (
 // interrupted is the error of a call that was stopped before it returned.
 const interrupted = "the tool was interrupted"
 
-// Where emitters put the parts of a call, beside their own conventions.
+// The attributes that are tried for the parts of a call that its dialect did not find. Emitters mix their
+// conventions, so each list applies to every dialect. The first that is set wins, so the order decides answers.
 var (
 	toolNameKeys = []string{"gen_ai.tool.name", "tool.name", "tool_name", "mcp.tool.name"}
 	argumentKeys = []string{
@@ -67,7 +68,7 @@ func finishCall(s *span, f *draft) {
 
 func findArguments(s *span) fact.Content {
 	if args := cmp.Or(s.content(argumentKeys...), s.eventContent("gen_ai.tool.message", "content")); args.State != fact.Missing {
-		s.arguments = max(s.arguments, unsure)
+		s.argumentForm = max(s.argumentForm, unsure)
 		return args
 	}
 

@@ -6,7 +6,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 )
 
-// These emitters need little more than the names of their attributes, as a user's own [Dialect] gives them.
+// These emitters need little more than the names of their attributes, as a user's own [Custom] dialect gives them.
 var (
 	springAI = Dialect{
 		Name: "spring-ai",
@@ -54,7 +54,7 @@ func readCodex(s *span, f *draft) bool {
 		return false
 	}
 	call := &f.Call
-	s.arguments = literal
+	s.argumentForm = literal
 	if call.Args.State == fact.Whole && call.Args.Object() == nil {
 		// A free-form tool, such as apply_patch, has its text as its one argument.
 		call.Args = fact.ContentOf(map[string]any{"input": call.Args.Text})

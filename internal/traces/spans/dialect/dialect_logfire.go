@@ -27,7 +27,7 @@ func readLogfire(s *span, f *draft) bool {
 	case s.text("logfire.span_type") == "log":
 		return !namesCall(template)
 	case opens("Function: "):
-		f.Role, s.arguments = fact.Tool, literal
+		f.Role, s.argumentForm = fact.Tool, literal
 		f.Call = fact.Call{Tool: s.text("name"), Args: s.content("input"), Result: s.content("output")}
 		if f.Call.Args == (fact.Content{State: fact.Whole, Text: "null"}) {
 			f.Call.Args, f.Call.Result = fact.Content{State: fact.Redacted}, fact.Content{State: fact.Redacted}
@@ -35,7 +35,7 @@ func readLogfire(s *span, f *draft) bool {
 	case opens("MCP request: tools/call"), opens("MCP server handle request: tools/call"):
 		request := s.content("request").Object()
 		params := firstField(request, "params")
-		f.Role, f.Transport, s.arguments = fact.Tool, true, literal
+		f.Role, f.Transport, s.argumentForm = fact.Tool, true, literal
 		f.Call = fact.Call{Tool: textField(params, "name"), Args: fact.ContentOf(field(params, "arguments")), Result: s.content("response")}
 	case opens("Handoff: "):
 		f.Role, f.NotRun = fact.Tool, fact.Handoff

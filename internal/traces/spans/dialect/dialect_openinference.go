@@ -78,11 +78,11 @@ func readOpenInferenceTool(s *span, f *draft) {
 	s.schema = "tool.parameters"
 	switch {
 	case s.isFrom("llama_index"), s.isFrom("dspy"), s.isFrom("smolagents"), s.isFrom("crewai"), isMethodName(s.Name()):
-		s.arguments = enveloped
+		s.argumentForm = enveloped
 	case s.isFrom("langchain"), s.isFrom("openai_agents"), s.isFrom("claude_agent_sdk"):
-		s.arguments = literal
+		s.argumentForm = literal
 	default:
-		s.arguments = unsure
+		s.argumentForm = unsure
 	}
 
 	switch name := strings.ToLower(s.Name()); {

@@ -46,7 +46,7 @@ func readOpenLLMetryTool(s *span, f *draft) {
 	call.Tool = cmp.Or(s.text("gen_ai.tool.name", "traceloop.entity.name"), call.Tool, strings.TrimSuffix(s.Name(), ".tool"))
 	f.Transport = f.Transport || s.isFrom("mcp")
 	if !s.isFrom("openai_agents") {
-		s.arguments = enveloped
+		s.argumentForm = enveloped
 	}
 	call.Args = cmp.Or(call.Args, s.content("traceloop.entity.input"))
 	call.Result = cmp.Or(call.Result, s.content("traceloop.entity.output"))

@@ -77,13 +77,13 @@ func readPlatformTool(s *span, f *draft, p platform) {
 		return
 	}
 
-	call.Args, s.arguments = objectOrBare(s.content(p.input, "langfuse.observation.input")), unsure
+	call.Args, s.argumentForm = objectOrBare(s.content(p.input, "langfuse.observation.input")), unsure
 	record := call.Args.Object()
 	switch {
 	case s.has("langsmith.span.kind"):
 		// LangSmith keeps a run's inputs and outputs under these keys when they are one value.
 		if len(record) == 1 && fact.ContentOf(record["input"]).Object() != nil {
-			call.Args, s.arguments = fact.ContentOf(record["input"]), literal
+			call.Args, s.argumentForm = fact.ContentOf(record["input"]), literal
 		} else if _, isText := record["input"].(string); isText && len(record) == 1 {
 			call.Args.State = fact.Excerpt
 		}
@@ -91,7 +91,7 @@ func readPlatformTool(s *span, f *draft, p platform) {
 			call.Result = fact.ContentOf(outputs["output"])
 		}
 	case isMethodName(s.Name()), len(record) == 2 && record["args"] != nil && record["kwargs"] != nil && p.kind == "langfuse.observation.type":
-		s.arguments = enveloped
+		s.argumentForm = enveloped
 	}
 }
 

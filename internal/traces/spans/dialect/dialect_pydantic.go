@@ -30,7 +30,7 @@ func readPydanticAI(s *span, f *draft) bool {
 	case fact.Model:
 		s.outputTool = "final_result"
 	case fact.Tool:
-		s.arguments = literal
+		s.argumentForm = literal
 		f.Call.Args = cmp.Or(f.Call.Args, s.content("tool_arguments"))
 		f.Call.Result = cmp.Or(f.Call.Result, s.content("tool_response"))
 		f.NotRun = pydanticNotRun(s, f.Call.Tool)

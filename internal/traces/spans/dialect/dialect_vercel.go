@@ -17,7 +17,7 @@ var vercel = Dialect{
 func readVercel(s *span, f *draft) bool {
 	switch cmp.Or(s.text("ai.operationId"), s.Name()) {
 	case "ai.toolCall":
-		f.Role, s.arguments = fact.Tool, literal
+		f.Role, s.argumentForm = fact.Tool, literal
 		f.Call = fact.Call{
 			Tool:   s.text("ai.toolCall.name"),
 			ID:     s.text("ai.toolCall.id"),

@@ -37,7 +37,7 @@ var envelopeSigns = []string{"arg", "input", "param", "calling"}
 // What may or may not be an envelope is kept, as an excerpt: a contract then
 // finds the fields that are there, and a missing one is unknown.
 func openEnvelope(s *span, call *fact.Call) {
-	if call.Args.State == fact.Whole && s.arguments != literal &&
+	if call.Args.State == fact.Whole && s.argumentForm != literal &&
 		slices.ContainsFunc(envelopeSigns, func(sign string) bool { return strings.Contains(call.Args.Text, sign) }) {
 		if record := call.Args.Object(); record != nil {
 			call.Args = cmp.Or(openRecord(s, call, record), call.Args)
@@ -53,7 +53,7 @@ func openEnvelope(s *span, call *fact.Call) {
 // openRecord returns the arguments in an envelope, or nothing if the record is none.
 func openRecord(s *span, call *fact.Call, record map[string]any) fact.Content {
 	switch {
-	case record["input_str"] != nil && (s.arguments == enveloped || record["inputs"] != nil):
+	case record["input_str"] != nil && (s.argumentForm == enveloped || record["inputs"] != nil):
 		return objectOrBare(fact.ContentOf(firstField(record, "inputs", "input_str")))
 	case record["tool_string"] != nil && record["calling"] != nil:
 		return crewAIArguments(record["calling"])
@@ -75,11 +75,11 @@ func openRecord(s *span, call *fact.Call, record map[string]any) fact.Content {
 
 	inner := fact.ContentOf(firstField(record, "arguments", "tool_input", "tool_kwargs", "tool_args", "args", "input", "inputs", "parameters", "params"))
 	name := textField(record, "tool_name", "toolName", "name", "tool")
-	namesTool := name != "" && (call.Tool == "" && s.arguments == enveloped || call.Tool != "" && fact.NamesMayAgree(name, call.Tool))
+	namesTool := name != "" && (call.Tool == "" && s.argumentForm == enveloped || call.Tool != "" && fact.NamesMayAgree(name, call.Tool))
 	_, hasPositional := record["args"].([]any)
 	_, hasNamed := record["kwargs"].(map[string]any)
 	isFunctionCall := hasNamed && (hasPositional || record["args"] == nil) || hasPositional && len(record) == 1
-	sure := s.arguments == enveloped || len(declared) > 0 || record["sanitize_inputs_outputs"] != nil
+	sure := s.argumentForm == enveloped || len(declared) > 0 || record["sanitize_inputs_outputs"] != nil
 
 	switch {
 	case namesTool && inner.Object() != nil:
@@ -89,7 +89,7 @@ func openRecord(s *span, call *fact.Call, record map[string]any) fact.Content {
 		return functionArguments(record)
 	case len(record) == 1 && inner.Object() != nil && len(declared) > 0:
 		return inner
-	case hasNamed, inner.Object() != nil && s.arguments != conventional:
+	case hasNamed, inner.Object() != nil && s.argumentForm != conventional:
 		return fact.Content{State: fact.Excerpt, Text: call.Args.Text}
 	}
 	return fact.Content{}

@@ -14,6 +14,7 @@ import (
 
 // Dialect reads the spans of one emitter.
 type Dialect struct {
+	// Name is what "proviso inspect" shows.
 	Name string
 	// read fills in the fact and reports true if the span is the emitter's.
 	read func(*span, *draft) bool
@@ -94,14 +95,14 @@ func (r *Reader) ReadEach(traces ptrace.Traces) (readings []Reading, rejected in
 				}
 				s = newSpan(raw, name)
 				readings = append(readings, Reading{draft: draft{fact.Fact{Emitter: emitter}}})
-				r.understand(&s, &readings[len(readings)-1], resourceNames)
+				r.readSpan(&s, &readings[len(readings)-1], resourceNames)
 			}
 		}
 	}
 	return readings, rejected
 }
 
-func (r *Reader) understand(s *span, into *Reading, resourceNames names) {
+func (r *Reader) readSpan(s *span, into *Reading, resourceNames names) {
 	id, parent := s.SpanID(), s.ParentSpanID()
 	into.Trace, into.SpanName = fact.TraceID(s.TraceID()), s.Name()
 	f := &into.draft

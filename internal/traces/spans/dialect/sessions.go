@@ -9,8 +9,8 @@ import (
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 )
 
-// These name the session and the user in every dialect. mcp.session.id is not
-// among them: it names a connection. Nor is langsmith.trace.session_id: it names a project.
+// The attributes that name the session and the user in every dialect, the strongest first. Two are left out
+// on purpose: mcp.session.id names a connection, and langsmith.trace.session_id names a project.
 var (
 	standardSessionKeys = []string{
 		"gen_ai.conversation.id", "session.id", "gcp.vertex.agent.session_id", "conversation.id",

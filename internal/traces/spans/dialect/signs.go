@@ -19,7 +19,7 @@ type signs struct {
 	// call and turn are plain signs, and tool is the value of an attribute that seems to name one.
 	call, turn bool
 	tool       string
-	// The rest count unless the span is infrastructure.
+	// The kinds, input, output and payload count unless the span is infrastructure.
 	callKind, turnKind, input, output bool
 	// payload is arguments, or any JSON object.
 	payload        bool
@@ -48,7 +48,7 @@ func suspect(s *span, f *draft) {
 			f.Hints = []fact.Hint{{Source: fact.Implied}}
 		}
 	case found.call, found.payload && !found.infrastructure:
-		f.Role, f.Suspect, f.Faint = fact.Tool, true, !found.call
+		f.Role, f.Suspect, f.WeakSuspect = fact.Tool, true, !found.call
 	}
 }
 

@@ -19,12 +19,12 @@ type span struct {
 	operation string
 	// limit is the length of an attribute that was found to be cut.
 	limit int
-	// openings has the bit of each attribute's key. Dialects ask for many that a span lacks.
-	openings uint64
+	// keyPrefixBits has the keyPrefixBit of each attribute's key. It spares a search for the many keys that a span lacks.
+	keyPrefixBits uint64
 
-	// A dialect sets these for what is done with the spans of all.
+	// A dialect sets the fields below, to steer the steps that follow it: finishCall and finishTurn.
 
-	arguments argumentForm
+	argumentForm argumentForm
 	// schema is the attribute that describes the tool's parameters.
 	schema string
 	// outputTool begins the name of a tool by which a model gives its final answer.
@@ -34,21 +34,21 @@ type span struct {
 func newSpan(raw ptrace.Span, scope string) span {
 	s := span{Span: raw, scope: scope}
 	raw.Attributes().Range(func(key string, _ pcommon.Value) bool {
-		s.openings |= openingBit(key)
+		s.keyPrefixBits |= keyPrefixBit(key)
 		return true
 	})
 	return s
 }
 
-// openingBit is a digest of the first three bytes of a key.
-func openingBit(key string) uint64 {
+// keyPrefixBit is a digest of the first three bytes of a key.
+func keyPrefixBit(key string) uint64 {
 	if len(key) < 3 {
 		return 1
 	}
 	return 1 << ((key[0]*7 + key[1]*3 + key[2]) % 64)
 }
 
-func (s *span) mayHave(opening string) bool { return s.openings&openingBit(opening) != 0 }
+func (s *span) mayHave(opening string) bool { return s.keyPrefixBits&keyPrefixBit(opening) != 0 }
 
 // text returns the first of the attributes that is set. A structured value is given as JSON.
 func (s *span) text(keys ...string) string {

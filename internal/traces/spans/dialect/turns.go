@@ -11,7 +11,8 @@ import (
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 )
 
-// Where emitters put a model's whole request and response, beside their own conventions.
+// The attributes that are tried for a model's whole request and response, when its dialect found no messages.
+// Each list applies to every dialect, and the first that is set wins.
 var (
 	promptKeys = []string{
 		"input.value", "langfuse.observation.input", "mlflow.spanInputs", "gen_ai.prompt", "request_data", "raw_input", "lk.chat_ctx",

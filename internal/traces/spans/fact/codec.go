@@ -100,7 +100,7 @@ func (f *Fact) Fields(c *wire.Codec) {
 		return
 	}
 
-	c.Flags(&f.Suspect, &f.Doubtful, &f.Uncounted, &f.Faint)
+	c.Flags(&f.Suspect, &f.Doubtful, &f.Uncounted, &f.WeakSuspect)
 	c.Text(&f.User)
 	wire.Uint(c, &f.Emitter)
 	wire.Uint(c, &f.Naming)

@@ -64,7 +64,7 @@ const (
 	Bare
 	// Elsewhere marks content that the emitter is known to put on a neighbouring span.
 	Elsewhere
-	// Absent says that there is none: a model turn that follows no new user message.
+	// Absent says that there is no such content, as in a model turn that follows no new user message.
 	Absent
 )
 
@@ -135,8 +135,8 @@ type Fact struct {
 	Emitter int
 	// Suspect marks a span that only looks like its role. A call's Tool is then a guess.
 	Suspect bool
-	// Faint marks a suspect that counts only in a trace with other calls, turns or runs.
-	Faint bool
+	// WeakSuspect marks a suspect that counts only in a trace with other calls, turns or runs.
+	WeakSuspect bool
 	// Limit is the length, in characters, at which an attribute was cut without a mark.
 	Limit int
 

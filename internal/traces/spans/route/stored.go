@@ -9,8 +9,8 @@ func (w *Waiting) fields(c *wire.Codec) {
 	w.inFormat1 = fact.IsFormat1(c)
 	c.Fixed(w.trace[:])
 	wire.BigWord(c, &w.last)
-	c.Flag(&w.rooted)
-	c.Flag(&w.agentic)
+	c.Flag(&w.hasRoot)
+	c.Flag(&w.givesEvents)
 	wire.Records(c, &w.links, func(l *link, c *wire.Codec) {
 		wire.BigWord(c, &l.span)
 		wire.BigWord(c, &l.parent)

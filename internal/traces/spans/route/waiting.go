@@ -10,13 +10,13 @@ import (
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 )
 
-// maxRelatives bounds the sessions that get a copy of a span which only links
+// maxCopies bounds the sessions that get a copy of a span which only links
 // others. One trace may hold a whole batch of sessions.
-const maxRelatives = 16
+const maxCopies = 16
 
 // Waiting keeps the facts of one trace whose session is not settled. The zero value is ready.
 //
-// A fact takes the session that its ancestry names (see [Naming]), else that of
+// A fact takes the session that its ancestry names (see [fact.Naming]), else that of
 // a named span to which known parents connect it. While ancestors are missing,
 // only the trace's first session is trusted: a later one may be a sub-agent's. When the trace falls silent without
 // one, it takes any session that the trace named, else the trace id. In that
@@ -29,10 +29,10 @@ type Waiting struct {
 	held  []heldFact
 	// last is when the latest fact came, in log time.
 	last int64
-	// rooted says that the root has come, and so that the trace is over.
-	rooted bool
-	// agentic says that some span gives events; other traces never become sessions.
-	agentic bool
+	// hasRoot says that the root has come, and so that the trace is over.
+	hasRoot bool
+	// givesEvents says that some span gives events; other traces never become sessions.
+	givesEvents bool
 	// inFormat1 says that the trace and its batches are stored in format 1.
 	inFormat1 bool
 }
@@ -66,7 +66,7 @@ func (w *Waiting) Add(now time.Time, timing fact.Timing, batch fact.Batch) []fac
 	out := fact.Batcher{InFormat1: w.inFormat1}
 	w.route(&out, timing.Recorded)
 	if w.overfull() {
-		w.giveUp(&out)
+		w.stopWaiting(&out)
 		w.held = nil
 	}
 	if len(w.links) > 2*fact.MaxHeldFacts {
@@ -92,12 +92,12 @@ func (w *Waiting) add(f *fact.Fact) {
 	}
 	w.index[f.Span] = len(w.links)
 	w.links = append(w.links, link{f.Span, f.Parent, f.Session, f.Naming})
-	w.rooted = w.rooted || f.Parent == 0
+	w.hasRoot = w.hasRoot || f.Parent == 0
 	if f.Role != fact.Claim {
-		w.agentic = w.agentic || f.GivesEvents() && !f.Faint
+		w.givesEvents = w.givesEvents || f.GivesEvents() && !f.WeakSuspect
 		w.held = append(w.held, heldFact{Fact: *f, arrived: w.last})
 		held := &w.held[len(w.held)-1]
-		held.Session, held.Naming = "", fact.Settled // Its link has them.
+		held.Session, held.Naming = "", fact.Settled // The fact's link keeps the session and the naming.
 	}
 }
 
@@ -109,9 +109,9 @@ func (w *Waiting) overfull() bool {
 	return len(w.held) > fact.MaxHeldFacts || size > fact.MaxHeldBytes
 }
 
-// climb returns the link whose session a span takes, and the first ancestor
+// findNamer returns the link whose session a span takes, and the first ancestor
 // that has not come: zero if the walk reaches the root.
-func (w *Waiting) climb(span fact.SpanID) (namer link, top fact.SpanID) {
+func (w *Waiting) findNamer(span fact.SpanID) (namer link, top fact.SpanID) {
 	for range fact.MaxAncestors {
 		i, known := w.index[span]
 		if !known {
@@ -126,19 +126,19 @@ func (w *Waiting) climb(span fact.SpanID) (namer link, top fact.SpanID) {
 	return namer, span
 }
 
-// lead returns the first session that the trace has named firmly, or "", and the
+// firstFirmSession returns the first session that the trace has named firmly, or "", and the
 // ancestor that its span lacks. One model turn is not enough, and the resource
 // counts only if no span names any.
-func (w *Waiting) lead() (session string, top fact.SpanID) {
-	var ambient string
+func (w *Waiting) firstFirmSession() (session string, top fact.SpanID) {
+	var byResource string
 	var byTurn map[string]bool
 	for _, l := range w.links {
 		if l.session == "" {
 			continue
 		}
-		switch namer, top := w.climb(l.span); {
+		switch namer, top := w.findNamer(l.span); {
 		case namer.naming == fact.ByResource:
-			ambient = cmp.Or(ambient, namer.session)
+			byResource = cmp.Or(byResource, namer.session)
 		case namer.naming != fact.ByTurn || byTurn[namer.session]:
 			return namer.session, top
 		case byTurn == nil:
@@ -147,7 +147,7 @@ func (w *Waiting) lead() (session string, top fact.SpanID) {
 			byTurn[namer.session] = true
 		}
 	}
-	return ambient, 0
+	return byResource, 0
 }
 
 func (w *Waiting) namedByOneTurn() bool {
@@ -161,34 +161,34 @@ func (w *Waiting) route(out *fact.Batcher, recorded bool) {
 		return
 	}
 	var (
-		lead    string
-		leadTop fact.SpanID
+		firm    string
+		firmTop fact.SpanID
 	)
 	if !recorded {
-		lead, leadTop = w.lead()
+		firm, firmTop = w.firstFirmSession()
 	}
 	isSure := func(namer link, top fact.SpanID) bool {
 		// Runs beside the first are not its sub-agents.
-		return namer.naming == fact.Settled || top == 0 || namer.session == lead || top == leadTop && namer.naming > fact.ByTurn
+		return namer.naming == fact.Settled || top == 0 || namer.session == firm || top == firmTop && namer.naming > fact.ByTurn
 	}
 
-	relatives := map[fact.SpanID][]string{}
+	sessionsUnder := map[fact.SpanID][]string{}
 	for _, l := range w.links {
 		if l.session == "" {
 			continue
 		}
-		namer, top := w.climb(l.span)
-		if isSure(namer, top) && len(relatives[top]) < maxRelatives && !slices.Contains(relatives[top], namer.session) {
-			relatives[top] = append(relatives[top], namer.session)
+		namer, top := w.findNamer(l.span)
+		if isSure(namer, top) && len(sessionsUnder[top]) < maxCopies && !slices.Contains(sessionsUnder[top], namer.session) {
+			sessionsUnder[top] = append(sessionsUnder[top], namer.session)
 		}
 	}
-	if len(relatives) == 0 {
+	if len(sessionsUnder) == 0 {
 		return
 	}
 
 	w.held = slices.DeleteFunc(w.held, func(h heldFact) bool {
-		namer, top := w.climb(h.Span)
-		sessions := relatives[top]
+		namer, top := w.findNamer(h.Span)
+		sessions := sessionsUnder[top]
 		switch {
 		case namer.session != "" && !isSure(namer, top):
 			return false
@@ -204,8 +204,8 @@ func (w *Waiting) route(out *fact.Batcher, recorded bool) {
 	})
 }
 
-// named returns the first session that the trace named, or "".
-func (w *Waiting) named() string {
+// firstNamedSession returns the first session that the trace named, or "".
+func (w *Waiting) firstNamedSession() string {
 	for _, l := range w.links {
 		if l.session != "" {
 			return l.session
@@ -214,20 +214,20 @@ func (w *Waiting) named() string {
 	return ""
 }
 
-func (w *Waiting) giveUp(out *fact.Batcher) {
+func (w *Waiting) stopWaiting(out *fact.Batcher) {
 	if len(w.held) == 0 {
 		return
 	}
-	lead, _ := w.lead()
-	session := cmp.Or(lead, w.named())
+	firm, _ := w.firstFirmSession()
+	session := cmp.Or(firm, w.firstNamedSession())
 	for i := range w.held {
 		h := &w.held[i]
-		switch namer, _ := w.climb(h.Span); {
+		switch namer, _ := w.findNamer(h.Span); {
 		case namer.naming > fact.ByTurn:
 			out.Add(w.trace, namer.session, &h.Fact)
 		case session != "":
 			out.Add(w.trace, session, &h.Fact)
-		case w.agentic && !h.sent:
+		case w.givesEvents && !h.sent:
 			out.Add(w.trace, w.trace.String(), &h.Fact)
 			h.sent = true
 		}
@@ -249,13 +249,13 @@ func (w *Waiting) Deadline(timing fact.Timing) time.Time {
 }
 
 func (w *Waiting) due(timing fact.Timing) (int64, bool) {
-	named := len(w.held) > 0 && w.named() != ""
-	first := slices.IndexFunc(w.held, func(h heldFact) bool { return named || w.agentic && !h.sent })
+	named := len(w.held) > 0 && w.firstNamedSession() != ""
+	first := slices.IndexFunc(w.held, func(h heldFact) bool { return named || w.givesEvents && !h.sent })
 	if first < 0 {
 		return 0, false
 	}
 	silence := timing.Wait
-	if w.rooted {
+	if w.hasRoot {
 		silence = min(timing.Window, timing.Wait)
 	} else if w.namedByOneTurn() {
 		silence = min(3*timing.Window, timing.Wait)
@@ -265,7 +265,7 @@ func (w *Waiting) due(timing fact.Timing) (int64, bool) {
 }
 
 func (w *Waiting) expiry(timing fact.Timing) int64 {
-	if w.agentic || w.named() != "" {
+	if w.givesEvents || w.firstNamedSession() != "" {
 		return w.last + timing.Retention()
 	}
 	return w.last + int64(timing.Wait)
@@ -275,7 +275,7 @@ func (w *Waiting) expiry(timing fact.Timing) int64 {
 func (w *Waiting) Release(now time.Time, timing fact.Timing) []fact.Batch {
 	out := fact.Batcher{InFormat1: w.inFormat1}
 	if due, found := w.due(timing); found && due <= now.UnixNano() {
-		w.giveUp(&out)
+		w.stopWaiting(&out)
 	}
 	if w.expiry(timing) <= now.UnixNano() {
 		*w = Waiting{}
@@ -286,6 +286,6 @@ func (w *Waiting) Release(now time.Time, timing fact.Timing) []fact.Batch {
 // Flush returns every fact that still waits, at the end of the input.
 func (w *Waiting) Flush() []fact.Batch {
 	out := fact.Batcher{InFormat1: w.inFormat1}
-	w.giveUp(&out)
+	w.stopWaiting(&out)
 	return out.Batches
 }

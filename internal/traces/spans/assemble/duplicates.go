@@ -7,23 +7,23 @@ import (
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 )
 
-// mergeRepeats finds the calls and model turns that two instrumentations both
+// mergeDuplicates finds the calls and model turns that two instrumentations both
 // reported. The outer span stands for both, unless the inner one is already released.
-func (t *tree) mergeRepeats() {
+func (t *tree) mergeDuplicates() {
 	byID := map[string]*node{}
 	for _, n := range t.nodes {
 		if n.Role != fact.Tool && n.Role != fact.Model {
 			continue
 		}
-		host, twin := n.host(), byID[n.Call.ID]
+		host, earlier := n.enclosingEventSpan(), byID[n.Call.ID]
 		switch {
 		case n.Role == fact.Model && host != nil && host.Role == fact.Model:
 			mergeTurns(host, n)
 		case n.Role == fact.Model:
 		case host != nil && host.Role == fact.Tool && sameCall(host, n):
-			mergeCalls(host.standIn(), n.standIn())
-		case twin != nil && twin.Call.Tool == n.Call.Tool && n.Start < twin.End && !argsDiffer(twin, n) && twin.host() == host:
-			mergeCalls(twin.standIn(), n.standIn())
+			mergeCalls(host.representative(), n.representative())
+		case earlier != nil && earlier.Call.Tool == n.Call.Tool && n.Start < earlier.End && !argsDiffer(earlier, n) && earlier.enclosingEventSpan() == host:
+			mergeCalls(earlier.representative(), n.representative())
 		}
 		if n.Role == fact.Tool && n.Call.ID != "" {
 			byID[n.Call.ID] = n
@@ -63,11 +63,11 @@ func mergeCalls(outer, inner *node) {
 	if outer == inner {
 		return
 	}
-	inner.same = outer
-	if inner.done {
+	inner.duplicateOf = outer
+	if inner.released {
 		outer.NotRun = "a span within it has reported the call"
 	}
-	if outer.done || inner.done {
+	if outer.released || inner.released {
 		return
 	}
 	call := &outer.Call
@@ -89,16 +89,16 @@ func fuller(a, b fact.Content) fact.Content {
 
 // mergeTurns keeps the inner span of two: it comes first, and an outer one may cover several.
 func mergeTurns(outer, inner *node) {
-	if outer.done && !inner.done {
-		if outer.standIn() != inner {
-			inner.same = outer
+	if outer.released && !inner.released {
+		if outer.representative() != inner {
+			inner.duplicateOf = outer
 		}
 		return
 	}
-	if outer.same == nil && inner.standIn() != outer {
-		outer.same = inner
+	if outer.duplicateOf == nil && inner.representative() != outer {
+		outer.duplicateOf = inner
 		inner.Tokens, inner.Uncounted = cmp.Or(inner.Tokens, outer.Tokens), inner.Uncounted && (inner.Tokens > 0 || outer.Uncounted)
-		if !inner.done {
+		if !inner.released {
 			inner.Output = fuller(inner.Output, outer.Output)
 		}
 	}

@@ -9,9 +9,9 @@ import (
 	"github.com/proviso-agents/proviso/internal/traces/messages"
 )
 
-// history is what a transcript knows of its latest record, to find what is new
+// lastRequest is what a transcript knows of its latest record, to find what is new
 // in the next: each request to a model repeats the conversation so far.
-type history struct {
+type lastRequest struct {
 	// length counts the entries of the record's prompt, and digest stands for their parts.
 	length int
 	digest uint64
@@ -22,8 +22,8 @@ type history struct {
 
 var seed = maphash.MakeSeed()
 
-// atom spells a part alike in a response and in the requests that repeat it.
-func atom(part *messages.Part) string {
+// canonicalPart spells a part alike in a response and in the requests that repeat it.
+func canonicalPart(part *messages.Part) string {
 	value := part.Value
 	if args := argumentsOf(part); part.Kind == messages.Call && args != nil {
 		value = args
@@ -32,7 +32,7 @@ func atom(part *messages.Part) string {
 	return string(data)
 }
 
-func digestOf(part *messages.Part) uint64 { return maphash.String(seed, atom(part)) }
+func digestOf(part *messages.Part) uint64 { return maphash.String(seed, canonicalPart(part)) }
 
 // prefixDigests returns a digest of the first entry, of the first two, and so on.
 // Instructions are left out, since they may change with every request.
@@ -67,9 +67,9 @@ func (cs *conversations) continuation(c *conversation, otherwise string) (*trans
 	}
 
 	// The record is noted first, since adding its entries changes them.
-	before := t.history
+	before := t.lastRequest
 	sent := c.partDigests(c.prompt)
-	t.history = history{length: len(digests), replied: c.partDigests(c.reply), sent: before.sent}
+	t.lastRequest = lastRequest{length: len(digests), replied: c.partDigests(c.reply), sent: before.sent}
 	if len(digests) > 0 {
 		t.digest = digests[len(digests)-1]
 	}
@@ -136,7 +136,7 @@ func (e entry) hasCallID() bool {
 }
 
 // newsIn leaves out of a record's prompt what earlier records have given.
-func (h history) newsIn(c *conversation, digests []uint64) []entry {
+func (h lastRequest) newsIn(c *conversation, digests []uint64) []entry {
 	if h.length == 0 && h.replied == nil {
 		return c.prompt
 	}

@@ -7,19 +7,19 @@ import (
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 )
 
-// twinReach is how many spans on either side of one, by start, may be its twin.
-const twinReach = 64
+// neighbourReach is how many spans on either side of one, by start, are searched for its duplicate or its caller.
+const neighbourReach = 64
 
-// pairTwins finds the turns and calls that two instrumentations both reported,
+// pairDuplicates finds the turns and calls that two instrumentations both reported,
 // with neither span above the other, and perhaps in two traces.
-func (a *Assembler) pairTwins() {
+func (a *Assembler) pairDuplicates() {
 	if !a.hasSeveralEmitters() {
 		return
 	}
 	var steps []*node
 	for _, t := range a.traces {
 		for _, n := range t.nodes {
-			if n.isStep() && !n.Suspect && !n.paired && (n.done || n.due && n.same == nil) {
+			if n.isCallOrTurn() && !n.Suspect && !n.paired && (n.released || n.due && n.duplicateOf == nil) {
 				steps = append(steps, n)
 			}
 		}
@@ -27,21 +27,21 @@ func (a *Assembler) pairTwins() {
 	slices.SortFunc(steps, byStart)
 
 	for i, first := range steps {
-		for _, second := range steps[i+1 : min(len(steps), i+1+twinReach)] {
-			if !first.paired && !second.paired && (first.due || second.due) && areTwins(first, second) {
+		for _, second := range steps[i+1 : min(len(steps), i+1+neighbourReach)] {
+			if !first.paired && !second.paired && (first.due || second.due) && areDuplicates(first, second) {
 				pair(first, second)
 			}
 		}
 	}
 }
 
-func (n *node) isStep() bool { return n.Role == fact.Model || n.Role == fact.Tool }
+func (n *node) isCallOrTurn() bool { return n.Role == fact.Model || n.Role == fact.Tool }
 
 func (a *Assembler) hasSeveralEmitters() bool {
 	first := -1
 	for _, t := range a.traces {
 		for _, n := range t.nodes {
-			if !n.isStep() {
+			if !n.isCallOrTurn() {
 				continue
 			}
 			if first >= 0 && n.Emitter != first {
@@ -53,7 +53,7 @@ func (a *Assembler) hasSeveralEmitters() bool {
 	return false
 }
 
-func areTwins(a, b *node) bool {
+func areDuplicates(a, b *node) bool {
 	if a.Role != b.Role || a.Emitter == b.Emitter {
 		return false
 	}
@@ -76,18 +76,18 @@ func areTwins(a, b *node) bool {
 }
 
 func askAlike(a, b *node) bool {
-	return slices.ContainsFunc(a.told, func(h fact.Hint) bool {
-		return h.Source == fact.Asked && slices.ContainsFunc(b.told, func(other fact.Hint) bool { return other.Source == fact.Asked && other.Call == h.Call })
+	return slices.ContainsFunc(a.mentionedCalls, func(h fact.Hint) bool {
+		return h.Source == fact.Asked && slices.ContainsFunc(b.mentionedCalls, func(other fact.Hint) bool { return other.Source == fact.Asked && other.Call == h.Call })
 	})
 }
 
 // pair keeps the span that is out already, or else the outer one, which is the framework's.
 func pair(first, second *node) {
 	kept, dropped := first, second
-	if second.done || !first.done && second.contains(first) && !first.contains(second) {
+	if second.released || !first.released && second.contains(first) && !first.contains(second) {
 		kept, dropped = second, first
 	}
-	if kept.standIn() == dropped {
+	if kept.representative() == dropped {
 		return
 	}
 	kept.paired, dropped.paired = true, true
@@ -96,8 +96,8 @@ func pair(first, second *node) {
 		return
 	}
 
-	dropped.same = kept
-	if !kept.done {
+	dropped.duplicateOf = kept
+	if !kept.released {
 		kept.Tokens, kept.Uncounted = max(kept.Tokens, dropped.Tokens), kept.Uncounted && dropped.Uncounted
 		kept.Input, kept.Output = fuller(kept.Input, dropped.Input), fuller(kept.Output, dropped.Output)
 		kept.Turn, kept.Doubtful = max(kept.Turn, dropped.Turn), kept.Doubtful || dropped.Doubtful

@@ -10,12 +10,12 @@ import (
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-// horizon is a file's reorder window, in spans: a trace or session that has
+// reorderSpans is a file's reorder window, in spans: a trace or session that has
 // had no span for between one and two horizons is taken to be complete.
-const horizon = 100_000
+const reorderSpans = 100_000
 
-// gatherer drives the pipeline's own stages over the spans of files.
-type gatherer struct {
+// spanStages drives the pipeline's own stages over the spans of files.
+type spanStages struct {
 	announce bool
 	traces   recent[fact.TraceID, route.Waiting]
 	sessions recent[string, assemble.Assembler]
@@ -58,8 +58,8 @@ func (r *recent[K, V]) sweep(removed func(*V)) {
 	})
 }
 
-func newGatherer(announce bool) *gatherer {
-	g := &gatherer{announce: announce}
+func newSpanStages(announce bool) *spanStages {
+	g := &spanStages{announce: announce}
 	g.traces.index = map[fact.TraceID]*slot[fact.TraceID, route.Waiting]{}
 	g.sessions.index = map[string]*slot[string, assemble.Assembler]{}
 	return g
@@ -69,7 +69,7 @@ func newGatherer(announce bool) *gatherer {
 var epoch = time.Unix(0, 0)
 
 // add takes batches, and appends to items the events of sessions that are complete.
-func (g *gatherer) add(items []Item, batches []fact.Batch) []Item {
+func (g *spanStages) add(items []Item, batches []fact.Batch) []Item {
 	for _, batch := range batches {
 		if batch.Session == "" {
 			waiting, _ := g.traces.use(batch.Trace)
@@ -79,7 +79,7 @@ func (g *gatherer) add(items []Item, batches []fact.Batch) []Item {
 			items = g.assemble(items, batch)
 		}
 	}
-	if g.count >= horizon {
+	if g.count >= reorderSpans {
 		g.count = 0
 		g.traces.sweep(func(w *route.Waiting) { items = g.assemble(items, w.Flush()...) })
 		g.sessions.sweep(func(a *assemble.Assembler) { items = appendEvents(items, a) })
@@ -87,7 +87,7 @@ func (g *gatherer) add(items []Item, batches []fact.Batch) []Item {
 	return items
 }
 
-func (g *gatherer) assemble(items []Item, batches ...fact.Batch) []Item {
+func (g *spanStages) assemble(items []Item, batches ...fact.Batch) []Item {
 	for _, batch := range batches {
 		assembler, isNew := g.sessions.use(batch.Session)
 		if isNew && g.announce {
@@ -106,7 +106,7 @@ func appendEvents(items []Item, assembler *assemble.Assembler) []Item {
 }
 
 // flush yields everything that is left at the end of the input.
-func (g *gatherer) flush(yield func([]Item) error) error {
+func (g *spanStages) flush(yield func([]Item) error) error {
 	var items []Item
 	for _, trace := range g.traces.order {
 		items = g.assemble(items, trace.value.Flush()...)
