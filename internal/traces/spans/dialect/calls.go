@@ -20,14 +20,14 @@ var (
 	toolNameKeys = []string{"gen_ai.tool.name", "tool.name", "tool_name", "mcp.tool.name"}
 	argumentKeys = []string{
 		"gen_ai.tool.call.arguments", "gen_ai.tool.args", "gen_ai.tool.arguments", "gen_ai.tool.input", "gen_ai.tool.parameters.values",
-		"tool.arguments", "tool.args", "tool.input", "tool_arguments", "tool_args", "tool_input", "tool_call.function.arguments",
-		"mcp.request.arguments", "mcp.tool.arguments", "gcp.vertex.agent.tool_call_args", "input.value",
-		"langfuse.observation.input", "mlflow.spanInputs", "traceloop.entity.input", "gen_ai.prompt", "input",
+		"tool.arguments", "tool.args", "tool.input", pydanticArgumentsKey, "tool_args", "tool_input", openInferenceArgumentsKey,
+		"mcp.request.arguments", "mcp.tool.arguments", adkArgumentsKey, openInferenceInputKey,
+		langfuseInputKey, mlflowInputKey, openLLMetryInputKey, "gen_ai.prompt", "input",
 	}
 	resultKeys = []string{
 		"gen_ai.tool.call.result", "gen_ai.tool.result", "gen_ai.tool.output", "gen_ai.output", "tool.result", "tool.output",
-		"tool_response", "tool_result", "tool_output", "mcp.tool.result", "output.value",
-		"langfuse.observation.output", "mlflow.spanOutputs", "traceloop.entity.output", "gen_ai.completion", "output",
+		pydanticResultKey, "tool_result", "tool_output", "mcp.tool.result", openInferenceOutputKey,
+		langfuseOutputKey, mlflowOutputKey, openLLMetryOutputKey, "gen_ai.completion", "output",
 	}
 )
 

@@ -16,6 +16,13 @@ var adk = Dialect{
 	SessionSetting: "pass sessionId to the runner, and export the invoke_agent span",
 }
 
+// The attributes of ADK that are also looked for on the spans of other dialects.
+const (
+	adkArgumentsKey = "gcp.vertex.agent.tool_call_args"
+	adkSessionKey   = "gcp.vertex.agent.session_id"
+	adkUserKey      = "gcp.vertex.agent.user_id"
+)
+
 // adkOff is what ADK writes in place of content that it does not capture.
 var adkOff = fact.Content{State: fact.Whole, Text: "{}"}
 
@@ -53,7 +60,7 @@ func readADKTool(s *span, f *draft) {
 	if fact.IsPlaceholder(call.ID) {
 		call.ID = ""
 	}
-	call.Args = cmp.Or(s.content("gcp.vertex.agent.tool_call_args"), call.Args)
+	call.Args = cmp.Or(s.content(adkArgumentsKey), call.Args)
 	result := cmp.Or(s.content("gcp.vertex.agent.tool_response"), call.Result)
 	if failure := result.Object(); len(failure) == 1 {
 		// That is how ADK reports a tool that it could not run, or that awaits confirmation.

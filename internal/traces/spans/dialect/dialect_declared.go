@@ -44,6 +44,12 @@ var (
 	}}
 )
 
+// The attributes of Spring AI and LiveKit that are also looked for on the spans of other dialects.
+const (
+	springAISessionKey = "spring.ai.chat.client.conversation.id"
+	liveKitPromptKey   = "lk.chat_ctx"
+)
+
 func readLiveKit(s *span, f *draft) bool {
 	return s.hasPrefix("lk.") && (liveKitCall.read(s, f) || liveKitRun.read(s, f) || readGenAI(s, f) || s.Name() != "function_tool")
 }

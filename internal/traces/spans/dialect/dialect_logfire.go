@@ -15,6 +15,13 @@ var logfire = Dialect{
 	SessionSetting: "set session.id with logfire.set_baggage",
 }
 
+// The attributes of Logfire that are also looked for on the spans of other dialects.
+const (
+	logfireRequestKey  = "request_data"
+	logfireRawInputKey = "raw_input"
+	logfireResponseKey = "response_data"
+)
+
 func readLogfire(s *span, f *draft) bool {
 	template := s.text("logfire.msg_template")
 	if template == "" {

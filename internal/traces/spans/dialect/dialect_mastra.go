@@ -17,6 +17,9 @@ var mastra = Dialect{
 	callerSession:  mastraCallerSession,
 }
 
+// mastraUserKey is also looked for on the spans of other dialects.
+const mastraUserKey = "mastra.metadata.userId"
+
 var (
 	endsInUUID  = regexp.MustCompile(`[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
 	punctuation = strings.NewReplacer("-", "", "_", "", " ", "")

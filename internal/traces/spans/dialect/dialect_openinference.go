@@ -16,6 +16,19 @@ var openInference = Dialect{
 	SessionSetting: "wrap the run in setSession (using_session in Python), or give LangChain a thread_id; a groupId reaches no span",
 }
 
+// The attributes of OpenInference that are also looked for on the spans of other dialects.
+const (
+	openInferenceInputKey        = "input.value"
+	openInferenceOutputKey       = "output.value"
+	openInferenceArgumentsKey    = "tool_call.function.arguments"
+	openInferenceFinishKey       = "llm.finish_reason"
+	openInferenceInputTokensKey  = "llm.token_count.prompt"
+	openInferenceOutputTokensKey = "llm.token_count.completion"
+	openInferenceTotalTokensKey  = "llm.token_count.total"
+	openInferenceCacheReadKey    = "llm.token_count.prompt_details.cache_read"
+	openInferenceCacheWriteKey   = "llm.token_count.prompt_details.cache_write"
+)
+
 func readOpenInference(s *span, f *draft) bool {
 	kind := s.text("openinference.span.kind")
 	if kind == "" {
@@ -32,17 +45,17 @@ func readOpenInference(s *span, f *draft) bool {
 		readOpenInferenceTool(s, f)
 	case kind == "LLM":
 		f.Role = fact.Model
-		if fact.IsPlaceholder(s.text("input.value")) {
+		if fact.IsPlaceholder(s.text(openInferenceInputKey)) {
 			f.Input.State = fact.Redacted
 		}
-		if fact.IsPlaceholder(s.text("output.value")) {
+		if fact.IsPlaceholder(s.text(openInferenceOutputKey)) {
 			f.Output.State = fact.Redacted
 		}
 		f.readFlatMessages(s, "llm.input_messages.", "llm.output_messages.")
 	case kind == "AGENT":
 		readOpenInferenceAgent(s, f)
 	case slices.Contains(inertKinds, strings.ToLower(kind)), kind == "UNKNOWN" && !namesCall(s.Name()):
-		f.Hints = langGraphHints(s.text("input.value"))
+		f.Hints = langGraphHints(s.text(openInferenceInputKey))
 	default:
 		return false
 	}
@@ -58,7 +71,7 @@ func readOpenInferenceAgent(s *span, f *draft) {
 	f.Role, f.Agent, f.Input.State = fact.Agent, cmp.Or(f.Agent, s.Name()), fact.Elsewhere
 
 	// Other JSON is a graph's state, or the arguments of some method.
-	input := s.content("input.value")
+	input := s.content(openInferenceInputKey)
 	if task := textField(input.Object(), "task"); task != "" && s.isFrom("smolagents") {
 		f.Input = fact.FromProse(task)
 	} else if input.State == fact.Whole && s.text("input.mime_type") != "application/json" && input.Text != "" && !strings.ContainsAny(input.Text[:1], `{["`) {
@@ -71,8 +84,8 @@ func readOpenInferenceTool(s *span, f *draft) {
 	f.Call = fact.Call{
 		Tool:   cmp.Or(s.text("tool.name", "gen_ai.tool.name"), toolInSpanName(s.Name())),
 		ID:     s.text("tool.id", "tool_call.id", "gen_ai.tool.call.id"),
-		Args:   s.content("input.value", "tool_call.function.arguments", "gen_ai.tool.call.arguments"),
-		Result: s.content("output.value", "gen_ai.tool.call.result"),
+		Args:   s.content(openInferenceInputKey, openInferenceArgumentsKey, "gen_ai.tool.call.arguments"),
+		Result: s.content(openInferenceOutputKey, "gen_ai.tool.call.result"),
 	}
 	call := &f.Call
 	s.schema = "tool.parameters"

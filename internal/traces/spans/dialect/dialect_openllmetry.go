@@ -15,6 +15,14 @@ var openLLMetry = Dialect{
 	SessionSetting: "wrap the run in withConversation, or set the association property session_id",
 }
 
+// The attributes of OpenLLMetry that are also looked for on the spans of other dialects.
+const (
+	openLLMetryInputKey       = "traceloop.entity.input"
+	openLLMetryOutputKey      = "traceloop.entity.output"
+	openLLMetryTotalTokensKey = "llm.usage.total_tokens"
+	openLLMetryMetadataPrefix = "traceloop.association.properties."
+)
+
 func readOpenLLMetry(s *span, f *draft) bool {
 	if !s.hasPrefix("traceloop.") {
 		return false
@@ -32,7 +40,7 @@ func readOpenLLMetry(s *span, f *draft) bool {
 	case s.Name() == "workflow CompiledStateGraph":
 		f.Role = fact.Graph
 	case kind == "task", kind == "workflow", kind == "session", kind == "server":
-		f.Hints = langGraphHints(s.text("traceloop.entity.input"))
+		f.Hints = langGraphHints(s.text(openLLMetryInputKey))
 	default:
 		// Association properties go on the spans of other instrumentations too.
 		return known
@@ -48,8 +56,8 @@ func readOpenLLMetryTool(s *span, f *draft) {
 	if !s.isFrom("openai_agents") {
 		s.argumentForm = enveloped
 	}
-	call.Args = cmp.Or(call.Args, s.content("traceloop.entity.input"))
-	call.Result = cmp.Or(call.Result, s.content("traceloop.entity.output"))
+	call.Args = cmp.Or(call.Args, s.content(openLLMetryInputKey))
+	call.Result = cmp.Or(call.Result, s.content(openLLMetryOutputKey))
 	if output := call.Result.Object(); len(output) == 2 && output["output"] != nil && output["kwargs"] != nil {
 		call.Result = fact.ContentOf(output["output"])
 	}

@@ -18,17 +18,44 @@ var platforms = Dialect{
 	SessionSetting: "set the trace's session id (in LangSmith, the metadata thread_id)",
 }
 
+// The attributes of the platforms that are also looked for on the spans of other dialects.
+const (
+	langfuseInputKey       = "langfuse.observation.input"
+	langfuseOutputKey      = "langfuse.observation.output"
+	langfuseUsageKey       = "langfuse.observation.usage_details"
+	langfuseLevelKey       = "langfuse.observation.level"
+	langfuseSessionKey     = "langfuse.session.id"
+	langfuseUserKey        = "langfuse.user.id"
+	langfuseMetadataPrefix = "langfuse.trace.metadata."
+
+	mlflowInputKey   = "mlflow.spanInputs"
+	mlflowOutputKey  = "mlflow.spanOutputs"
+	mlflowUsageKey   = "mlflow.chat.tokenUsage"
+	mlflowSessionKey = "mlflow.trace.session"
+	mlflowUserKey    = "mlflow.trace.user"
+
+	laminarInputKey       = "lmnr.span.input"
+	laminarOutputKey      = "lmnr.span.output"
+	laminarMetadataPrefix = "lmnr.association.properties."
+
+	braintrustInputKey  = "braintrust.input_json"
+	braintrustOutputKey = "braintrust.output_json"
+	braintrustUsageKey  = "braintrust.metrics"
+
+	langSmithMetadataPrefix = "langsmith.metadata."
+)
+
 // platform names the attributes of one SDK.
 type platform struct{ kind, input, output string }
 
 var knownPlatforms = []platform{
-	{"mlflow.spanType", "mlflow.spanInputs", "mlflow.spanOutputs"},
+	{"mlflow.spanType", mlflowInputKey, mlflowOutputKey},
 	{"langsmith.span.kind", "gen_ai.prompt", "gen_ai.completion"},
-	{"langfuse.observation.type", "langfuse.observation.input", "langfuse.observation.output"},
-	{"lmnr.span.type", "lmnr.span.input", "lmnr.span.output"},
+	{"langfuse.observation.type", langfuseInputKey, langfuseOutputKey},
+	{"lmnr.span.type", laminarInputKey, laminarOutputKey},
 	{"agentops.span.kind", "agentops.tool.input", "agentops.tool.output"},
-	{"gen_ai.span.kind", "input.value", "output.value"},
-	{"fi.span.kind", "input.value", "output.value"},
+	{"gen_ai.span.kind", openInferenceInputKey, openInferenceOutputKey},
+	{"fi.span.kind", openInferenceInputKey, openInferenceOutputKey},
 }
 
 // inertKinds are neither calls, turns nor runs, on these platforms and in OpenInference.
@@ -53,7 +80,7 @@ func readPlatform(s *span, f *draft) bool {
 	case f.Role == fact.Agent, kind == "agent":
 		f.Role, f.Agent = fact.Agent, cmp.Or(f.Agent, s.Name())
 		if f.Input.State == fact.Missing {
-			f.readRunInput(s.content(p.input, "langfuse.observation.input"))
+			f.readRunInput(s.content(p.input, langfuseInputKey))
 		}
 	case kind == "llm", kind == "chat_model", kind == "generation":
 		f.Role = fact.Model
@@ -77,7 +104,7 @@ func readPlatformTool(s *span, f *draft, p platform) {
 		return
 	}
 
-	call.Args, s.argumentForm = objectOrBare(s.content(p.input, "langfuse.observation.input")), unsure
+	call.Args, s.argumentForm = objectOrBare(s.content(p.input, langfuseInputKey)), unsure
 	record := call.Args.Object()
 	switch {
 	case s.has("langsmith.span.kind"):

@@ -16,9 +16,15 @@ var pydanticAI = Dialect{
 	SessionSetting: "pass the same conversation_id to every run",
 }
 
+// The attributes of Pydantic AI that are also looked for on the spans of other dialects.
+const (
+	pydanticArgumentsKey = "tool_arguments"
+	pydanticResultKey    = "tool_response"
+)
+
 func readPydanticAI(s *span, f *draft) bool {
 	if s.scope != "pydantic-ai" && s.scope != "pydantic_ai" && s.Name() != "running tool" && s.Name() != "running output function" &&
-		!s.hasPrefix("pydantic_ai.") && (!s.has("tool_arguments") || !s.has("gen_ai.tool.name")) &&
+		!s.hasPrefix("pydantic_ai.") && (!s.has(pydanticArgumentsKey) || !s.has("gen_ai.tool.name")) &&
 		!strings.HasPrefix(s.text("logfire.msg"), "running output function") {
 		return false
 	}
@@ -31,8 +37,8 @@ func readPydanticAI(s *span, f *draft) bool {
 		s.outputTool = "final_result"
 	case fact.Tool:
 		s.argumentForm = literal
-		f.Call.Args = cmp.Or(f.Call.Args, s.content("tool_arguments"))
-		f.Call.Result = cmp.Or(f.Call.Result, s.content("tool_response"))
+		f.Call.Args = cmp.Or(f.Call.Args, s.content(pydanticArgumentsKey))
+		f.Call.Result = cmp.Or(f.Call.Result, s.content(pydanticResultKey))
 		f.NotRun = pydanticNotRun(s, f.Call.Tool)
 	case fact.Agent:
 		f.Output = cmp.Or(f.Output, s.content("final_result"))

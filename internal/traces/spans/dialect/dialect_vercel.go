@@ -14,6 +14,19 @@ var vercel = Dialect{
 	SessionSetting: "pass experimental_telemetry.metadata {sessionId} (AI SDK 6) or runtimeContext {sessionId} (AI SDK 7)",
 }
 
+// The attributes of the AI SDK that are also looked for on the spans of other dialects.
+const (
+	vercelFinishKey           = "ai.response.finishReason"
+	vercelInputTokensKey      = "ai.usage.inputTokens"
+	vercelPromptTokensKey     = "ai.usage.promptTokens"
+	vercelOutputTokensKey     = "ai.usage.outputTokens"
+	vercelCompletionTokensKey = "ai.usage.completionTokens"
+	vercelTotalTokensKey      = "ai.usage.totalTokens"
+	vercelCachedTokensKey     = "ai.usage.cachedInputTokens"
+	vercelMetadataPrefix      = "ai.telemetry.metadata."
+	vercelContextPrefix       = "ai.settings.context."
+)
+
 func readVercel(s *span, f *draft) bool {
 	switch cmp.Or(s.text("ai.operationId"), s.Name()) {
 	case "ai.toolCall":

@@ -13,20 +13,20 @@ import (
 // on purpose: mcp.session.id names a connection, and langsmith.trace.session_id names a project.
 var (
 	standardSessionKeys = []string{
-		"gen_ai.conversation.id", "session.id", "gcp.vertex.agent.session_id", "conversation.id",
-		"langfuse.session.id", "gen_ai.session.id", "mlflow.trace.session", "spring.ai.chat.client.conversation.id",
+		"gen_ai.conversation.id", "session.id", adkSessionKey, "conversation.id",
+		langfuseSessionKey, "gen_ai.session.id", mlflowSessionKey, springAISessionKey,
 	}
 	standardUserKeys = []string{
-		"enduser.id", "user.id", "langfuse.user.id", "gen_ai.user.id", "mlflow.trace.user", "gcp.vertex.agent.user_id",
-		"mastra.metadata.userId", "user.account_id",
+		"enduser.id", "user.id", langfuseUserKey, "gen_ai.user.id", mlflowUserKey, adkUserKey,
+		mastraUserKey, "user.account_id",
 	}
 )
 
 // Some emitters put a key of the user's choice behind a prefix.
 var (
 	metadataPrefixes = []string{
-		"ai.telemetry.metadata.", "ai.settings.context.", "traceloop.association.properties.",
-		"langsmith.metadata.", "langfuse.trace.metadata.", "lmnr.association.properties.",
+		vercelMetadataPrefix, vercelContextPrefix, openLLMetryMetadataPrefix,
+		langSmithMetadataPrefix, langfuseMetadataPrefix, laminarMetadataPrefix,
 	}
 	metadataSessionKeys = []string{
 		"sessionId", "session_id", "sessionID", "session.id", "session", "conversationId", "conversation_id",

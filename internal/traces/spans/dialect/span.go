@@ -134,7 +134,7 @@ func (s *span) eventContent(event string, keys ...string) (content fact.Content)
 
 // failed ignores the difference between an unset status and OK: emitters use both for success.
 func (s *span) failed() bool {
-	return s.Status().Code() == ptrace.StatusCodeError || s.text("error.type") != "" || s.text("langfuse.observation.level") == "ERROR"
+	return s.Status().Code() == ptrace.StatusCodeError || s.text("error.type") != "" || s.text(langfuseLevelKey) == "ERROR"
 }
 
 // failure is the most telling text of a failed span, without a stack trace.

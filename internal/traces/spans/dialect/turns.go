@@ -5,8 +5,6 @@ import (
 	"slices"
 	"strings"
 
-	"go.opentelemetry.io/collector/pdata/pcommon"
-
 	"github.com/proviso-agents/proviso/internal/traces/messages"
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 )
@@ -15,12 +13,12 @@ import (
 // Each list applies to every dialect, and the first that is set wins.
 var (
 	promptKeys = []string{
-		"input.value", "langfuse.observation.input", "mlflow.spanInputs", "gen_ai.prompt", "request_data", "raw_input", "lk.chat_ctx",
-		"braintrust.input_json", "lmnr.span.input", "input",
+		openInferenceInputKey, langfuseInputKey, mlflowInputKey, "gen_ai.prompt", logfireRequestKey, logfireRawInputKey, liveKitPromptKey,
+		braintrustInputKey, laminarInputKey, "input",
 	}
 	replyKeys = []string{
-		"output.value", "langfuse.observation.output", "mlflow.spanOutputs", "gen_ai.completion", "response_data", "response",
-		"braintrust.output_json", "lmnr.span.output", "gen_ai.output", "output",
+		openInferenceOutputKey, langfuseOutputKey, mlflowOutputKey, "gen_ai.completion", logfireResponseKey, "response",
+		braintrustOutputKey, laminarOutputKey, "gen_ai.output", "output",
 	}
 )
 
@@ -54,8 +52,8 @@ func finishRun(s *span, f *draft) {
 }
 
 func stoppedForTools(s *span) bool {
-	reason := s.text("gen_ai.response.finish_reasons", "gen_ai.response.finish_reason", "ai.response.finishReason",
-		"llm.finish_reason", "gen_ai.completion.0.finish_reason")
+	reason := s.text("gen_ai.response.finish_reasons", "gen_ai.response.finish_reason", vercelFinishKey,
+		openInferenceFinishKey, "gen_ai.completion.0.finish_reason")
 	reason = strings.ToLower(cmp.Or(reason, s.eventContent("gen_ai.choice", "finish_reason").Text))
 	return (strings.Contains(reason, "tool") || strings.Contains(reason, "function_call")) && !strings.Contains(reason, "malformed")
 }
@@ -175,58 +173,4 @@ func eventMessage(role string, body fact.Content) message {
 		m.Parts, m.hidden = nil, &body
 	}
 	return m
-}
-
-// setUsage takes a count, unless the fact has a better one.
-func (f *draft) setUsage(usage messages.Usage) {
-	if f.Tokens == 0 || f.Uncounted && (usage.Whole || usage.Tokens > f.Tokens) {
-		f.Tokens, f.Uncounted = usage.Tokens, !usage.Whole
-	}
-}
-
-// usageOf reads a span's token counts, under any emitter's names.
-func usageOf(s *span) messages.Usage {
-	counts := messages.Counts{
-		Input: s.count("gen_ai.usage.input_tokens", "gen_ai.usage.prompt_tokens", "llm.token_count.prompt",
-			"ai.usage.inputTokens", "ai.usage.promptTokens", "gen_ai.aggregated_usage.input_tokens"),
-		Output: s.count("gen_ai.usage.output_tokens", "gen_ai.usage.completion_tokens", "llm.token_count.completion",
-			"ai.usage.outputTokens", "ai.usage.completionTokens", "gen_ai.aggregated_usage.output_tokens"),
-	}
-	var native int64
-	s.Attributes().Range(func(key string, value pcommon.Value) bool {
-		switch key {
-		case "gen_ai.usage.total_tokens", "llm.token_count.total", "llm.usage.total_tokens", "ai.usage.totalTokens":
-			counts.Total = max(counts.Total, messages.Count(value.AsString()))
-		case "gen_ai.usage.cache_read.input_tokens", "gen_ai.usage.cache_creation.input_tokens",
-			"llm.token_count.prompt_details.cache_read", "llm.token_count.prompt_details.cache_write":
-			counts.Cached = max(counts.Cached, cachedTokens(s))
-		case "gen_ai.usage.cache_read_input_tokens", "gen_ai.usage.cache_creation_input_tokens", "gen_ai.usage.cache_write_input_tokens",
-			"ai.usage.cachedInputTokens":
-			native += messages.Count(value.AsString())
-		default:
-			if strings.Contains(key, "cache") && strings.Contains(key, "usage") {
-				counts.Cached = max(counts.Cached, messages.Count(value.AsString()))
-			}
-		}
-		return true
-	})
-	counts.Cached = max(counts.Cached, native)
-
-	usage := counts.Usage()
-	if native > 0 && native <= counts.Input && counts.Total == 0 {
-		// These are the providers' own names. Some emitters add them to the input, and some do not.
-		usage.Whole = false
-	}
-	if !usage.Whole {
-		object := s.content("langfuse.observation.usage_details", "mlflow.chat.tokenUsage", "braintrust.metrics", "usage").Object()
-		if other := messages.ReadUsage(object); other.Whole || other.Tokens > usage.Tokens {
-			return other
-		}
-	}
-	return usage
-}
-
-func cachedTokens(s *span) int64 {
-	return s.count("gen_ai.usage.cache_read.input_tokens", "llm.token_count.prompt_details.cache_read") +
-		s.count("gen_ai.usage.cache_creation.input_tokens", "llm.token_count.prompt_details.cache_write")
 }
