@@ -1,6 +1,10 @@
 package spans
 
 import (
+	"bytes"
+	"encoding"
+	"fmt"
+	"os"
 	"slices"
 	"testing"
 	"time"
@@ -8,7 +12,10 @@ import (
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
 	"github.com/proviso-agents/proviso/internal/traces/inspect"
+	"github.com/proviso-agents/proviso/internal/traces/spans/assemble"
 	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
+	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
+	"github.com/proviso-agents/proviso/internal/traces/spans/route"
 )
 
 // FuzzStages checks that whatever a log holds gives valid events and can be stored.
@@ -36,3 +43,43 @@ func FuzzStages(f *testing.F) {
 		inspection.Reports()
 	})
 }
+
+// storedForm is a pointer to something that a supervisor stores.
+type storedForm[T any] interface {
+	*T
+	encoding.BinaryAppender
+	encoding.BinaryUnmarshaler
+}
+
+// fuzzStoredForm checks that no bytes make the decoder panic, and that what it accepts encodes
+// to a form that decodes and encodes to itself. The seeds are the fixtures with the extension.
+func fuzzStoredForm[T any, P storedForm[T]](f *testing.F, extension string) {
+	for format := 1; format <= latestFormat; format++ {
+		seed, err := os.ReadFile(fmt.Sprintf("testdata/v%d.%s", format, extension))
+		if err != nil {
+			f.Fatal(err)
+		}
+		f.Add(seed)
+	}
+
+	reencode := func(data []byte) ([]byte, error) {
+		value := P(new(T))
+		if err := value.UnmarshalBinary(data); err != nil {
+			return nil, err
+		}
+		return value.AppendBinary(nil)
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		first, err := reencode(data)
+		if err != nil {
+			return
+		}
+		if second, err := reencode(first); err != nil || !bytes.Equal(first, second) {
+			t.Errorf("%x was encoded as\n%x\nand that as\n%x (%v)", data, first, second, err)
+		}
+	})
+}
+
+func FuzzStoredBatch(f *testing.F)     { fuzzStoredForm[fact.Batch](f, "batch") }
+func FuzzStoredWaiting(f *testing.F)   { fuzzStoredForm[route.Waiting](f, "waiting") }
+func FuzzStoredAssembler(f *testing.F) { fuzzStoredForm[assemble.Assembler](f, "assembler") }
