@@ -2,7 +2,6 @@ package partition
 
 import (
 	"encoding/json"
-	"fmt"
 	"strings"
 	"testing"
 
@@ -12,9 +11,6 @@ import (
 )
 
 func TestALargeResultHoldsUpOnlyItsOwnSession(t *testing.T) {
-	gate := func(session, id, fields string) journal.Record {
-		return journal.Record{Kind: journal.Gate, Key: session, Body: fmt.Appendf(nil, `{"session":%q,"id":%q,%s}`, session, id, fields)}
-	}
 	large := `"kind":"return","tool":"read","result":"` + strings.Repeat("word ", heavyBytes/5) + `SECRET"`
 	for _, ticked := range []bool{true, false} {
 		s := newSimulation(t, 1, 1)
@@ -25,8 +21,8 @@ func TestALargeResultHoldsUpOnlyItsOwnSession(t *testing.T) {
 		}
 		body, _ := json.Marshal(protocol.Activation{Revision: 1, Library: first})
 		s.appendTo(p, 0, journal.Record{Kind: journal.Activate, Body: body})
-		s.ask(gate("s", "1", call("read", "{}")))
-		result, behind, other := s.ask(gate("s", "2", large)), s.ask(gate("s", "3", call("ping", "{}"))), s.ask(gate("other", "1", call("ping", "{}")))
+		s.ask(gated("s", "1", call("read", "{}")))
+		result, behind, other := s.ask(gated("s", "2", large)), s.ask(gated("s", "3", call("ping", "{}"))), s.ask(gated("other", "1", call("ping", "{}")))
 		if s.answers[result] != "" || s.answers[behind] != "" || s.decision(other).Action != schemas.Pass {
 			t.Fatalf("got %v", s.answers)
 		}

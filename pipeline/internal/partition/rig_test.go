@@ -1,6 +1,7 @@
 package partition
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"slices"
@@ -76,16 +77,30 @@ func machineOn(t *testing.T, store *state.Store, cacheBytes int) *Machine {
 func machineUnder(t *testing.T, semantics int, store *state.Store, cacheBytes int) *Machine {
 	t.Helper()
 	m, err := New(store, Config{Partitions: 1, Semantics: semantics, First: protocol.Activation{Library: first, Settings: defaults}, CacheBytes: cacheBytes,
-		Library: func(digest string) (*monitor.Library, error) {
-			if libraries[digest] == nil {
-				return nil, protocol.ErrBadLibrary
-			}
-			return libraries[digest], nil
-		}})
+		Library: fetchLibrary})
 	if err != nil {
 		t.Fatal(err)
 	}
 	return m
+}
+
+func fetchLibrary(digest string) (*monitor.Library, error) {
+	if libraries[digest] == nil {
+		return nil, protocol.ErrBadLibrary
+	}
+	return libraries[digest], nil
+}
+
+// storeFrom returns a store that holds a snapshot, or with none an empty store.
+func storeFrom(t *testing.T, snapshot []byte) *state.Store {
+	t.Helper()
+	store := memoryStore(t)
+	if snapshot != nil {
+		if err := store.Import(bytes.NewReader(snapshot)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return store
 }
 
 func memoryStore(t *testing.T) *state.Store {
@@ -217,17 +232,27 @@ type toolSpan struct {
 
 func (r *rig) export(list ...toolSpan) {
 	r.Helper()
+	for _, record := range spanRecords(r.T, r.now, r.serial, list...) {
+		r.send(record.Kind, record.Key, record.Body)
+	}
+	r.serial += len(list)
+}
+
+// spanRecords numbers the spans that have no id from serial on.
+func spanRecords(t *testing.T, now time.Time, serial int, list ...toolSpan) (records []journal.Record) {
+	t.Helper()
 	traces := ptrace.NewTraces()
 	all := traces.ResourceSpans().AppendEmpty().ScopeSpans().AppendEmpty().Spans()
 	for i, s := range list {
-		r.serial++
+		serial++
 		span := all.AppendEmpty()
 		span.SetTraceID(pcommon.TraceID{1, s.trace})
-		if span.SetSpanID(pcommon.SpanID{s.id}); s.id == 0 {
-			span.SetSpanID(pcommon.SpanID{0, 1, byte(r.serial), byte(r.serial >> 8)})
+		span.SetSpanID(pcommon.SpanID{s.id})
+		if s.id == 0 {
+			span.SetSpanID(pcommon.SpanID{0, 1, byte(serial), byte(serial >> 8)})
 		}
 		span.SetParentSpanID(pcommon.SpanID{s.parent})
-		start := r.now.Add(time.Duration(i)*time.Microsecond - s.ago)
+		start := now.Add(time.Duration(i)*time.Microsecond - s.ago)
 		span.SetStartTimestamp(pcommon.NewTimestampFromTime(start))
 		span.SetEndTimestamp(pcommon.NewTimestampFromTime(start.Add(500)))
 		operation := "execute_tool"
@@ -248,7 +273,7 @@ func (r *rig) export(list ...toolSpan) {
 	}
 	reader, err := dialect.Options{}.Reader()
 	if err != nil {
-		r.Fatal(err)
+		t.Fatal(err)
 	}
 	batches, _ := reader.Read(traces)
 	for _, batch := range batches {
@@ -257,8 +282,9 @@ func (r *rig) export(list ...toolSpan) {
 			key = batch.Trace.String()
 		}
 		body, _ := batch.AppendBinary(nil)
-		r.send(journal.Spans, key, body)
+		records = append(records, journal.Record{Kind: journal.Spans, Key: key, Body: body})
 	}
+	return records
 }
 
 // settle lets every window close.

@@ -1,6 +1,7 @@
 package partition
 
 import (
+	"encoding/binary"
 	"encoding/json"
 	"fmt"
 	"math/rand/v2"
@@ -9,34 +10,28 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/monitor/shared"
 	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 	"github.com/proviso-agents/proviso/state"
 )
 
-const sharedRules = `version: 1
-contracts:
-  - {id: per-user, across: user, template: budget, with: {tool: pay, field: amount, limit: 12}}
-  - {id: per-order, across: tenant, template: at_most, with: {tool: pay, calls: 1, same: order}}
-  - {id: per-tenant, across: tenant, template: at_most, with: {tool: pay, calls: 22}}
-  - {id: per-session, template: at_most, with: {tool: pay, calls: 3}}
-`
-
-var (
-	sharing   = library(sharedRules)
-	resharing = library(sharedRules + "  - {id: one-ping, guarantee: G(Cnt(ping) <= 1)}\n")
-)
-
 // simulation is a fleet whose network a seed decides: it delays, repeats and interleaves messages.
-// Each partition has an owner, and a standby that lags, forgets and replays.
+// Each partition has an owner that crashes, and a standby that lags, forgets and replays.
 type simulation struct {
 	*testing.T
-	random  *rand.Rand
-	now     int64
+	random *rand.Rand
+	now    int64
+	// config is that of every machine, but for its partition and its cache.
+	config  Config
 	parts   []*simulated
 	answers map[uint64]string
 	tokens  uint64
+	// outcomes holds what the owners concluded, in the order of the simulation's time.
+	outcomes []schemas.Outcome
+	// whileParked counts the records of each kind that came to a partition with a parked session.
+	whileParked map[journal.Kind]int
+	crashes     int
 }
 
 type simulated struct {
@@ -44,26 +39,34 @@ type simulated struct {
 	log            []journal.Message
 	effects        []string
 	owner, standby *Machine
+	// snapshot is the owner's last, from which it comes back after a crash.
+	snapshot []byte
 	// flying holds outbox records that were sent and have not arrived.
 	flying []journal.Record
 }
 
 func newSimulation(t *testing.T, seed uint64, partitions int) *simulation {
-	s := &simulation{T: t, random: rand.New(rand.NewPCG(seed, 0)), now: epoch.UnixNano(), answers: map[uint64]string{}}
-	for i := range partitions {
-		s.parts = append(s.parts, &simulated{index: i})
+	return simulate(t, seed, Config{Partitions: partitions, Semantics: journal.Semantics, First: protocol.Activation{Library: sharing, Settings: defaults}})
+}
+
+func simulate(t *testing.T, seed uint64, config Config) *simulation {
+	config.Library = fetchLibrary
+	s := &simulation{
+		T: t, random: rand.New(rand.NewPCG(seed, 0)), now: epoch.UnixNano(), config: config,
+		answers: map[uint64]string{}, whileParked: map[journal.Kind]int{},
 	}
-	for _, p := range s.parts {
+	for i := range config.Partitions {
+		p := &simulated{index: i}
 		p.owner, p.standby = s.machine(p, memoryStore(t), 1<<20), s.machine(p, memoryStore(t), 0)
+		s.parts = append(s.parts, p)
 	}
 	return s
 }
 
 func (s *simulation) machine(p *simulated, store *state.Store, cacheBytes int) *Machine {
-	m, err := New(store, Config{
-		Partition: p.index, Partitions: len(s.parts), Semantics: journal.Semantics, CacheBytes: cacheBytes,
-		First: protocol.Activation{Library: sharing, Settings: defaults}, Library: func(digest string) (*monitor.Library, error) { return libraries[digest], nil },
-	})
+	config := s.config
+	config.Partition, config.CacheBytes = p.index, cacheBytes
+	m, err := New(store, config)
 	if err != nil {
 		s.Fatal(err)
 	}
@@ -75,68 +78,162 @@ func (s *simulation) apply(m *Machine, msg journal.Message) (*Effects, string) {
 	if err != nil {
 		s.Fatal(err)
 	}
-	return effects, fmt.Sprint(effects.Answers, string(encodeOutcomes(effects)))
+	return effects, describe(effects)
+}
+
+// describe gives all that a message makes a supervisor do or say.
+func describe(effects *Effects) string {
+	return fmt.Sprintf("%v %q %q %v %v", effects.Answers, effects.Notices, encodeOutcomes(effects), effects.Moving, effects.Sent)
 }
 
 func (s *simulation) appendTo(p *simulated, token uint64, record journal.Record) {
+	if p.owner.Status().Parked > 0 {
+		s.whileParked[record.Kind]++
+	}
 	s.now += int64(time.Millisecond)
 	data := journal.AppendMessage(nil, "reply", journal.Entry{Token: token, Record: record.Append(nil)})
 	p.log = append(p.log, journal.Message{Sequence: uint64(len(p.log) + 1), Time: s.now, Data: data})
+
 	effects, text := s.apply(p.owner, p.log[len(p.log)-1])
 	p.effects = append(p.effects, text)
 	for _, reply := range effects.Answers {
+		if _, twice := s.answers[reply.Token]; twice {
+			s.Fatalf("request %d was answered twice", reply.Token)
+		}
 		s.answers[reply.Token] = string(reply.Body)
 	}
-	if p.owner.standing.SetAside > 0 {
+	for _, item := range effects.Outcomes {
+		s.outcomes = append(s.outcomes, item.Outcome)
+	}
+	if p.owner.Status().SetAside > 0 {
 		s.Fatalf("a record was set aside: %s", text)
 	}
 }
 
+func (s *simulation) partitionOf(record journal.Record) *simulated {
+	if number, ok := protocol.OfApproval(record.Key); ok && record.Kind == journal.Resolve {
+		return s.parts[number]
+	}
+	return s.parts[journal.Partition(record.By.Tenant, record.Key, len(s.parts))]
+}
+
 func (s *simulation) ask(record journal.Record) (token uint64) {
 	s.tokens++
-	s.appendTo(s.parts[journal.Partition(record.By.Tenant, record.Key, len(s.parts))], s.tokens, record)
+	s.appendTo(s.partitionOf(record), s.tokens, record)
 	return s.tokens
 }
 
-func (s *simulation) pay(session, user, id string, order, amount int) uint64 {
-	return s.ask(journal.Record{Kind: journal.Gate, Key: session, Body: fmt.Appendf(nil,
-		`{"session":%q,"user":%q,"id":%q,"kind":"call","tool":"pay","args":{"order":"o%d","amount":%d}}`, session, user, id, order, amount)})
+// askInPieces sends a record as a writer sends a large one, with other things between the pieces.
+func (s *simulation) askInPieces(record journal.Record, count int) (token uint64) {
+	s.tokens++
+	token, data := s.tokens, record.Append(nil)
+	for i := range count {
+		body := binary.AppendUvarint(binary.AppendUvarint(nil, uint64(i)), uint64(count))
+		body = append(body, data[i*len(data)/count:(i+1)*len(data)/count]...)
+		s.appendTo(s.partitionOf(record), token, journal.Record{Kind: journal.Fragment, Key: fmt.Sprint("pieces", token), Body: body})
+		s.disturb()
+	}
+	return token
+}
+
+// tellAll writes a record to each partition in turn, with other things in between.
+func (s *simulation) tellAll(record journal.Record) {
+	for _, p := range s.parts {
+		s.appendTo(p, 0, record)
+		s.disturb()
+	}
+}
+
+func (s *simulation) activate(revision uint64, digest string) {
+	s.tellAll(journal.Record{Kind: journal.Activate, Body: []byte(jsonOf(protocol.Activation{Revision: revision, Library: digest}))})
+}
+
+func (s *simulation) hold(hold protocol.Hold, lift bool) {
+	record := journal.Record{Kind: journal.Hold, Body: []byte(jsonOf(protocol.HoldChange{Hold: hold, Lift: lift}))}
+	if hold.Scope != protocol.HoldSession {
+		s.tellAll(record)
+		return
+	}
+	record.Key = hold.Name
+	s.ask(record)
+}
+
+func (s *simulation) reset(contract, across, owner string) (token uint64) {
+	return s.ask(journal.Record{Kind: journal.Reset, Key: shared.Name(across, owner, ""), Body: []byte(jsonOf(protocol.Reset{Contract: contract}))})
+}
+
+func (s *simulation) resolve(id string, resolution protocol.Resolution) (token uint64) {
+	return s.ask(journal.Record{Kind: journal.Resolve, Key: id, Body: []byte(jsonOf(resolution))})
+}
+
+func gated(session, id, fields string) journal.Record {
+	return journal.Record{Kind: journal.Gate, Key: session, Body: fmt.Appendf(nil, `{"session":%q,"id":%q,%s}`, session, id, fields)}
+}
+
+// wait lets time pass, and fires every timer.
+func (s *simulation) wait(d time.Duration) {
+	s.now += int64(d)
+	for _, p := range s.parts {
+		for p.owner.NextDue() <= s.now {
+			s.appendTo(p, 0, journal.Record{Kind: journal.Tick})
+		}
+	}
 }
 
 // disturb makes one thing happen between the partitions.
 func (s *simulation) disturb() {
 	p := s.parts[s.random.IntN(len(s.parts))]
-	switch s.random.IntN(10) {
-	case 0, 1, 2: // It sends its outbox, and may never hear that it arrived.
+	switch n := s.random.IntN(100); {
+	case n < 30: // It sends its outbox, and may never hear that it arrived.
 		records, last := p.owner.Moving()
-		if p.flying = append(p.flying, records...); len(records) > 0 && s.random.IntN(3) > 0 {
+		p.flying = append(p.flying, records...)
+		if len(records) > 0 && s.random.IntN(3) > 0 {
 			p.owner.Delivered(last)
 		}
-	case 3, 4, 5, 6:
+	case n < 70:
 		for range min(len(p.flying), 1+s.random.IntN(4)) {
 			record := p.flying[0]
 			p.flying = p.flying[1:]
-			s.appendTo(s.parts[journal.Partition(record.By.Tenant, record.Key, len(s.parts))], 0, record)
+			s.appendTo(s.partitionOf(record), 0, record)
 		}
-	case 7:
+	case n < 80:
+		s.now += int64(100 * time.Millisecond)
 		s.appendTo(p, 0, journal.Record{Kind: journal.Tick})
-	case 8:
+	case n < 90:
 		s.follow(p, s.random.IntN(8))
-	case 9: // The standby restarts from a checkpoint, and sends old messages again.
-		if err := p.standby.Checkpoint(nil); err != nil {
-			s.Fatal(err)
-		}
-		p.standby = s.machine(p, p.standby.store, 0)
-		if records, _ := p.standby.Moving(); len(p.flying) == 0 {
-			p.flying = records[:min(len(records), s.random.IntN(6))]
-		}
+	case n < 97:
+		s.restartStandby(p)
+	case n < 99:
+		p.snapshot = snapshotOf(s.T, p.owner)
+	default:
+		s.crashOwner(p)
 	}
 }
 
-func (s *simulation) follow(p *simulated, most int) {
-	for at := int(p.standby.Position().Sequence); most > 0 && at < len(p.log); at, most = at+1, most-1 {
-		if _, text := s.apply(p.standby, p.log[at]); text != p.effects[at] {
-			s.Fatalf("at message %d of partition %d the owner concluded\n%s\nand the standby\n%s", at+1, p.index, p.effects[at], text)
+// restartStandby brings the standby back from a checkpoint. It sends old messages again.
+func (s *simulation) restartStandby(p *simulated) {
+	if err := p.standby.Checkpoint(nil); err != nil {
+		s.Fatal(err)
+	}
+	p.standby = s.machine(p, p.standby.store, 0)
+	if records, _ := p.standby.Moving(); len(p.flying) == 0 {
+		p.flying = records[:min(len(records), s.random.IntN(6))]
+	}
+}
+
+// crashOwner loses all since the last snapshot. The owner must conclude the same again from the log.
+func (s *simulation) crashOwner(p *simulated) {
+	s.crashes++
+	p.owner = s.machine(p, storeFrom(s.T, p.snapshot), 1<<20)
+	s.catchUp(p, p.owner, len(p.log))
+}
+
+func (s *simulation) follow(p *simulated, most int) { s.catchUp(p, p.standby, most) }
+
+func (s *simulation) catchUp(p *simulated, m *Machine, most int) {
+	for at := int(m.Position().Sequence); most > 0 && at < len(p.log); at, most = at+1, most-1 {
+		if _, text := s.apply(m, p.log[at]); text != p.effects[at] {
+			s.Fatalf("at message %d of partition %d the owner concluded\n%s\nand another machine\n%s", at+1, p.index, p.effects[at], text)
 		}
 	}
 }
@@ -145,10 +242,11 @@ func (s *simulation) follow(p *simulated, most int) {
 func (s *simulation) quiesce() {
 	busy := func(p *simulated) bool {
 		records, _ := p.owner.Moving()
-		return len(p.flying)+len(records) > 0 || p.owner.standing.Parked > 0
+		return len(p.flying)+len(records) > 0 || p.owner.Status().Parked > 0
 	}
 	for steps := 0; slices.ContainsFunc(s.parts, busy); steps++ {
-		if s.disturb(); steps > 20_000 {
+		s.disturb()
+		if steps > 20_000 {
 			s.Fatal("the fleet does not come to rest")
 		}
 	}
@@ -164,153 +262,11 @@ func (s *simulation) decision(token uint64) (d schemas.Decision) {
 	return d
 }
 
-type transfer struct {
-	session, user string
-	order, amount int
-	tokens        []uint64
-}
-
-// totals is what passed payments have spent.
-type totals map[string]int
-
-func (t totals) add(p *transfer) {
-	t[p.user] += p.amount
-	t[fmt.Sprint("o", p.order)]++
-	t["tenant"]++
-	t[p.session]++
-}
-
-// refusers names the contracts that would refuse a payment after these.
-func (t totals) refusers(p *transfer) (contracts []string) {
-	for contract, over := range map[string]bool{
-		"per-user": t[p.user]+p.amount > 12, "per-order": t[fmt.Sprint("o", p.order)] >= 1, "per-tenant": t["tenant"] >= 22, "per-session": t[p.session] >= 3,
-	} {
-		if over {
-			contracts = append(contracts, contract)
+func (s *simulation) count(kind schemas.OutcomeType, holds func(*schemas.Outcome) bool) (n int) {
+	for i := range s.outcomes {
+		if s.outcomes[i].Type == kind && (holds == nil || holds(&s.outcomes[i])) {
+			n++
 		}
 	}
-	return contracts
-}
-
-func TestSimulatedFleetIsExact(t *testing.T) {
-	for seed := range uint64(20) {
-		t.Run(fmt.Sprint(seed), func(t *testing.T) { newSimulation(t, seed, 1+int(seed%5)).checkPayments() })
-	}
-}
-
-func (s *simulation) checkPayments() {
-	var payments []*transfer
-	for i := range 90 {
-		if i > 0 && s.random.IntN(5) == 0 {
-			again := s.random.IntN(len(payments))
-			p := payments[again]
-			p.tokens = append(p.tokens, s.pay(p.session, p.user, fmt.Sprint(again), p.order, p.amount))
-		}
-		session := s.random.IntN(14)
-		p := &transfer{session: fmt.Sprint("s", session), user: fmt.Sprint("u", session%6), order: s.random.IntN(60), amount: 1 + s.random.IntN(4)}
-		p.tokens = append(p.tokens, s.pay(p.session, p.user, fmt.Sprint(len(payments)), p.order, p.amount))
-		payments = append(payments, p)
-
-		// A new library reaches the partitions one by one.
-		if p := (i - 10) / 4; i >= 10 && i%4 == 2 && p < len(s.parts) {
-			body, _ := json.Marshal(protocol.Activation{Revision: 1, Library: resharing})
-			s.appendTo(s.parts[p], 0, journal.Record{Kind: journal.Activate, Body: body})
-		}
-		for range s.random.IntN(8) {
-			s.disturb()
-		}
-	}
-	s.quiesce()
-
-	// The limits only fill. So there is a serial order exactly if the passes fit
-	// together, and each refusal's contracts still refuse after all the passes.
-	spent := totals{}
-	for _, p := range payments {
-		for _, token := range p.tokens {
-			if s.answers[token] != s.answers[p.tokens[0]] {
-				s.Fatalf("a retry got %s after %s", s.answers[token], s.answers[p.tokens[0]])
-			}
-		}
-		if s.decision(p.tokens[0]).Action == schemas.Pass {
-			if refusers := spent.refusers(p); refusers != nil {
-				s.Fatalf("%+v overspent %v", p, refusers)
-			}
-			spent.add(p)
-		}
-	}
-	for _, p := range payments {
-		for _, contract := range s.decision(p.tokens[0]).Contracts {
-			if !slices.Contains(spent.refusers(p), contract) {
-				s.Fatalf("%s refused %+v, though the passes spent only %v", contract, p, spent)
-			}
-		}
-	}
-	if spent["tenant"] < 15 {
-		s.Fatalf("only %d payments passed", spent["tenant"])
-	}
-	for _, p := range s.parts {
-		s.follow(p, len(p.log))
-	}
-}
-
-func TestOneOfAHundredGetsTheLastSlot(t *testing.T) {
-	s := newSimulation(t, 1, 4)
-	s.pay("first", "ann", "1", 0, 11)
-	s.quiesce()
-	for i := range 100 {
-		s.pay(fmt.Sprint("s", i), "ann", "1", 1+i, 1)
-	}
-	s.quiesce()
-
-	passes := 0
-	for token := range s.answers {
-		if s.decision(token).Action == schemas.Pass {
-			passes++
-		}
-	}
-	if passes != 2 {
-		t.Fatalf("%d calls passed, want the first and one more", passes)
-	}
-	// The refused calls spent neither their orders nor the tenant's calls.
-	other := s.pay("later", "bob", "1", 50, 1)
-	refusedBefore := s.decision(51).Action != schemas.Pass
-	if s.quiesce(); refusedBefore && s.decision(other).Action != schemas.Pass {
-		t.Fatalf("a refused call spent something: %s", s.answers[other])
-	}
-}
-
-func TestSpansCountAcrossSessions(t *testing.T) {
-	s := newSimulation(t, 2, 4)
-	for session := range 3 {
-		r := newRig(t)
-		r.now = time.Unix(0, s.now)
-		name := fmt.Sprint("watched", session)
-		r.export(
-			toolSpan{session: name, tool: "pay", args: fmt.Sprintf(`{"order":"own%d","amount":1}`, session), result: "null", trace: byte(session)},
-			toolSpan{session: name, tool: "pay", args: `{"order":"common","amount":1e0}`, result: `{"ok":[true]}`, trace: byte(session)})
-		_, entries, _ := journal.DecodeMessage(r.log[0].Data, nil)
-		record, _ := journal.DecodeRecord(entries[0].Record)
-		record.By.User = "ann"
-		s.ask(record)
-		s.ask(journal.Record{Kind: journal.Gate, Key: name, Body: fmt.Appendf(nil, `{"session":%q,"id":"end","kind":"end"}`, name)})
-	}
-	s.quiesce()
-
-	failed := 0
-	for session := range 3 {
-		name := fmt.Sprint("watched", session)
-		verdict := decoded[schemas.Verdict](t, s.parts[journal.Partition("", name, 4)].owner.Answer(protocol.Question{Ask: protocol.AskVerdict, Key: name}))
-		if verdict.Calls != 2 || !verdict.Ended || verdict.User != "ann" {
-			t.Fatalf("got %+v", verdict)
-		}
-		if verdict.Agent == schemas.Fail {
-			failed++
-		}
-	}
-	for _, p := range s.parts {
-		s.follow(p, len(p.log))
-	}
-	if failed != 2 {
-		t.Fatalf("%d sessions failed, want the two that came second to the common order", failed)
-	}
+	return n
 }
