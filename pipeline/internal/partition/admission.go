@@ -8,11 +8,14 @@ import (
 	"slices"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/libraries"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/session"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
 // admit reads a record's event, and checks that its sender may send it.
-func (m *Machine) admit(record *journal.Record) (*schemas.Event, error) {
+func admit(inForce *libraries.InForce, record *journal.Record) (*schemas.Event, error) {
 	event := new(schemas.Event)
 	if err := event.UnmarshalJSON(record.Body); err != nil {
 		rejection := journal.Reject(http.StatusBadRequest, "", "%v", err)
@@ -24,7 +27,7 @@ func (m *Machine) admit(record *journal.Record) (*schemas.Event, error) {
 
 	by := record.By
 	switch {
-	case m.semantics() == 1 && (event.User != "" || event.TokensUnknown):
+	case !inForce.Has(libraries.Users) && (event.User != "" || event.TokensUnknown):
 		return nil, journal.Reject(http.StatusBadRequest, "user", `the fields "user" and "tokens_unknown" need this release on every supervisor`)
 	case event.ID == "":
 		return nil, journal.Reject(http.StatusBadRequest, "id", `field "id" is required on an event written straight to the log`)
@@ -38,17 +41,17 @@ func (m *Machine) admit(record *journal.Record) (*schemas.Event, error) {
 	event.Agent, event.User = cmp.Or(by.Agent, event.Agent), cmp.Or(by.User, event.User)
 
 	if by.Role == journal.AgentRole && event.Kind == schemas.Context {
-		return event, m.admitAgentContext(event)
+		return event, admitAgentContext(inForce.Library(), event)
 	}
 	return event, nil
 }
 
-func (m *Machine) admitAgentContext(event *schemas.Event) error {
+func admitAgentContext(library *monitor.Library, event *schemas.Event) error {
 	if len(event.Grant)+len(event.Revoke) > 0 {
 		return journal.Reject(http.StatusForbidden, "grant", "an agent's token cannot grant or revoke permissions; use a token with the role context")
 	}
 	for _, key := range slices.Sorted(maps.Keys(event.Set)) {
-		if !m.library.AgentMaySet(key) {
+		if !library.AgentMaySet(key) {
 			return journal.Reject(http.StatusForbidden, "set",
 				"an agent's token cannot set context key %.100q; use a token with the role context, or list the key under agent_context in the library", key)
 		}
@@ -56,23 +59,13 @@ func (m *Machine) admitAgentContext(event *schemas.Event) error {
 	return nil
 }
 
-// mayEnter keeps a bound principal out of a session that is another's, for writing and for reading.
-func (s *session) mayEnter(by journal.Principal) error {
-	switch {
-	case by.Confined && s.opener != "" && s.opener != by.Name:
-		return journal.Reject(http.StatusForbidden, "session", "another token began session %.100q, and this one is confined to its own", s.id)
-	case by.User != "" && s.user != "" && s.user != by.User:
-		return journal.Reject(http.StatusConflict, "user", "this token is for user %q, and session %.100q belongs to another", by.User, s.id)
-	}
-	return nil
-}
-
 // enter makes a session its first agent's, and its first bound user's.
-func (m *Machine) enter(s *session, by journal.Principal) {
-	if m.semantics() == 1 {
+func enter(inForce *libraries.InForce, s *session.Session, by journal.Principal) {
+	if !inForce.Has(libraries.Users) {
 		return
 	}
-	if s.user = cmp.Or(s.user, by.User); by.Role == journal.AgentRole {
-		s.opener = cmp.Or(s.opener, by.Name)
+	s.User = cmp.Or(s.User, by.User)
+	if by.Role == journal.AgentRole {
+		s.Opener = cmp.Or(s.Opener, by.Name)
 	}
 }

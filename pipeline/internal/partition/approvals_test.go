@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/approvals"
 	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -76,7 +77,7 @@ func TestDeniedAndExpiredApprovalsPassNothing(t *testing.T) {
 
 func TestWaitingApprovalsAreBounded(t *testing.T) {
 	r := newRig(t)
-	for i := range maxOpenApprovals {
+	for i := range approvals.MaxOpen {
 		r.expect(schemas.Escalate, call("pay", fmt.Sprintf(`{"amount":%d}`, 1000+i)))
 	}
 	r.expect(schemas.Block, payment)

@@ -72,7 +72,7 @@ func outputsOf(t *testing.T, m *Machine, log []byte) []byte {
 func writeFormat1(t *testing.T) {
 	r := newRig(t)
 	r.post("s", `"id":"retried",`+call("mail", `{"to":"ann"}`))
-	for _, tool := range append(slices.Repeat([]string{"ping"}, pageSize), "mail", "open") {
+	for _, tool := range append(slices.Repeat([]string{"ping"}, 16), "mail", "open") {
 		r.post("s", call(tool, `{}`))
 	}
 	approval := r.expect(schemas.Escalate, payment).Approval

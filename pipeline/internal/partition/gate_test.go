@@ -10,6 +10,9 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/answers"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/report"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/session"
 	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -19,7 +22,7 @@ func TestRetryGetsItsFirstAnswer(t *testing.T) {
 	blocked := r.post("s", `"id":"r",`+call("refund", `{"a":1,"b":2}`))
 	r.expect(schemas.Pass, call("check", `{}`))
 	r.expect(schemas.Pass, `"kind":"return","tool":"check","result":1`)
-	for range Remembered - 3 {
+	for range answers.Remembered - 3 {
 		r.expect(schemas.Pass, call("ping", `{}`))
 	}
 	calls, outcomes := r.verdictOf("s").Calls, len(r.outcomes)
@@ -137,14 +140,14 @@ func TestNoticesCarryNoContent(t *testing.T) {
 	r.expect(schemas.Pass, call("read", `{}`))
 	r.expect(schemas.Suppress, `"kind":"return","tool":"read","result":"the SECRET is swordfish"`)
 	r.expect(schemas.Escalate, call("pay", `{"amount":900,"to":"swordfish"}`))
-	if len(r.notices) != 3 || slices.ContainsFunc(r.notices, func(n Notice) bool { return bytes.Contains(n.JSON, []byte("swordfish")) }) {
+	if len(r.notices) != 3 || slices.ContainsFunc(r.notices, func(n report.Notice) bool { return bytes.Contains(n.JSON, []byte("swordfish")) }) {
 		t.Errorf("notices: %s", r.notices)
 	}
-	for range keptNotices {
+	for range session.KeptNotices {
 		r.expect(schemas.Block, call("refund", `{}`))
 	}
 	kept := decoded[[]schemas.Outcome](t, r.Answer(protocol.Question{Ask: protocol.AskNotices, Key: "s", After: 1}))
-	if len(kept) != keptNotices || kept[0].Notice != 4 {
+	if len(kept) != session.KeptNotices || kept[0].Notice != 4 {
 		t.Errorf("%d notices kept, from %d", len(kept), kept[0].Notice)
 	}
 }
@@ -179,7 +182,7 @@ func TestSessionsAreListedInPages(t *testing.T) {
 
 func TestSessionOfAnotherPartitionIsRefused(t *testing.T) {
 	r := newRig(t)
-	r.config.Partitions = 1024
+	r.sessions.Partitions = 1024
 	if answer := r.post("s", call("ping", `{}`)); answer.Err() == nil || r.Status().Sessions != 0 {
 		t.Errorf("got %s", answer.Body)
 	}

@@ -1,91 +1,93 @@
 package partition
 
 import (
+	"cmp"
+	"time"
+
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/holds"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/libraries"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/session"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
 // idleEventID is the id of the end that idleness brings.
 const idleEventID = "idle"
 
-// schedule makes sure that a session's timer is set no later than the next
-// thing it waits for. One that is set too early costs little, and saves
-// rewriting it at every event.
-func (m *Machine) schedule(s *session) {
-	if s.isParked() {
-		return
+// wake readies a session for a new event.
+func (m *Machine) wake(s *session.Session, event *schemas.Event) error {
+	if err := m.sessions.Adopt(s, m.inForce.Library()); err != nil {
+		return err
 	}
-	due := s.last + int64(m.settings().Idle)
-	if s.flags&hasEnded != 0 {
-		due = s.last + int64(m.settings().KeepSessions)
+	if s.ClosedSoftly {
+		s.ClosedSoftly, s.Ended = false, false
+		s.Monitor.Reopen()
 	}
-	if s.assembler != nil {
-		if deadline := s.assembler.Deadline(m.timing()); !deadline.IsZero() {
-			due = deadline.UnixNano()
-		}
+	s.Agent = cmp.Or(s.Agent, event.Agent)
+	if m.inForce.Has(libraries.Users) {
+		s.User = cmp.Or(s.User, event.User)
+		event.User = cmp.Or(event.User, s.User)
 	}
-	m.moveTimer(&s.timer, due, s.key)
+	s.Last = m.clock.Now()
+	s.Events++
+	return nil
 }
 
-// sessionDue releases a session's spans, closes it or forgets it, as its time has come.
-func (m *Machine) sessionDue(key []byte) error {
-	s, err := m.open(splitTenantKey(key))
+// sessionDue goes on with a parked event, releases spans, closes the session or forgets it, as its time has come.
+func (m *Machine) sessionDue(tenant, id string) error {
+	s, err := m.sessions.Open(tenant, id)
 	if err != nil {
 		return err
 	}
-	if s.timer = 0; s.isAside() {
-		return m.concludeAside(s)
-	} else if s.isParked() {
+	s.Timer = 0
+	switch {
+	case s.IsBeingRead():
+		return m.concludeReading(s)
+	case s.IsParked():
 		return m.proposeAgain(s)
 	}
-	waiting, err := m.releaseSpans(s)
+
+	spansWait, err := m.releaseSpans(s)
 	if err != nil {
 		return err
 	}
-	silence := m.standing.Now - s.last
-	idle := silence >= int64(m.settings().Idle)
+	silence, settings := time.Duration(m.clock.Now()-s.Last), m.inForce.Settings()
+	idle := silence >= settings.Idle
 	switch {
-	case waiting:
-	case !s.started() && idle, s.flags&hasEnded != 0 && silence >= int64(m.settings().KeepSessions):
-		m.forget(s)
+	case spansWait:
+	case !s.Started() && idle, s.Ended && silence >= settings.KeepSessions:
+		m.sessions.Forget(s)
 		return nil
-	case idle && s.flags&hasEnded == 0:
-		if err := m.adopt(s, m.library); err != nil {
+	case idle && !s.Ended:
+		if err := m.sessions.Adopt(s, m.inForce.Library()); err != nil {
 			return err
 		}
-		s.last = m.standing.Now
-		findings := s.monitor.Gate(&schemas.Event{Session: s.id, Kind: schemas.End, ID: idleEventID, Time: m.Now()}).Findings
-		m.closed(s, journal.Principal{}, "idle", findings, true)
+		s.Last = m.clock.Now()
+		decision := s.Monitor.Gate(&schemas.Event{Session: s.ID, Kind: schemas.End, ID: idleEventID, Time: m.clock.Time()})
+		m.closed(s, journal.Principal{}, "idle", decision.Findings, true)
 	}
-	m.schedule(s)
+	m.sessions.Schedule(s)
 	return nil
 }
 
 // closed reports the verdict of a session that has just ended.
-func (m *Machine) closed(s *session, by journal.Principal, reason string, findings []schemas.Finding, softly bool) {
-	if s.flags |= hasEnded; softly {
-		s.flags |= closedSoftly // An agent that waits for a person is silent too.
-	} else if m.semantics() > 1 {
-		m.endApprovals(s, by)
+func (m *Machine) closed(s *session.Session, by journal.Principal, reason string, findings []schemas.Finding, softly bool) {
+	s.Ended = true
+	if softly {
+		s.ClosedSoftly = true // Its approvals stay open: an agent that waits for a person is silent too.
+	} else if m.inForce.Has(libraries.ApprovalsEndWithSession) {
+		m.approvals.EndAll(s, by)
 	}
-	verdict := m.complete(s, s.monitor.Verdict())
-	m.emit(s, by, schemas.Outcome{Type: schemas.OutcomeVerdict, Reason: reason, Verdict: &verdict, Contracts: broken(findings), Findings: findings})
+	verdict := completeVerdict(s, m.holds, s.Monitor.Verdict())
+	m.reporter.Emit(s, by, schemas.Outcome{Type: schemas.OutcomeVerdict, Reason: reason, Verdict: &verdict, Contracts: broken(findings), Findings: findings})
 }
 
-func (m *Machine) forget(s *session) {
-	for event := range s.history.all() {
-		m.dropLongAnswer(s, event)
-	}
-	for slot := range min(s.history.filled, fullPages) {
-		m.store.Delete(s.slotKey(historyKey, slot))
-	}
-	for slot := range min(s.notices+1, keptNotices) {
-		m.store.Delete(s.slotKey(noticeKey, slot))
-	}
-	shelf{m.store, s}.Clear()
-	m.store.Delete([]byte(s.key))
-	m.standing.Sessions--
-	m.uncache(s)
+// completeVerdict adds to a verdict what only the pipeline knows.
+func completeVerdict(s *session.Session, held holds.Set, verdict schemas.Verdict) schemas.Verdict {
+	verdict.Late = s.Late
+	verdict.Held = len(s.HeldBy) > 0 || held.Covering(s.Caller("")) != ""
+	verdict.Unread = s.Assembler.Unread()
+	return verdict
 }
 
 // broken names the enforced contracts whose guarantee the findings show to be broken.

@@ -2,20 +2,37 @@
 // partition's log. It has no network and no clock. Given the same messages it
 // reaches the same answers, outcomes and state, wherever it was last
 // checkpointed and whatever it holds in memory.
+//
+// A [Machine] dispatches records, gates events and observes spans. All else is done by its parts,
+// which lie in the folders below. Each part owns its keys in the store, and imports only parts above it here:
+//
+//	keys  fault  logclock  fingerprint
+//	timers  outbox  waitline  libraries  answers  holds
+//	fragments  crosssession  session
+//	report  unrouted
+//	approvals
 package partition
 
 import (
-	"encoding/json"
-	"errors"
-	"fmt"
-	"net/http"
-	"strconv"
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
-	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/pipeline/internal/outputs"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/answers"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/approvals"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/crosssession"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/fingerprint"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/fragments"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/holds"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/libraries"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/logclock"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/outbox"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/report"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/session"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/timers"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/unrouted"
 	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
+	"github.com/proviso-agents/proviso/schemas"
 	"github.com/proviso-agents/proviso/state"
 )
 
@@ -27,8 +44,8 @@ type Config struct {
 	First     protocol.Activation
 	Semantics int
 	// Library fetches a library by digest. An error stops the machine, except that
-	// under semantics 1 an [protocol.ErrBadLibrary] leaves the old library in force.
-	Library func(digest string) (*monitor.Library, error)
+	// under semantics 1 a [protocol.ErrBadLibrary] leaves the old library in force.
+	Library libraries.Source
 	// CacheBytes is roughly how much memory sessions may take.
 	CacheBytes int
 	// Skip, if set, is asked before each record and each timer of a message, which are numbered from 0.
@@ -43,67 +60,48 @@ type Config struct {
 
 // Machine applies a partition's log to its state. It is not safe for concurrent use.
 type Machine struct {
-	config    Config
-	store     *state.Store
-	position  state.Position
-	standing  standing
-	library   *monitor.Library
-	contracts int
-	// shares says that some contract of the library runs across sessions.
-	shares bool
-	cache  cache
-	// shared holds the shared traces that have changed since they were last saved.
-	shared map[string]*sharedTrace
-	// readings holds the work that is under way beside the loop, by session.
+	config Config
+	parts
+
+	// setAsideCount is how many records and timers have ever been set aside.
+	setAsideCount int64
+	// readings holds the large events that are being read beside the loop, by their sessions' keys.
 	readings map[string]*reading
-	// loose holds pieces of large records, under the keys that they would have in the store.
-	loose map[string][]byte
 	// local holds the messages that this partition has sent to itself, and has yet to take.
 	local []journal.Record
-	// asker waits for the answer to the record that is being applied.
-	asker asker
-	// began is the log's time at the checkpoint from which the machine resumed.
-	began int64
-	// nextDue is at or before the earliest timer.
-	nextDue int64
-	// movedUpTo is the key below which every moved batch has been delivered.
-	movedUpTo []byte
-	// derived counts what the present message has given rise to.
-	derived uint64
-	// steps counts its records and timers.
+
+	// steps counts the present message's records and timers.
 	steps   int
 	effects Effects
+
+	// These keep buffers from one message to the next.
 	entries []journal.Entry
-	// scratch and savedMonitor are buffers.
-	scratch, savedMonitor []byte
-	// passes is the stored form of a plain pass, which most answers share.
-	passes string
+	hasher  fingerprint.Hasher
+	encoder answers.Encoder
 }
 
-// standing is the state that belongs to no session.
-type standing struct {
-	// Now is the log's time, made to rise strictly from message to message.
-	Now        int64               `json:"now"`
-	Activation protocol.Activation `json:"activation"`
-	// Moved is the mark of the last record taken from each partition's outbox.
-	Moved    map[uint64]outputs.Mark `json:"moved"`
-	Sessions int64                   `json:"sessions"`
-	SetAside int64                   `json:"set_aside"`
-	// Semantics is the latest that a record has raised the log to.
-	Semantics int `json:"semantics,omitempty"`
-	// RaisedUnder is the library that was in force when the log left semantics 1.
-	RaisedUnder string `json:"raised_under,omitempty"`
-	// Gated is the time of the latest gated event.
-	Gated int64 `json:"gated,omitempty"`
-	// Parked counts the sessions that wait for a shared trace.
-	Parked int64                    `json:"parked,omitempty"`
-	Holds  map[string]protocol.Hold `json:"holds,omitempty"`
+// parts hold a partition's state between them.
+type parts struct {
+	store     *state.Store
+	clock     *logclock.Clock
+	inForce   *libraries.InForce
+	timers    *timers.Queue
+	pace      timers.Pace
+	outbox    *outbox.Outbox
+	received  outbox.Received
+	fragments *fragments.Pieces
+	sessions  *session.Cache
+	reporter  *report.Reporter
+	approvals *approvals.Book
+	holds     holds.Set
+	traces    *crosssession.Traces
+	unrouted  *unrouted.Spans
 }
 
 // Effects is what one message calls for. It is valid until the next.
 type Effects struct {
 	Answers  []Reply
-	Notices  []Notice
+	Notices  []report.Notice
 	Outcomes []outputs.Item
 	// Records counts those in the message.
 	Records int
@@ -122,204 +120,71 @@ type Reply struct {
 	journal.Answer
 }
 
-// fatal is a failure that another attempt might not meet, so the record must not be skipped.
-type fatal struct{ error }
-
-func (f fatal) Unwrap() error { return f.error }
-
 // New resumes from the store's checkpoint.
 func New(store *state.Store, config Config) (*Machine, error) {
-	m := &Machine{config: config, store: store, position: store.Position(), cache: newCache(), movedUpTo: []byte{movingKey}}
-	m.shared, m.readings, m.loose = map[string]*sharedTrace{}, map[string]*reading{}, map[string][]byte{}
-	m.standing.Moved = map[uint64]outputs.Mark{}
-	if saved := store.Get([]byte{standingKey}); saved != nil {
-		if err := json.Unmarshal(saved, &m.standing); err != nil {
-			return nil, fmt.Errorf("%w: %w", state.ErrCorrupt, err)
-		}
-	} else if m.position.Sequence > 0 {
-		return nil, errors.Join(fmt.Errorf("%w: it does not say which library is in force", state.ErrCorrupt), store.Err())
-	} else {
-		m.standing.Activation = protocol.Activation{Library: config.First.Library, Settings: config.First.Settings}
-	}
-	if err := m.resume(); err != nil {
+	saved, err := readStanding(store, config.First)
+	if err != nil {
 		return nil, err
 	}
-	m.began = m.standing.Now
-	m.dueTimers(0, m.standing.Now)
+	inForce, err := libraries.New(libraries.Stored{Activation: saved.Activation, Semantics: saved.Semantics, RaisedUnder: saved.RaisedUnder}, config.Semantics, config.Library)
+	if err != nil {
+		return nil, err
+	}
+	store.UseVersion(byte(inForce.Semantics()))
+
+	// A rehearsal ignores other partitions' messages in the log, so a wait that began before it would never end.
+	var abandonWaitsUpTo int64
+	if config.Rehearsal {
+		abandonWaitsUpTo = saved.Now
+	}
+
+	clock := logclock.New(config.Partition, store.Position(), saved.Now)
+	queue := timers.New(store, clock)
+	m := &Machine{config: config, setAsideCount: saved.SetAside, readings: map[string]*reading{}, parts: parts{
+		store: store, clock: clock, inForce: inForce,
+		timers: queue, pace: timers.Pace{LastGated: saved.Gated},
+		outbox: outbox.New(store, clock, config.Partition), received: saved.Moved,
+		fragments: fragments.New(store, clock, queue),
+		holds:     saved.Holds,
+	}}
+	m.sessions = session.NewCache(session.Env{
+		Store: store, Clock: clock, Timers: queue, InForce: inForce,
+		Partition: config.Partition, Partitions: config.Partitions, Bytes: config.CacheBytes, AbandonWaitsUpTo: abandonWaitsUpTo,
+	}, session.Counts{Sessions: saved.Sessions, Parked: saved.Parked})
+	m.traces = crosssession.New(crosssession.Env{
+		Store: store, Clock: clock, Timers: queue, InForce: inForce,
+		Send: m.send, ServeLine: m.serveLine, AbandonWaitsUpTo: abandonWaitsUpTo,
+	})
+	m.reporter = report.New(clock, inForce, m.sessions)
+	m.approvals = &approvals.Book{Store: store, Clock: clock, Timers: queue, InForce: inForce, Sessions: m.sessions, Reporter: m.reporter}
+	m.unrouted = &unrouted.Spans{Store: store, Clock: clock, Timers: queue, InForce: inForce, Outbox: m.outbox}
 	return m, store.Err()
 }
 
 // Position is the last message applied.
-func (m *Machine) Position() state.Position { return m.position }
-
-// Apply takes the next message of the log, and may keep its data. After an error the machine must be
-// dropped, and none of the message's effects may be acted on.
-func (m *Machine) Apply(msg journal.Message) (*Effects, error) {
-	m.position = state.Position{Sequence: msg.Sequence, Time: msg.Time}
-	m.advance(msg.Time)
-
-	subject, entries, err := journal.DecodeMessage(msg.Data, m.entries[:0])
-	if m.later(err) {
-		return nil, err
-	} else if err != nil {
-		m.setAside(&journal.Record{}, err)
-	}
-	m.entries, m.effects.Records = entries, len(entries)
-
-	if err := m.fireTimersBefore(entries); err != nil {
-		return nil, err
-	}
-	for _, entry := range entries {
-		if err := m.applyEntry(asker{subject, entry.Token}, entry.Record); err != nil {
-			return nil, err
-		}
-	}
-	m.evict()
-	return &m.effects, m.store.Err()
-}
-
-// advance moves the clock on, and starts the effects afresh.
-func (m *Machine) advance(now int64) {
-	m.standing.Now, m.derived, m.steps = max(m.standing.Now+1, now), 0, 0
-	clear(m.effects.Outcomes)
-	m.effects = Effects{Answers: m.effects.Answers[:0], Outcomes: m.effects.Outcomes[:0]}
-}
-
-func (m *Machine) applyEntry(from asker, data []byte) error {
-	record, err := journal.DecodeRecord(data)
-	if err == nil && record.Kind == journal.Fragment {
-		if data, err = m.gather(&record); err == nil && data == nil {
-			return nil
-		} else if err == nil {
-			record, err = journal.DecodeRecord(data)
-		}
-	}
-	if err != nil {
-		return m.respond(from, &record, nil, err)
-	}
-	apply := m.applyRecord
-	if m.skipsStep() {
-		apply = m.condemnRecord
-	}
-	if err := m.perform(from, &record, apply); err != nil {
-		return err
-	}
-	return m.takeLocal()
-}
-
-// perform applies a record and answers it. It returns only an error that must stop the machine.
-func (m *Machine) perform(from asker, record *journal.Record, apply func(*journal.Record) ([]byte, error)) error {
-	var body []byte
-	m.asker = from
-	err := contain(func() (err error) {
-		body, err = apply(record)
-		return err
-	})
-	return m.respond(from, record, body, err)
-}
-
-func (m *Machine) respond(to asker, record *journal.Record, body []byte, err error) error {
-	answer := journal.Answer{Status: http.StatusOK, Body: body}
-	if err != nil {
-		rejection, rejected := errors.AsType[*journal.Rejection](err)
-		switch {
-		case errors.Is(err, errWaits):
-			return nil
-		case m.stops(err):
-			return err
-		case !rejected:
-			m.setAside(record, err)
-			rejection = journal.Reject(http.StatusInternalServerError, "", "the supervisor set the record aside: %v", err)
-		}
-		answer = rejection.Answer()
-	}
-	if to.token != 0 {
-		m.effects.Answers = append(m.effects.Answers, Reply{to.subject, to.token, answer})
-	}
-	return nil
-}
-
-// stops reports an error that no record may be skipped for.
-func (m *Machine) stops(err error) bool {
-	_, isFatal := errors.AsType[fatal](err)
-	return isFatal || m.later(err)
-}
-
-// contain turns a panic into an error. The log would otherwise bring the same
-// record to every supervisor in turn, and stop the fleet.
-func contain(step func() error) (err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("internal error: %v", cause)
-		}
-	}()
-	return step()
-}
-
-func (m *Machine) applyRecord(record *journal.Record) ([]byte, error) {
-	if record.By.Bound() && m.semantics() == 1 {
-		return nil, errors.New("a token that is bound to a user, or to its own sessions, needs this release on every supervisor")
-	}
-	switch record.Kind {
-	case journal.Gate:
-		return m.gate(record)
-	case journal.Spans:
-		return nil, m.takeSpans(record)
-	case journal.Moved:
-		return nil, m.takeMoved(record)
-	case journal.Tick:
-		return nil, m.tick(record)
-	case journal.Activate:
-		return m.activate(record)
-	case journal.Resolve:
-		return m.resolve(record)
-	case journal.Release:
-		return m.release(record)
-	}
-	if m.semantics() == 1 {
-		return nil, unknownKind(record.Kind)
-	}
-	switch record.Kind {
-	case journal.Shared:
-		return nil, m.takeShared(record)
-	case journal.Hold:
-		return m.hold(record)
-	case journal.Reset:
-		return m.reset(record)
-	}
-	return nil, unknownKind(record.Kind)
-}
-
-// nextMark numbers the next thing derived from the present message.
-func (m *Machine) nextMark() outputs.Mark {
-	m.derived++
-	return outputs.Mark{Time: m.standing.Now, Index: m.derived - 1}
-}
-
-func (m *Machine) idOf(mark outputs.Mark) string {
-	var buffer [48]byte
-	id := append(strconv.AppendInt(buffer[:0], int64(m.config.Partition), 10), '-')
-	id = append(strconv.AppendUint(id, m.position.Sequence, 10), '-')
-	return string(strconv.AppendUint(id, mark.Index, 10))
-}
+func (m *Machine) Position() state.Position { return m.clock.Position }
 
 // Now is the log time of the last message applied.
-func (m *Machine) Now() time.Time { return time.Unix(0, m.standing.Now).UTC() }
+func (m *Machine) Now() time.Time { return m.clock.Time() }
 
-// Checkpoint saves the state at the present position, with the outcomes that
-// JetStream has yet to acknowledge, so that no crash loses them.
-func (m *Machine) Checkpoint(backlog []byte) error { return m.StartCheckpoint(backlog)() }
+// NextDue returns a log time before which no timer needs a tick.
+func (m *Machine) NextDue() int64 { return m.timers.NextDue() }
 
-// StartCheckpoint is [Machine.Checkpoint], with the writing left to the background, so that decisions go on.
-func (m *Machine) StartCheckpoint(backlog []byte) (wait func() error) {
-	m.Spill(m.Changed())
-	m.storeFragments()
-	saved, err := json.Marshal(&m.standing)
-	m.store.Fail(err)
-	m.store.Set([]byte{standingKey}, saved)
-	m.store.Set([]byte{backlogKey}, backlog)
-	return m.store.StartCheckpoint(m.position)
-}
+// Activation returns the latest that the partition has seen.
+func (m *Machine) Activation() protocol.Activation { return m.inForce.Stored().Activation }
 
-// Backlog returns the unacknowledged outcomes of the last checkpoint.
-func (m *Machine) Backlog() []byte { return m.store.Get([]byte{backlogKey}) }
+// Reload asks again for the library in force, which a rehearsal may have swapped.
+func (m *Machine) Reload() error { return m.inForce.Reload() }
+
+// Moving returns the oldest records of the outbox, in order, and the mark of the last.
+// They stay there until [Machine.Delivered].
+func (m *Machine) Moving() (records []journal.Record, last outputs.Mark) { return m.outbox.Oldest() }
+
+// Delivered empties the outbox up to a mark. No decision depends on it.
+func (m *Machine) Delivered(upTo outputs.Mark) { m.outbox.Delivered(upTo) }
+
+// Unsent returns some pending approvals that no webhook has been told of.
+func (m *Machine) Unsent() []*schemas.Approval { return m.approvals.Unsent() }
+
+// Sent notes that the webhook took an approval. No decision depends on it.
+func (m *Machine) Sent(id string) { m.approvals.Sent(id) }

@@ -10,74 +10,100 @@ import (
 	"github.com/proviso-agents/proviso/internal/traces/spans/assemble"
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 	"github.com/proviso-agents/proviso/monitor/shared"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/fault"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/session"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/waitline"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-// assemble puts spans into their session's reorder window.
-func (m *Machine) assemble(record *journal.Record, batch fact.Batch) error {
+func (m *Machine) takeSpans(_ waitline.Asker, record *journal.Record) ([]byte, error) {
+	var batch fact.Batch
+	if err := batch.UnmarshalBinary(record.Body); err != nil {
+		return nil, err
+	}
+	if batch.Session == "" {
+		return nil, m.unrouted.Add(record.By, record.Key, batch)
+	}
+	return nil, m.addSpans(record, batch)
+}
+
+// takeMoved takes spans that have waited in another partition for their session's name.
+func (m *Machine) takeMoved(_ waitline.Asker, record *journal.Record) ([]byte, error) {
+	fresh, err := m.received.Open(record)
+	if !fresh {
+		return nil, err
+	}
+	record.Kind = journal.Spans // Without its envelope that is all it is, should it have to wait.
+
+	var batch fact.Batch
+	if err := batch.UnmarshalBinary(record.Body); err != nil {
+		return nil, err
+	}
+	return nil, m.addSpans(record, batch)
+}
+
+// addSpans puts spans into their session's reorder window.
+func (m *Machine) addSpans(record *journal.Record, batch fact.Batch) error {
 	if batch.Session != record.Key {
 		return errors.New("the spans' session is not the one that their record names")
 	}
-	s, err := m.open(record.By.Tenant, batch.Session)
+	s, err := m.sessions.Open(record.By.Tenant, batch.Session)
 	if err != nil {
 		return err
 	}
-	if err := s.mayEnter(record.By); err != nil {
+	if err := s.MayEnter(record.By); err != nil {
 		return fmt.Errorf("spans were not taken: %s", err.Error()) // Nobody waits for a rejection, so they are set aside.
 	}
-	if s.isParked() {
-		return m.postpone(s.key, &s.line, record)
+	if err := s.Ready(); err != nil {
+		return err
 	}
+	enter(m.inForce, s, record.By)
 
-	if m.enter(s, record.By); s.assembler == nil {
-		s.assembler = new(assemble.Assembler)
+	if s.Assembler == nil {
+		s.Assembler = new(assemble.Assembler)
 	}
-	s.lastSpans, s.spanSender = m.standing.Now, record.By
-	s.assembler.Add(m.Now(), m.timing(), batch)
-	s.weight += len(record.Body)
-	m.cache.weight += len(record.Body)
+	s.LastSpans, s.SpanSender = m.clock.Now(), record.By
+	s.Assembler.Add(m.clock.Time(), m.inForce.SpanTiming(), batch)
+	m.sessions.Grow(s, len(record.Body))
 	if _, err := m.releaseSpans(s); err != nil {
 		return err
 	}
-	m.schedule(s)
+	m.sessions.Schedule(s)
 	return nil
 }
 
 // releaseSpans observes the events whose window has closed, and reports whether others still wait.
-func (m *Machine) releaseSpans(s *session) (waiting bool, err error) {
-	if s.assembler == nil {
+func (m *Machine) releaseSpans(s *session.Session) (othersWait bool, err error) {
+	if s.Assembler == nil {
 		return false, nil
 	}
-	if deadline := s.assembler.Deadline(m.timing()); deadline.IsZero() || deadline.After(m.Now()) {
+	now, timing := m.clock.Time(), m.inForce.SpanTiming()
+	if deadline := s.Assembler.Deadline(timing); deadline.IsZero() || deadline.After(now) {
 		return !deadline.IsZero(), nil
 	}
-	err = m.observeAll(s, s.assembler.Release(m.Now(), m.timing()))
-	return s.isParked() || !s.assembler.Deadline(m.timing()).IsZero(), err
+	s.Released = s.Assembler.Release(now, timing)
+	err = m.observeReleased(s)
+	return s.IsParked() || !s.Assembler.Deadline(timing).IsZero(), err
 }
 
-// observeAll records events in order. If one is parked, the rest stay with the session.
-func (m *Machine) observeAll(s *session, released []assemble.Released) error {
-	s.released = released
-	return m.observeReleased(s)
-}
-
-func (m *Machine) observeReleased(s *session) error {
-	for len(s.released) > 0 && !s.isParked() {
-		err := contain(func() error { return m.observeNext(s) })
-		if err != nil && !errors.Is(err, errWaits) {
-			s.released = nil
+// observeReleased records a session's released events in order. If one is parked, the rest stay with the session.
+func (m *Machine) observeReleased(s *session.Session) error {
+	for len(s.Released) > 0 && !s.IsParked() {
+		err := fault.Contain(func() error { return m.observeNext(s) })
+		if err != nil && !errors.Is(err, errParked) {
+			s.Released = nil
 			return err
 		}
 	}
 	return nil
 }
 
-func (m *Machine) observeNext(s *session) error {
-	event := &s.released[0].Event
-	event.Agent, event.User = cmp.Or(s.spanSender.Agent, event.Agent), cmp.Or(s.spanSender.User, event.User)
-	repeat, bypass := m.reconcile(s, &s.released[0], s.released[1:])
+func (m *Machine) observeNext(s *session.Session) error {
+	event := &s.Released[0].Event
+	event.Agent, event.User = cmp.Or(s.SpanSender.Agent, event.Agent), cmp.Or(s.SpanSender.User, event.User)
+	repeat, bypass := compareWithGate(s, &m.hasher)
 	if repeat {
-		s.takeReleased()
+		s.TakeReleased()
 		return nil
 	}
 
@@ -85,53 +111,43 @@ func (m *Machine) observeNext(s *session) error {
 		return err
 	}
 	// The gate's clock is the log's, and no span may run it forward: not its session's, nor that of a shared trace.
-	if (s.gatedSince != 0 || m.shares) && event.Time.After(m.Now()) {
-		event.Time = m.Now()
+	if (s.GatedSince != 0 || m.inForce.Shares()) && event.Time.After(m.clock.Time()) {
+		event.Time = m.clock.Time()
 	}
 	if bypass != nil {
-		copied := *event
-		bypass.Event = &copied
-		m.emit(s, s.spanSender, *bypass)
+		bypass.Event = new(*event)
+		m.reporter.Emit(s, s.SpanSender, *bypass)
 	}
 	return m.observeFirst(s)
 }
 
 // observeFirst records the first of the released events, or parks it.
-func (m *Machine) observeFirst(s *session) error {
-	if proposal := shared.Propose(s.monitor, &s.released[0].Event, nil, true); proposal != nil {
-		return m.park(s, proposal, nil)
+func (m *Machine) observeFirst(s *session.Session) error {
+	if proposal := shared.Propose(s.Monitor, &s.Released[0].Event, nil, true); proposal != nil {
+		return m.parkForTraces(s, session.ObservedForTraces, nil, proposal)
 	}
-	released := s.takeReleased()
-	m.reportObserved(s, released, s.monitor.Observe(&released.Event))
+	released := s.TakeReleased()
+	m.reportObserved(s, released, s.Monitor.Observe(&released.Event))
 	return nil
 }
 
-func (s *session) takeReleased() *assemble.Released {
-	first := &s.released[0]
-	if s.released = s.released[1:]; len(s.released) == 0 {
-		s.released = nil
-	}
-	return first
-}
-
-func (m *Machine) reportObserved(s *session, released *assemble.Released, findings []schemas.Finding) {
-	event, late := &released.Event, released.Late
-	if late {
-		s.late++
-	}
+func (m *Machine) reportObserved(s *session.Session, released *assemble.Released, findings []schemas.Finding) {
 	findings = slices.Clone(findings)
-	outcome := schemas.Outcome{Type: schemas.OutcomeObserved, Event: event, Late: late, Findings: findings, Contracts: broken(findings)}
-	outcome.Unread = released.Unread.String()
+	outcome := schemas.Outcome{
+		Type: schemas.OutcomeObserved, Event: &released.Event, Late: released.Late, Unread: released.Unread.String(),
+		Findings: findings, Contracts: broken(findings),
+	}
+	if released.Late {
+		s.Late++
+	}
 	if slices.ContainsFunc(findings, func(f schemas.Finding) bool { return f.Value == schemas.Fail }) {
 		outcome.Type = schemas.OutcomeViolation
-		s.violations++
+		s.Violations++
 	}
 	for _, contract := range outcome.Contracts {
 		outcome.Action = schemas.Block
-		if !slices.Contains(s.heldBy, contract) {
-			s.heldBy = append(s.heldBy, contract)
-		}
+		s.Hold(contract)
 	}
-	m.emit(s, s.spanSender, outcome)
-	m.noteUnnamed(s, event)
+	m.reporter.Emit(s, s.SpanSender, outcome)
+	m.noteUnnamed(s, &released.Event)
 }

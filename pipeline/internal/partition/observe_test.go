@@ -53,7 +53,7 @@ func TestSpansWaitForTheirSessionAndMoveOnce(t *testing.T) {
 	for _, record := range sentBeforeACrash {
 		r.send(record.Kind, record.Key, record.Body)
 	}
-	if s, _ := r.find(protocol.Question{Key: "s"}); len(sentBeforeACrash) == 0 || s.lastSpans > r.now.Add(-time.Second).UnixNano() {
+	if s, _ := r.queries().startedSession(protocol.Question{Key: "s"}); len(sentBeforeACrash) == 0 || s.LastSpans > r.now.Add(-time.Second).UnixNano() {
 		t.Errorf("%d moved batches were taken again", len(sentBeforeACrash))
 	}
 	r.wait(defaults.TraceWait)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/keys"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -22,7 +23,7 @@ func fetched(from, words int) string {
 }
 
 func (r *rig) pagesStored() (count int) {
-	r.store.Scan([]byte{pageKey}, []byte{pageKey + 1}, func(_, _ []byte) bool {
+	r.store.Scan([]byte{keys.MonitorPage}, []byte{keys.MonitorPage + 1}, func(_, _ []byte) bool {
 		count++
 		return true
 	})
@@ -94,7 +95,7 @@ func TestPagesGoWithTheirRuleOrTheirSession(t *testing.T) {
 
 func TestASessionThatLacksAPageRefuses(t *testing.T) {
 	r := rigWithPages(t)
-	r.store.Scan([]byte{pageKey}, []byte{pageKey + 1}, func(key, _ []byte) bool {
+	r.store.Scan([]byte{keys.MonitorPage}, []byte{keys.MonitorPage + 1}, func(key, _ []byte) bool {
 		r.store.Delete(key)
 		return false
 	})
@@ -112,7 +113,8 @@ func TestSmallSessionsDoNotPushOutALargeOneThatIsAtWork(t *testing.T) {
 		for n := range 1000 {
 			r.post(fmt.Sprint("small-", n), call("ping", "{}"))
 		}
-		return r.cache.byKey[string(tenantKey(sessionKey, "", "s"))] != nil
+		s, _ := r.sessions.Peek("", "s")
+		return s.Monitor != nil
 	}
 	if !crowd() {
 		t.Error("it was evicted")

@@ -168,7 +168,7 @@ func TestAnApprovalEndsWithItsSession(t *testing.T) {
 	r := newRig(t)
 	id := r.expect(schemas.Escalate, call("pay", `{"amount":900}`)).Approval
 	r.expect(schemas.Pass, `"kind":"end"`)
-	if answer := r.decideOn(id, true); answer.Status != 409 || len(r.pending(protocol.Question{Limit: 9})) > 0 {
+	if answer := r.decideOn(id, true); answer.Status != 409 || len(r.approvals.Pending(protocol.Question{Limit: 9})) > 0 {
 		t.Fatalf("got %s", answer.Body)
 	}
 }
@@ -188,7 +188,7 @@ func TestRedactedTextIsOnlyInTheLog(t *testing.T) {
 	if all := fmt.Sprintf("%s %s", published, r.notices); strings.Contains(all, "sk-secret") || !strings.Contains(all, "use [redacted] now") {
 		t.Fatal(all)
 	}
-	if sessions, _ := r.list(protocol.Question{Limit: 1}); sessions[0].Refusals != 0 {
+	if sessions, _ := r.queries().summaries(protocol.Question{Limit: 1}); sessions[0].Refusals != 0 {
 		t.Fatal("a redaction counted as a refusal")
 	}
 }
@@ -202,7 +202,7 @@ func TestACountFromTheFirstSemanticsSurvivesALowerLimit(t *testing.T) {
 	r.expect(schemas.Block, call("mail", "{}"))
 }
 
-func TestACondemnedRecordHoldsItsSession(t *testing.T) {
+func TestAQuarantinedRecordHoldsItsSession(t *testing.T) {
 	r := newRig(t)
 	r.config.Skip = func(at state.Position, _ int) bool { return at.Sequence == 1 }
 	r.expectStatus(500, "s", call("ping", "{}"))

@@ -106,7 +106,7 @@ func recordTraffic(t *testing.T) {
 	for partitions := 1; partitions <= 3; partitions++ {
 		run := recordedRun{Digests: map[string][][]uint32{}}
 		for _, digest := range []string{first, across, acrossStricter} {
-			run.Libraries = append(run.Libraries, string(libraries[digest].Source()))
+			run.Libraries = append(run.Libraries, string(testLibraries[digest].Source()))
 		}
 		for _, p := range simulateTraffic(t, uint64(partitions), partitions, 500).parts {
 			run.Logs = append(run.Logs, p.log)

@@ -16,6 +16,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/pipeline/internal/outputs"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/report"
 	"github.com/proviso-agents/proviso/pipeline/internal/protocol"
 	"github.com/proviso-agents/proviso/schemas"
 	"github.com/proviso-agents/proviso/state"
@@ -39,14 +40,14 @@ contracts:
     guarantee: G(Cnt(read) <= 100)
 `
 
-var libraries = map[string]*monitor.Library{}
+var testLibraries = map[string]*monitor.Library{}
 
 func library(source string) string {
 	parsed, err := monitor.Parse("test.yaml", []byte(source))
 	if err != nil {
 		panic(err)
 	}
-	libraries[parsed.Digest()] = parsed
+	testLibraries[parsed.Digest()] = parsed
 	return parsed.Digest()
 }
 
@@ -65,7 +66,7 @@ type rig struct {
 	by       journal.Principal
 	log      []journal.Message
 	outcomes []schemas.Outcome
-	notices  []Notice
+	notices  []report.Notice
 	serial   int
 }
 
@@ -85,10 +86,10 @@ func machineUnder(t *testing.T, semantics int, store *state.Store, cacheBytes in
 }
 
 func fetchLibrary(digest string) (*monitor.Library, error) {
-	if libraries[digest] == nil {
+	if testLibraries[digest] == nil {
 		return nil, protocol.ErrBadLibrary
 	}
-	return libraries[digest], nil
+	return testLibraries[digest], nil
 }
 
 // storeFrom returns a store that holds a snapshot, or with none an empty store.

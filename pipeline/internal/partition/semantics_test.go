@@ -16,8 +16,8 @@ func messageOf(record journal.Record) []byte {
 }
 
 func TestTheEngineAndTheStoreKnowTheLogsNumber(t *testing.T) {
-	if under, err := libraries[first].Under(journal.Semantics); err != nil || under != libraries[first] || state.Version != journal.Semantics {
-		t.Errorf("the engine gives %p for %p, %v; the store's version is %d", under, libraries[first], err, state.Version)
+	if under, err := testLibraries[first].Under(journal.Semantics); err != nil || under != testLibraries[first] || state.Version != journal.Semantics {
+		t.Errorf("the engine gives %p for %p, %v; the store's version is %d", under, testLibraries[first], err, state.Version)
 	}
 }
 
