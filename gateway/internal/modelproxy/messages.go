@@ -60,9 +60,13 @@ func readToolResult(block *node, index int) *entry {
 
 // isToolUse takes a kind of call that it does not know for one that the agent runs.
 func isToolUse(block *node) bool {
+	return !isProviderToolUse(block) && (strings.HasSuffix(block.text("type"), "tool_use") || block.get("name") != nil && block.get("input") != nil)
+}
+
+// isProviderToolUse reports a call that the provider runs itself.
+func isProviderToolUse(block *node) bool {
 	kind := block.text("type")
-	return kind != "server_tool_use" && kind != "mcp_tool_use" &&
-		(strings.HasSuffix(kind, "tool_use") || block.get("name") != nil && block.get("input") != nil)
+	return kind == "server_tool_use" || kind == "mcp_tool_use"
 }
 
 func anthropicCalls(message *node) (calls []*call) {

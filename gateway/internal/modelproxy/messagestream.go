@@ -95,7 +95,7 @@ func (s *anthropicStream) start(event *node) {
 
 func (s *anthropicStream) open(event *node) {
 	b := &streamedBlock{index: event.number("index"), shownAs: -1, block: event.get("content_block").copy()}
-	s.holding = s.holding || isToolUse(b.block) || s.holdText && b.block.text("type") == "text"
+	s.holding = s.holding || mayBeToolUse(b.block) || s.holdText && b.block.text("type") == "text"
 	if !s.holding {
 		b.shownAs = s.next
 		s.next++
@@ -104,10 +104,18 @@ func (s *anthropicStream) open(event *node) {
 	s.relay(b, event)
 }
 
+// mayBeToolUse is for a block that has only begun. Deltas may yet bring the input that makes it a call.
+func mayBeToolUse(block *node) bool {
+	return isToolUse(block) || block.get("name") != nil && !isProviderToolUse(block)
+}
+
 func (s *anthropicStream) continueBlock(event *node) error {
 	for _, b := range slices.Backward(s.blocks) {
 		if b.index != event.number("index") {
 			continue
+		}
+		if b.shownAs >= 0 && event.get("delta", "name") != nil {
+			return errors.New("it names a tool in a block that has been passed on")
 		}
 		if delta := event.get("delta").copy(); delta.get("citation") != nil {
 			b.block.set("citations", append(slices.Clone(b.block.list("citations")), delta.get("citation")))
