@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/proviso-agents/proviso/internal/text/plainjson"
 	"github.com/proviso-agents/proviso/internal/text/terminal"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -117,11 +118,9 @@ func describeEvent(e *schemas.Event) string {
 }
 
 func value(v any, known bool) string {
-	var text strings.Builder
-	encoder := json.NewEncoder(&text)
-	encoder.SetEscapeHTML(false)
-	if !known || encoder.Encode(v) != nil {
+	text, err := plainjson.Marshal(v)
+	if !known || err != nil {
 		return "?"
 	}
-	return terminal.Short(strings.TrimSpace(text.String()), shownCharacters)
+	return terminal.Short(string(text), shownCharacters)
 }

@@ -1,13 +1,13 @@
 package tracefile
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
 	"os"
 	"strings"
 	"testing"
 
+	"github.com/proviso-agents/proviso/internal/text/plainjson"
 	"github.com/proviso-agents/proviso/internal/traces/unread"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -42,13 +42,11 @@ func TestFormats(t *testing.T) {
 // describe gives a dot for each level of depth, ? for what is unknown, + for a lower bound, and the cause of what is unread.
 func describe(item *Item) string {
 	value := func(v any, known bool) string {
-		var text strings.Builder
-		encoder := json.NewEncoder(&text)
-		encoder.SetEscapeHTML(false)
-		if !known || encoder.Encode(v) != nil {
+		text, err := plainjson.Marshal(v)
+		if !known || err != nil {
 			return "?"
 		}
-		return strings.TrimSpace(text.String())
+		return string(text)
 	}
 
 	line := strings.Repeat(". ", item.Depth) + string(item.Kind) + " "

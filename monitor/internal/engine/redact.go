@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"encoding/json"
 	"slices"
-	"strings"
 
+	"github.com/proviso-agents/proviso/internal/text/plainjson"
 	"github.com/proviso-agents/proviso/monitor/internal/library"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
 	"github.com/proviso-agents/proviso/monitor/internal/redact"
@@ -61,11 +61,8 @@ func (t *trial) withRedaction(d schemas.Decision) schemas.Decision {
 	default:
 		content = ev.Result
 	}
-	var encoded strings.Builder
-	encoder := json.NewEncoder(&encoded)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(content) // What does not encode has been withheld.
-	d.Message = strings.TrimSuffix(encoded.String(), "\n")
+	encoded, _ := plainjson.Marshal(content) // What does not encode has been withheld.
+	d.Message = string(encoded)
 	d.Redacted = json.RawMessage(d.Message)
 	if text, isText := content.(string); isText {
 		d.Message = text

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/proviso-agents/proviso/internal/text/plainjson"
 	"github.com/proviso-agents/proviso/internal/value/content"
 	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/monitor/internal/search"
@@ -126,14 +127,12 @@ func (r *Redactor) text(text string, depth int) string {
 	if got, ok := content.Literal(clean); !changed || ok && field.Equal(got, want) {
 		return clean
 	}
-	var encoded strings.Builder
-	encoder := json.NewEncoder(&encoded)
-	encoder.SetEscapeHTML(false)
-	if encoder.Encode(want) != nil {
+	encoded, err := plainjson.Marshal(want)
+	if err != nil {
 		return Marker
 	}
 	// A match that takes in a key and its value is still there.
-	pieces := strings.Split(strings.TrimSuffix(encoded.String(), "\n"), Marker)
+	pieces := strings.Split(string(encoded), Marker)
 	for i := range pieces {
 		pieces[i] = r.replaced(pieces[i])
 	}
