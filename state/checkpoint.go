@@ -25,7 +25,8 @@ func (s *Store) Checkpoint(position Position) error { return s.StartCheckpoint(p
 func (s *Store) StartCheckpoint(position Position) (wait func() error) {
 	head := binary.LittleEndian.AppendUint64([]byte{s.next}, position.Sequence)
 	s.Set(headKey, binary.LittleEndian.AppendUint64(head, uint64(position.Time)))
-	if s.awaitCommit(); s.Err() != nil {
+	s.awaitCommit()
+	if s.Err() != nil {
 		return s.Err
 	}
 
@@ -48,7 +49,8 @@ func (s *Store) awaitCommit() {
 	if c == nil {
 		return
 	}
-	if <-c.done; c.err == nil {
+	<-c.done
+	if c.err == nil {
 		s.position, s.version = c.position, c.version
 	}
 	s.pending = nil

@@ -55,7 +55,8 @@ func (s *Snapshot) Export(to io.Writer) (size int, err error) {
 		_, err = stream.Write(pair)
 		size += len(pair)
 	}
-	if err = errors.Join(err, iter.Close()); err != nil {
+	err = errors.Join(err, iter.Close())
+	if err != nil {
 		return 0, err
 	}
 	_, err = stream.Write([]byte{0})

@@ -105,7 +105,8 @@ func Open(dir string, options Options) (*Store, error) {
 	settings.EnsureDefaults()
 	s.options = settings
 	var err error
-	if s.db, err = pebble.Open(dir, settings); err != nil {
+	s.db, err = pebble.Open(dir, settings)
+	if err != nil {
 		return nil, fmt.Errorf("open the checkpoint in %s: %w", dir, err)
 	}
 	s.batch = s.db.NewIndexedBatch()

@@ -39,7 +39,8 @@ func Open(path string) (name string, read Reader, err error) {
 	case !info.IsDir():
 		return path, os.ReadFile, nil
 	default:
-		if includes, err = yamlFiles(path); err != nil {
+		includes, err = yamlFiles(path)
+		if err != nil {
 			return "", nil, err
 		}
 		name = filepath.Join(path, "*.yaml")

@@ -51,7 +51,8 @@ func (p *publisher) start(context.Context, component.Host) (err error) {
 	connection := journal.Connection{
 		URL: string(c.URL), Credentials: c.CredentialsFile, NKey: c.NKeyFile, CA: c.CAFile, Cert: c.CertFile, Key: c.KeyFile,
 	}
-	if p.conn, err = connection.Connect("proviso-collector", nats.RetryOnFailedConnect(true)); err != nil {
+	p.conn, err = connection.Connect("proviso-collector", nats.RetryOnFailedConnect(true))
+	if err != nil {
 		return err
 	}
 	p.writer, err = journal.NewWriter(p.conn)

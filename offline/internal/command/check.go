@@ -30,7 +30,8 @@ func checkCommand() *cobra.Command {
 			return errors.New("--budget must be at least 1")
 		}
 		if *tools != "" {
-			if options.Tools, err = readTools(*tools, analysis.ParseTools); err != nil {
+			options.Tools, err = readTools(*tools, analysis.ParseTools)
+			if err != nil {
 				return err
 			}
 		}

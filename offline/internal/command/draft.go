@@ -45,7 +45,8 @@ func (f *draftFlags) run(cmd *cobra.Command, args []string) error {
 		return errors.New("--tools, --endpoint and --model are required, and --repairs cannot be negative")
 	}
 	tools, err := readTools(f.tools, toolset.ParseCatalog)
-	if err = errors.Join(err, checkNew(f.out)); err != nil {
+	err = errors.Join(err, checkNew(f.out))
+	if err != nil {
 		return err
 	}
 	sentences, err := f.sentences(cmd, args)
@@ -81,7 +82,8 @@ func (f *draftFlags) sentences(cmd *cobra.Command, args []string) (sentences []d
 	if err == nil {
 		text, err = textfile.Decode(text)
 	}
-	if sentences = draft.Sentences(strings.Join(append(args, string(text)), "\n\n")); err == nil && sentences == nil {
+	sentences = draft.Sentences(strings.Join(append(args, string(text)), "\n\n"))
+	if err == nil && sentences == nil {
 		err = errors.New("there is nothing to draft from; give a sentence in quotes, or --policy FILE")
 	}
 	return sentences, err

@@ -56,7 +56,8 @@ func (f *evalFlags) run(cmd *cobra.Command, paths []string) error {
 	}
 	output := eval.Output{Report: cmd.OutOrStdout(), JSON: f.json}
 	if f.labels != "" {
-		if output.Scores, err = eval.LoadLabels(f.labels, options.Library); err != nil {
+		output.Scores, err = eval.LoadLabels(f.labels, options.Library)
+		if err != nil {
 			return err
 		}
 	}
@@ -71,7 +72,8 @@ func (f *evalFlags) run(cmd *cobra.Command, paths []string) error {
 		found, err = report(cmd.Context(), options, output)
 		return err
 	})
-	if stop(); err == nil && output.Scores != nil {
+	stop()
+	if err == nil && output.Scores != nil {
 		err = f.writeScores(cmd, output.Scores)
 	}
 	if err == nil && found {
@@ -94,7 +96,8 @@ func (f *evalFlags) options(cmd *cobra.Command, paths []string) (options eval.Op
 		Except:  []string{f.library, f.labels, f.junit, f.scores, f.spans.ConfigFile},
 		Skipped: func(path string) { cmd.PrintErrf("left out %s: not a trace\n", terminal.Line(path)) },
 	}}
-	if options.Library, err = libraryfile.Load(f.library, monitor.Load); err == nil {
+	options.Library, err = libraryfile.Load(f.library, monitor.Load)
+	if err == nil {
 		options.Input.Spans, err = f.spans.Reader()
 	}
 	return options, err

@@ -30,12 +30,14 @@ func initCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, args []string) error {
 			path := append(args, "proviso.yaml")[0]
 			schema, err := schemas.Files.ReadFile("library.schema.json")
-			if err = errors.Join(err, checkNew(path)); err != nil {
+			err = errors.Join(err, checkNew(path))
+			if err != nil {
 				return err
 			}
 			library, next := starterLibrary, "proviso test --library %[1]s\n  proviso up --library %[1]s"
 			if len(packs) > 0 {
-				if library, err = libraryOfPacks(packs); err != nil {
+				library, err = libraryOfPacks(packs)
+				if err != nil {
 					return err
 				}
 				next = "proviso up --library %[1]s"

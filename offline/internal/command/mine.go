@@ -69,10 +69,12 @@ func (f *mineFlags) sessions(cmd *cobra.Command, paths []string) (sessions []min
 		Format: f.format, Stdin: cmd.InOrStdin(), Except: []string{f.labels, f.spans.ConfigFile},
 		Skipped: func(path string) { cmd.PrintErrf("left out %s: not a trace\n", terminal.Line(path)) },
 	}
-	if options.Spans, err = f.spans.Reader(); err != nil {
+	options.Spans, err = f.spans.Reader()
+	if err != nil {
 		return nil, err
 	}
-	if sessions, err = mine.Read(cmd.Context(), paths, options); err != nil {
+	sessions, err = mine.Read(cmd.Context(), paths, options)
+	if err != nil {
 		return nil, err
 	}
 	if f.labels != "" {

@@ -57,7 +57,8 @@ func Draft(ctx context.Context, model Model, sentences []Sentence, tools toolset
 		settled, faults := map[int]outcome{}, map[int]outcome{}
 		for round := 0; round <= repairs && len(settled) < len(some) && err == nil; round++ {
 			var reply string
-			if reply, err = model.reply(ctx, conversation); err == nil {
+			reply, err = model.reply(ctx, conversation)
+			if err == nil {
 				conversation = append(conversation, message{"assistant", reply}, message{"user", review(reply, some, tools, settled, faults)})
 			}
 		}
@@ -65,11 +66,13 @@ func Draft(ctx context.Context, model Model, sentences []Sentence, tools toolset
 			o, ok := settled[sentence.Number]
 			if !ok {
 				o = faults[sentence.Number]
-				if o.reason = "The model's answer could not be used: " + o.reason; err != nil {
+				o.reason = "The model's answer could not be used: " + o.reason
+				if err != nil {
 					o.reason = "The model could not be asked."
 				}
 			}
-			if result.Entries = append(result.Entries, o.entries...); o.reason != "" {
+			result.Entries = append(result.Entries, o.entries...)
+			if o.reason != "" {
 				result.Unexpressed = append(result.Unexpressed, Unexpressed{sentence, o.reason})
 			}
 		}
@@ -134,7 +137,8 @@ func (a answer) about(sentence Sentence, tools toolset.Catalog) (o outcome, err 
 			continue
 		}
 		entry, fault := contract.ground(sentence, tools)
-		if err = errors.Join(err, fault); fault == nil {
+		err = errors.Join(err, fault)
+		if fault == nil {
 			o.entries = append(o.entries, entry)
 		}
 	}

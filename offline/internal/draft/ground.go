@@ -62,7 +62,8 @@ func (l lifted) ground(sentence Sentence, tools toolset.Catalog) (compose.Entry,
 		}
 		for i, placeholder := range entry.With[name] {
 			var err error
-			if entry.With[name][i], err = resolveField(placeholder, named[name]); err != nil {
+			entry.With[name][i], err = resolveField(placeholder, named[name])
+			if err != nil {
 				return entry, err
 			}
 		}

@@ -62,7 +62,8 @@ func (m Model) ask(ctx context.Context, body []byte) (answer string, wait time.D
 	}
 	request.URL = request.URL.JoinPath("/chat/completions")
 	request.URL.Path = "/" + strings.TrimPrefix(request.URL.Path, "/")
-	if request.Header.Set("Content-Type", "application/json"); m.Key != "" {
+	request.Header.Set("Content-Type", "application/json")
+	if m.Key != "" {
 		request.Header.Set("Authorization", "Bearer "+m.Key)
 	}
 	response, err := http.DefaultClient.Do(request)

@@ -35,7 +35,8 @@ func Sentences(policy string) (sentences []Sentence) {
 		paragraph = ""
 	}
 	for line := range strings.Lines(policy) {
-		switch line = strings.TrimSpace(line); {
+		line = strings.TrimSpace(line)
+		switch {
 		case line == "":
 			flush()
 		case heading().MatchString(line):

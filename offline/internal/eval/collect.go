@@ -43,7 +43,8 @@ func produce[T any](ctx context.Context, s *shard, prepare func(*Result) T, stre
 		}
 	}
 	err := s.results(func(position int64, result *Result) error {
-		if batch = append(batch, prepared[T]{position, prepare(result)}); len(batch) < batchSize {
+		batch = append(batch, prepared[T]{position, prepare(result)})
+		if len(batch) < batchSize {
 			return nil
 		}
 		return send()

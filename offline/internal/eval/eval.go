@@ -79,7 +79,8 @@ type run struct {
 func newRun(options Options, enforce bool) *run {
 	r := &run{options: options, seed: maphash.MakeSeed(), shards: make([]*shard, runtime.GOMAXPROCS(0))}
 	r.options.Input.Announce = !enforce
-	if r.shares = slices.ContainsFunc(options.Library.Contracts(), func(c monitor.Contract) bool { return c.Across != "" }); r.shares {
+	r.shares = slices.ContainsFunc(options.Library.Contracts(), func(c monitor.Contract) bool { return c.Across != "" })
+	if r.shares {
 		r.shards = r.shards[:1]
 	}
 	tenant := options.Library.NewTenant()
@@ -106,7 +107,8 @@ func (r *run) read(ctx context.Context, emit func(*tracefile.Item, *schemas.Deci
 			if items[i].Kind == "" {
 				continue
 			}
-			if r.events++; emit != nil {
+			r.events++
+			if emit != nil {
 				if err := emit(&items[i], &r.decisions[i]); err != nil {
 					return err
 				}

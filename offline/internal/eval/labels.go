@@ -28,7 +28,8 @@ func readLabels(path string, add func(label) error) error {
 	if err != nil {
 		return err
 	}
-	if data, err = textfile.Decode(data); err != nil {
+	data, err = textfile.Decode(data)
+	if err != nil {
 		return fmt.Errorf("%s:%w", path, err)
 	}
 	read := readCSVLabels
@@ -73,7 +74,8 @@ func readJSONLabels(data []byte, add func(label) error) (line int, err error) {
 	for decoder.More() {
 		var l label
 		rest := bytes.TrimLeft(data[decoder.InputOffset():], ", \t\n")
-		if err = decoder.Decode(&l); err == nil {
+		err = decoder.Decode(&l)
+		if err == nil {
 			err = add(l)
 		}
 		if err != nil {
@@ -145,7 +147,8 @@ func readCSVLabels(data []byte, add func(label) error) (line int, err error) {
 func addRow(header, row []string, add func(label) error) error {
 	var l label
 	for i, cell := range row[:min(len(row), len(header))] {
-		switch cell = strings.TrimSpace(cell); header[i] {
+		cell = strings.TrimSpace(cell)
+		switch header[i] {
 		case "session":
 			l.Session = cell
 		case "violates":

@@ -31,7 +31,8 @@ func (r *run) applyInOrderOfTime(items []tracefile.Item) (applied int, err error
 		if items[i].Time.After(latest) {
 			latest = items[i].Time
 		}
-		if order[i], times[i], reached[items[i].Session] = i, latest, latest; !known {
+		order[i], times[i], reached[items[i].Session] = i, latest, latest
+		if !known {
 			// Sessions are reported in order of first appearance, as ever.
 			if err := only.apply(&tracefile.Item{Event: schemas.Event{Session: items[i].Session}}, int64(i), nil); err != nil {
 				return 0, err

@@ -73,7 +73,8 @@ func ReportDecisions(ctx context.Context, options Options, output Output) (found
 	encoder := json.NewEncoder(out)
 	var events, refused int
 	err = Enforce(ctx, options, func(item *tracefile.Item, decision *schemas.Decision) error {
-		if events++; decision.Action != schemas.Pass {
+		events++
+		if decision.Action != schemas.Pass {
 			refused++
 		}
 		if output.JSON {

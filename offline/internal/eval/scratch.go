@@ -32,7 +32,8 @@ func (f *scratchFile) close() {
 
 func (f *scratchFile) writeThrough(data []byte, offset int64) (err error) {
 	if f.file == nil {
-		if f.file, err = os.CreateTemp("", "proviso-eval-"); err != nil {
+		f.file, err = os.CreateTemp("", "proviso-eval-")
+		if err != nil {
 			return err
 		}
 		// Where an open file can be removed, nothing is left even after a kill.
@@ -55,7 +56,8 @@ func (f *scratchFile) cached(offset int64) (*block, error) {
 			return nil, err
 		}
 	}
-	if b.offset, b.dirty = start, false; f.file != nil {
+	b.offset, b.dirty = start, false
+	if f.file != nil {
 		if _, err := f.file.ReadAt(b.data, start); err != nil && !errors.Is(err, io.EOF) {
 			return nil, err
 		}

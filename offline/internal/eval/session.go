@@ -68,7 +68,10 @@ func (s *session) apply(item *tracefile.Item, enforce bool, decision *schemas.De
 	}
 	if !enforce {
 		s.note(item, s.monitor.Observe(event))
-	} else if *decision = s.monitor.Gate(event); id != "" && !isPlainPass(decision) {
+	} else {
+		*decision = s.monitor.Gate(event)
+	}
+	if enforce && id != "" && !isPlainPass(decision) {
 		seen.decision = new(*decision)
 	}
 

@@ -34,7 +34,8 @@ func (s *shard) apply(item *tracefile.Item, position int64, decision *schemas.De
 	if err != nil {
 		return fmt.Errorf("keep sessions in a temporary file: %w", err)
 	}
-	if session.used = true; item.Kind == "" {
+	session.used = true
+	if item.Kind == "" {
 		return nil
 	}
 	err = session.apply(item, s.enforce, decision)
@@ -90,7 +91,8 @@ func (s *shard) evict() (err error) {
 			session.used = false
 			continue
 		}
-		if record, err = session.encode(record[:0], !s.enforce); err != nil {
+		record, err = session.encode(record[:0], !s.enforce)
+		if err != nil {
 			return err
 		}
 		if err := s.spill.put(session.ordinal, record); err != nil {
@@ -138,7 +140,8 @@ func (s *shard) result(ordinal int64, session *session, quiet []schemas.Contract
 		if position, result, err := decodeResult(quiet, record); result != nil || err != nil {
 			return position, result, err
 		}
-		if session, err = decodeSession(s.tenant, ordinal, record); err != nil {
+		session, err = decodeSession(s.tenant, ordinal, record)
+		if err != nil {
 			return 0, nil, err
 		}
 	}

@@ -87,7 +87,8 @@ func (s *spill) remember(id string, ordinal int64) error {
 	}
 	bucket := hash % buckets
 	putEntry(s.tails[bucket][s.filled[bucket]%tailEntries*entryBytes:], hash, uint64(ordinal))
-	if s.filled[bucket]++; s.filled[bucket]%tailEntries != 0 {
+	s.filled[bucket]++
+	if s.filled[bucket]%tailEntries != 0 {
 		return nil
 	}
 	return s.table.writeThrough(s.tails[bucket][:], slot(bucket, s.filled[bucket]-tailEntries))

@@ -96,7 +96,8 @@ func (t *textReport) explain(result *Result, verdict *schemas.ContractVerdict) (
 				why = append(why, fact.Predicate+" is "+fact.Holds)
 			}
 		}
-		if lines = append(lines, where); why != nil {
+		lines = append(lines, where)
+		if why != nil {
 			lines = append(lines, "  because "+strings.Join(why, ", "))
 		}
 	}

@@ -43,7 +43,8 @@ func callsOf(s Session) (calls []call) {
 				return !c.answered && (tool == "" || c.tool == tool) && (ev.CallID == "" || c.id == "" || c.id == ev.CallID)
 			})
 			if i >= 0 {
-				if calls[i].answered, calls[i].result = true, ev.Result; ev.Error == "" {
+				calls[i].answered, calls[i].result = true, ev.Result
+				if ev.Error == "" {
 					calls[i].succeeded = at
 				}
 			}

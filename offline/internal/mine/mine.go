@@ -97,7 +97,8 @@ func Mine(sessions []Session, options Options) (result Result, err error) {
 			learn()
 		}
 	}
-	if result.Rules, result.Learned = m.rules, len(m.good)+len(m.bad); len(m.rules) == 0 {
+	result.Rules, result.Learned = m.rules, len(m.good)+len(m.bad)
+	if len(m.rules) == 0 {
 		return result, errors.New("no rule holds in enough sessions; give more traces, or lower --min-support")
 	}
 	return result.write(aside, !options.Enforce)
@@ -160,7 +161,8 @@ func (r *Result) score(library *monitor.Library, s Session) {
 		}
 	}
 	verdict := session.Verdict()
-	if count(&r.AsideGood, &r.AsideBad); verdict.Agent != schemas.Active {
+	count(&r.AsideGood, &r.AsideBad)
+	if verdict.Agent != schemas.Active {
 		count(&r.FalsePositives, &r.Caught)
 	}
 	for i, c := range verdict.Contracts {

@@ -73,7 +73,8 @@ func New(config Config, log *slog.Logger) (*Guard, error) {
 		}
 	}
 	var err error
-	if g.issuer, err = newIssuer(config.OIDC); err != nil {
+	g.issuer, err = newIssuer(config.OIDC)
+	if err != nil {
 		return nil, err
 	}
 	if config.OwnSessions && g.open() {
@@ -195,7 +196,8 @@ func (g *Guard) authenticate(authorization string) (Principal, *Refusal) {
 	if !strings.EqualFold(scheme, "Bearer") {
 		return Principal{}, refuse(http.StatusUnauthorized, "this server needs a token: send Authorization: Bearer TOKEN")
 	}
-	if secret = strings.TrimSpace(secret); g.issuer != nil && (g.tokens == nil || strings.Count(secret, ".") == 2) {
+	secret = strings.TrimSpace(secret)
+	if g.issuer != nil && (g.tokens == nil || strings.Count(secret, ".") == 2) {
 		return g.issuer.authenticate(secret)
 	}
 

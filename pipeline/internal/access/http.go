@@ -120,7 +120,8 @@ func checkContentType(r *http.Request) *Refusal {
 		return nil
 	}
 	mediaType, _, _ := strings.Cut(r.Header.Get("Content-Type"), ";")
-	switch mediaType = strings.ToLower(strings.TrimSpace(mediaType)); mediaType {
+	mediaType = strings.ToLower(strings.TrimSpace(mediaType))
+	switch mediaType {
 	case "application/x-www-form-urlencoded":
 		// curl -d labels JSON so. A form would have escaped the brace.
 		if r.Header.Get("Origin") == "" && startsWithBrace(r) {

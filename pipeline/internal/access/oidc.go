@@ -74,7 +74,8 @@ func (i *issuer) discover() (*oidc.IDTokenVerifier, error) {
 		return i.verifier, i.failure
 	}
 	provider, err := oidc.NewProvider(oidc.ClientContext(context.Background(), &http.Client{Timeout: issuerTimeout}), i.Issuer)
-	if i.failure = err; err != nil {
+	i.failure = err
+	if err != nil {
 		i.failedAt = time.Now()
 		return nil, err
 	}
@@ -128,7 +129,8 @@ func (i *issuer) principalOf(claims map[string]any) (p Principal, err error) {
 	}
 
 	if i.RoleClaim != "" {
-		if p.Role = roleIn(claimAt(claims, i.RoleClaim)); p.Role == "" {
+		p.Role = roleIn(claimAt(claims, i.RoleClaim))
+		if p.Role == "" {
 			return p, fmt.Errorf("its claim %q holds none of the roles %v", i.RoleClaim, Roles)
 		}
 	}

@@ -35,7 +35,8 @@ func (r *reloading[T]) get() (T, error) {
 	}
 	if r.err != nil || !slices.EqualFunc(present, r.seen, unchanged) {
 		var value T
-		if value, r.err = r.read(); r.err == nil {
+		value, r.err = r.read()
+		if r.err == nil {
 			r.value, r.seen = value, present
 		}
 	}

@@ -103,7 +103,8 @@ func ReadTokens(path string) ([]Token, error) {
 	// A misspelt "tenant" or "expires" would widen a token.
 	strict := json.NewDecoder(bytes.NewReader(data))
 	strict.DisallowUnknownFields()
-	if err = strict.Decode(&file); err == nil {
+	err = strict.Decode(&file)
+	if err == nil {
 		err = validateTokens(file.Tokens)
 	}
 	if err != nil {
@@ -155,7 +156,8 @@ func editTokens(path string, edit func([]Token) ([]Token, error)) error {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	if tokens, err = edit(tokens); err != nil {
+	tokens, err = edit(tokens)
+	if err != nil {
 		return err
 	}
 	if err := validateTokens(tokens); err != nil {

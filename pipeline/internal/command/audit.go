@@ -77,7 +77,8 @@ func auditVerify() *cobra.Command {
 			"A chain cannot show that its own end was cut off: keep the heads that this prints, and give them to --head later.",
 		Args: cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, paths []string) (err error) {
-			if checks.Key, err = audit.ReadKey(keyFile); err != nil {
+			checks.Key, err = audit.ReadKey(keyFile)
+			if err != nil {
 				return err
 			}
 			report, err := audit.Verify(paths, checks)

@@ -28,7 +28,8 @@ func (t *holdTarget) command(use, short, long string, run func(*cobra.Command) e
 	cmd := &cobra.Command{
 		Use: use + " SESSION | --user NAME | --agent NAME | --all", Short: short, Long: long, Args: cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if t.request.Session = append(args, "")[0]; t.named() != 1 {
+			t.request.Session = append(args, "")[0]
+			if t.named() != 1 {
 				return errors.New("name exactly one of SESSION, --user, --agent and --all")
 			}
 			return run(cmd)

@@ -82,7 +82,8 @@ func (r *remote) losses(ctx context.Context, next *monitor.Library) []string {
 	}
 	var reply ingest.Library
 	var current *monitor.Library
-	if err = errors.Join(json.NewDecoder(stream).Decode(&reply), stream.Close()); err == nil {
+	err = errors.Join(json.NewDecoder(stream).Decode(&reply), stream.Close())
+	if err == nil {
 		current, err = monitor.Parse("the library in force", []byte(reply.Source))
 	}
 	if err != nil {

@@ -61,7 +61,8 @@ func (r *replayer) run(ctx context.Context) (err error) {
 		return errors.New("--as-push needs --library, and --since to say when it is pushed")
 	}
 	if r.library != "" {
-		if r.options.Candidate, err = libraryfile.Load(r.library, monitor.Load); err != nil {
+		r.options.Candidate, err = libraryfile.Load(r.library, monitor.Load)
+		if err != nil {
 			return err
 		}
 	}
@@ -108,7 +109,8 @@ func (r *replayer) onServer(ctx context.Context) (summary replay.Summary, err er
 	defer func() { _ = stream.Close() }() // It was only read.
 	for decoder := json.NewDecoder(stream); err == nil; {
 		var line ingest.ReplayLine
-		switch err = decoder.Decode(&line); {
+		err = decoder.Decode(&line)
+		switch {
 		case err != nil:
 			err = fmt.Errorf("the replay was cut short: %w", err)
 		case line.Summary != nil:

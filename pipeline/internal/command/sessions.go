@@ -37,7 +37,8 @@ func sessionsCommand() *cobra.Command {
 			}
 			query := url.Values{"prefix": {prefix}, "after": {after}, "limit": {strconv.Itoa(limit)}}
 			return r.call(cmd, http.MethodGet, "/v1/sessions?"+query.Encode(), nil, &reply, func(out io.Writer) {
-				if printSessions(out, reply.Sessions...); len(reply.Sessions) == limit {
+				printSessions(out, reply.Sessions...)
+				if len(reply.Sessions) == limit {
 					fmt.Fprintf(out, "There may be more: add --after %q\n", reply.Sessions[limit-1].Session)
 				}
 			})

@@ -34,7 +34,8 @@ func tokenCreateCommand(path *string) *cobra.Command {
 		Example: "  proviso token create support-bot --role agent --tenant acme",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if principal.Name = args[0]; principal.Role == access.Agent {
+			principal.Name = args[0]
+			if principal.Role == access.Agent {
 				principal.Agent = cmp.Or(principal.Agent, principal.Name)
 			}
 			secret, err := access.CreateToken(*path, principal, lifetime)

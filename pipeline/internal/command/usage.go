@@ -35,7 +35,8 @@ func usageCommand() *cobra.Command {
 			}
 			var report fleet.UsageReport
 			return r.call(cmd, http.MethodGet, "/v1/usage?"+query.Encode(), nil, &report, func(out io.Writer) {
-				if printUsage(out, report.Usage, "Nothing has been spent of a contract across sessions."); !report.Complete {
+				printUsage(out, report.Usage, "Nothing has been spent of a contract across sessions.")
+				if !report.Complete {
 					fmt.Fprintln(out, "There are more: name a contract, --user or --agent, or raise --limit.")
 				}
 			})

@@ -88,7 +88,8 @@ func everywhere[T any](ctx context.Context, c *Client, ask func(index int) (T, e
 	var all sync.WaitGroup
 	for i := range count {
 		all.Go(func() {
-			if values[i], failures[i] = ask(i); failures[i] != nil {
+			values[i], failures[i] = ask(i)
+			if failures[i] != nil {
 				failures[i] = fmt.Errorf("partition %d: %w", i, failures[i])
 			}
 		})

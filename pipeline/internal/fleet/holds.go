@@ -27,7 +27,8 @@ func (c *Client) ChangeHold(ctx context.Context, by journal.Principal, change pr
 	}
 	body, _ := json.Marshal(change) // Text and a flag.
 	record := journal.Record{Kind: journal.Hold, By: by, Key: change.Name, Body: body}
-	if record.By.Tenant = change.Tenant; change.Scope == protocol.HoldSession {
+	record.By.Tenant = change.Tenant
+	if change.Scope == protocol.HoldSession {
 		return decode[bool](c.Log.Ask(ctx, record))
 	}
 	changed, err := everywhere(ctx, c, func(i int) (bool, error) { return decode[bool](c.Log.AskPartition(ctx, i, record)) })

@@ -92,7 +92,8 @@ func (c *Client) survey(ctx context.Context, tenant string, filter UsageFilter, 
 					return nil, err
 				}
 				all, q.Key = mostSpent(filter.appendSelected(all, page)), page.Next
-				if more = page.Next != ""; more && time.Now().After(deadline) {
+				more = page.Next != ""
+				if more && time.Now().After(deadline) {
 					cut.Store(true)
 					break
 				}

@@ -44,7 +44,8 @@ func (a *API) approval(w http.ResponseWriter, r *http.Request) {
 	var wait time.Duration
 	var err error
 	if text := r.URL.Query().Get("wait"); text != "" {
-		if wait, err = time.ParseDuration(text); err != nil || wait < 0 {
+		wait, err = time.ParseDuration(text)
+		if err != nil || wait < 0 {
 			Fail(w, journal.Reject(http.StatusBadRequest, "wait", "wait must be a duration, such as 30s"))
 			return
 		}
@@ -79,7 +80,8 @@ func (a *API) awaitApproval(r *http.Request, approval schemas.Approval, wait tim
 	ctx, cancel := context.WithTimeout(ctx, wait)
 	defer cancel()
 	for {
-		if approval, err = a.readApproval(r); err != nil || approval.Status != schemas.ApprovalPending {
+		approval, err = a.readApproval(r)
+		if err != nil || approval.Status != schemas.ApprovalPending {
 			return approval, err
 		}
 		select {

@@ -61,11 +61,13 @@ func (a *API) gateBatch(w http.ResponseWriter, r *http.Request) {
 			_ = send(w, reply) // The caller may have gone, which ends the wait too.
 			reply, due = reply[:0], nil
 		case result := <-results:
-			if a.latency.Record(ctx, time.Since(start).Seconds()); result.Err != nil {
+			a.latency.Record(ctx, time.Since(start).Seconds())
+			if result.Err != nil {
 				a.unanswered.Add(ctx, 1)
 				result.Answer = rejectionOf(result.Err).Answer()
 			}
-			if reply, left = appendAnswer(reply, places[result.Index], result.Answer), left-1; due == nil && left > 0 {
+			reply, left = appendAnswer(reply, places[result.Index], result.Answer), left-1
+			if due == nil && left > 0 {
 				due = time.After(flushAfter)
 			}
 		}
@@ -79,7 +81,8 @@ func (a *API) readBatch(r *http.Request) (lines [][]byte, err error) {
 		return nil, err
 	}
 	for line := range bytes.Lines(body) {
-		if line = bytes.TrimSpace(line); len(line) > 0 {
+		line = bytes.TrimSpace(line)
+		if len(line) > 0 {
 			lines = append(lines, line)
 		}
 		if len(lines) > maxBatchEvents {

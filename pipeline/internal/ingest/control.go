@@ -111,7 +111,8 @@ func (a *API) reset(ctx context.Context, r *http.Request) (any, error) {
 		return nil, err
 	}
 	by, err := actingFor(ctx, request.Tenant)
-	switch err = cmp.Or(err, checkFilter(request.UsageFilter)); {
+	err = cmp.Or(err, checkFilter(request.UsageFilter))
+	switch {
 	case err != nil:
 		return nil, err
 	case request.Contract == "":

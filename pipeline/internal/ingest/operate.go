@@ -164,15 +164,18 @@ type ReplayLine struct {
 
 func replayOptions(r *http.Request) (options replay.Options, err error) {
 	var request Replay
-	if err = readJSON(r, &request); err == nil && request.Source != "" {
+	err = readJSON(r, &request)
+	if err == nil && request.Source != "" {
 		options.Candidate, err = parseLibrary(request.Source)
 	}
 	if err == nil && request.Since != "" {
-		if options.Since, err = time.ParseDuration(request.Since); err != nil || options.Since <= 0 {
+		options.Since, err = time.ParseDuration(request.Since)
+		if err != nil || options.Since <= 0 {
 			err = journal.Reject(http.StatusBadRequest, "since", "since must be a duration, such as 24h")
 		}
 	}
-	if options.AsPush = request.AsPush; err == nil && request.AsPush && (request.Source == "" || request.Since == "") {
+	options.AsPush = request.AsPush
+	if err == nil && request.AsPush && (request.Source == "" || request.Since == "") {
 		err = journal.Reject(http.StatusBadRequest, "as_push", "as_push needs source, and since to say when it is pushed")
 	}
 	return options, err

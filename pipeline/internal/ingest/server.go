@@ -68,7 +68,8 @@ type Server struct {
 // Listen takes the ports, so that a mistake shows before anything else starts.
 // Connections wait until [Server.Serve].
 func Listen(config Config) (*Server, error) {
-	if config.Timeout = cmp.Or(config.Timeout, defaultTimeout); config.Timeout < 0 {
+	config.Timeout = cmp.Or(config.Timeout, defaultTimeout)
+	if config.Timeout < 0 {
 		return nil, errors.New("--gate-timeout must be positive")
 	}
 	if config.OTLPMaxRequest < 0 || config.OTLPMaxRequest > 1024 {
@@ -76,18 +77,22 @@ func Listen(config Config) (*Server, error) {
 	}
 	s := &Server{config: config}
 	var err error
-	if s.reader, err = config.Spans.Reader(); err != nil {
+	s.reader, err = config.Spans.Reader()
+	if err != nil {
 		return nil, err
 	}
-	if s.guard, err = access.New(config.Access, slog.Default()); err != nil {
+	s.guard, err = access.New(config.Access, slog.Default())
+	if err != nil {
 		return nil, err
 	}
-	if s.http, err = s.guard.Listen(cmp.Or(config.Listen, DefaultListen)); err != nil {
+	s.http, err = s.guard.Listen(cmp.Or(config.Listen, DefaultListen))
+	if err != nil {
 		return nil, fmt.Errorf("--listen: %w", err)
 	}
 	s.URL = s.guard.Scheme() + "://" + s.http.Addr().String()
 	if config.OTLPGRPC != "" {
-		if s.grpc, err = s.guard.Listen(config.OTLPGRPC); err != nil {
+		s.grpc, err = s.guard.Listen(config.OTLPGRPC)
+		if err != nil {
 			return nil, errors.Join(fmt.Errorf("--otlp-grpc: %w", err), s.http.Close())
 		}
 		s.GRPCAddr = s.grpc.Addr().String()

@@ -92,7 +92,8 @@ func (l *listener) next(ctx context.Context) (notices []schemas.Outcome, err err
 	ctx, cancel := context.WithTimeout(ctx, l.api.timeout)
 	defer cancel()
 	notices, err = l.api.fleet.Notices(ctx, l.by, l.session, l.last)
-	if l.lost = err != nil; len(notices) > 0 {
+	l.lost = err != nil
+	if len(notices) > 0 {
 		l.last = notices[len(notices)-1].Notice
 	}
 	return notices, err
@@ -113,7 +114,8 @@ func (a *API) notices(w http.ResponseWriter, r *http.Request) {
 	var after uint64
 	var err error
 	if id := r.Header.Get("Last-Event-ID"); id != "" {
-		if after, err = strconv.ParseUint(id, 10, 64); err != nil {
+		after, err = strconv.ParseUint(id, 10, 64)
+		if err != nil {
 			Fail(w, journal.Reject(http.StatusBadRequest, "", "Last-Event-ID must be the number that an earlier event carried"))
 			return
 		}
@@ -134,7 +136,8 @@ func (a *API) notices(w http.ResponseWriter, r *http.Request) {
 		if ctx.Err() != nil || err != nil && !errors.Is(err, journal.ErrNoAnswer) {
 			return
 		}
-		if text = text[:0]; len(notices) == 0 {
+		text = text[:0]
+		if len(notices) == 0 {
 			text = append(text, ":\n\n"...)
 		}
 		for _, notice := range notices {

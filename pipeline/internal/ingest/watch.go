@@ -32,13 +32,15 @@ type Status struct {
 
 func (a *API) status(ctx context.Context, _ *http.Request) (_ any, err error) {
 	status := Status{Version: cli.Version(), Caller: access.From(ctx)}
-	if status.Sinks, err = audit.Sinks(ctx, a.fleet.JS); err != nil {
+	status.Sinks, err = audit.Sinks(ctx, a.fleet.JS)
+	if err != nil {
 		return nil, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
 	status.Partitions, err = a.fleet.Status(ctx)
-	if status.FleetWide = status.Caller.Role == access.Operator && status.Caller.Tenant == ""; status.FleetWide {
+	status.FleetWide = status.Caller.Role == access.Operator && status.Caller.Tenant == ""
+	if status.FleetWide {
 		return status, err
 	}
 	for i, p := range status.Partitions {
@@ -129,7 +131,8 @@ func (a *API) openFeed(r *http.Request) (*activity.Feed, error) {
 func (a *API) feed(w http.ResponseWriter, r *http.Request) {
 	var feed *activity.Feed
 	filter, err := filterOf(r)
-	if filter.Session = r.URL.Query().Get("session"); err == nil {
+	filter.Session = r.URL.Query().Get("session")
+	if err == nil {
 		feed, err = a.openFeed(r)
 	}
 	if err != nil {

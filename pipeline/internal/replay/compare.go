@@ -21,7 +21,8 @@ func (r *run) meet(outcome *schemas.Outcome, published bool) error {
 	change := Change{Time: outcome.Time, Tenant: key.tenant, Session: key.session, Event: key.event, Kind: outcome.Event.Kind, Tool: outcome.Event.Tool}
 	if published {
 		replayed, met := r.now[key]
-		if change.Was, change.Now = rulingOf(outcome), replayed.Now; !met {
+		change.Was, change.Now = rulingOf(outcome), replayed.Now
+		if !met {
 			r.was[key] = change
 			return nil
 		}
@@ -30,7 +31,8 @@ func (r *run) meet(outcome *schemas.Outcome, published bool) error {
 	}
 
 	before, met := r.was[key]
-	if change.Now, before.Now = rulingOf(outcome), rulingOf(outcome); !met {
+	change.Now, before.Now = rulingOf(outcome), rulingOf(outcome)
+	if !met {
 		r.now[key] = change
 		return nil
 	}
@@ -53,7 +55,8 @@ func (r *run) finish() error {
 	const inFlight = time.Second
 	r.summary.Unrecorded = len(r.now)
 	for _, change := range slices.SortedFunc(maps.Values(r.was), func(a, b Change) int { return a.Time.Compare(b.Time) }) {
-		if change.Now.Contracts = []string{}; change.Time.Sub(r.from) < inFlight {
+		change.Now.Contracts = []string{}
+		if change.Time.Sub(r.from) < inFlight {
 			continue
 		}
 		if err := r.compare(change); err != nil {

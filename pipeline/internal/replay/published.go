@@ -56,7 +56,8 @@ func (p *published) at(now time.Time) (decisions []schemas.Outcome) {
 			}
 		}
 		var open bool
-		if p.ahead, open = <-p.batches; !open {
+		p.ahead, open = <-p.batches
+		if !open {
 			return decisions
 		}
 	}

@@ -93,13 +93,15 @@ func Run(ctx context.Context, client *fleet.Client, options Options, report func
 	}
 	r := &run{client: client, options: options, partitions: layout.Partitions, first: revisions.First, semantics: layout.Semantics, report: report}
 	r.was, r.now = map[eventKey]Change{}, map[eventKey]Change{}
-	if r.inForce = options.Candidate != nil && !options.AsPush; options.Candidate != nil {
+	r.inForce = options.Candidate != nil && !options.AsPush
+	if options.Candidate != nil {
 		r.semantics = journal.Semantics // The question is what would happen from now on.
 	}
 	if options.Since > 0 {
 		r.from = time.Now().Add(-options.Since)
 	}
-	if r.folder, err = os.MkdirTemp("", "proviso-replay-"); err != nil {
+	r.folder, err = os.MkdirTemp("", "proviso-replay-")
+	if err != nil {
 		return summary, err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(r.folder)) }()

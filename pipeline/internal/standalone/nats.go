@@ -29,7 +29,8 @@ func startNATS(folder, listen string, syncEvery time.Duration, log *natsLog) (*s
 		if !address.IP.IsLoopback() {
 			return nil, errors.New("--nats-listen must be a loopback address, since the embedded NATS has no credentials; for a fleet, run NATS itself")
 		}
-		if options.Host, options.Port = address.IP.String(), address.Port; address.Port == 0 {
+		options.Host, options.Port = address.IP.String(), address.Port
+		if address.Port == 0 {
 			options.Port = server.RANDOM_PORT
 		}
 	}

@@ -27,7 +27,8 @@ func (p *Pipeline) reload(ctx context.Context, file *librarycheck.Watch, tools s
 		}
 		if file.Changed() {
 			var err error
-			if waiting, err = file.Load(); err != nil {
+			waiting, err = file.Load()
+			if err != nil {
 				slog.Error("the library changed and does not load; the old one stays in force", "error", err)
 			} else {
 				warnOfChange(current, waiting, tools)

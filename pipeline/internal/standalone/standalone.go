@@ -119,7 +119,8 @@ func (p *Pipeline) start(ctx context.Context, config Config) (err error) {
 		return err
 	}
 	p.URL, p.GRPCAddr = server.URL, server.GRPCAddr
-	if err = p.startLog(config); err == nil {
+	err = p.startLog(config)
+	if err == nil {
 		err = p.startAudit(config)
 	}
 	if err == nil {
@@ -169,14 +170,17 @@ func (p *Pipeline) startLog(config Config) error {
 	}
 	p.later(embedded.stop)
 	p.Go(embedded.watch)
-	if p.trouble = embedded.trouble; config.NATSListen != "" {
+	p.trouble = embedded.trouble
+	if config.NATSListen != "" {
 		p.NATSURL = embedded.server.Load().ClientURL()
 	}
-	if p.Conn, err = (journal.Connection{URL: nats.DefaultURL}).Connect("proviso up", nats.InProcessServer(embedded)); err != nil {
+	p.Conn, err = (journal.Connection{URL: nats.DefaultURL}).Connect("proviso up", nats.InProcessServer(embedded))
+	if err != nil {
 		return err
 	}
 	p.later(p.Conn.Close)
-	if p.Fleet, err = fleet.New(p.Conn); err == nil {
+	p.Fleet, err = fleet.New(p.Conn)
+	if err == nil {
 		p.later(p.Fleet.Close)
 	}
 	return err

@@ -35,10 +35,12 @@ func Command() *cobra.Command {
 
 func factories() (f otelcol.Factories, err error) {
 	f.Telemetry = telemetryFactory()
-	if f.Receivers, err = otelcol.MakeFactoryMap(otlpreceiver.NewFactory()); err != nil {
+	f.Receivers, err = otelcol.MakeFactoryMap(otlpreceiver.NewFactory())
+	if err != nil {
 		return f, err
 	}
-	if f.Processors, err = otelcol.MakeFactoryMap(memorylimiterprocessor.NewFactory(), processor.NewFactory()); err != nil {
+	f.Processors, err = otelcol.MakeFactoryMap(memorylimiterprocessor.NewFactory(), processor.NewFactory())
+	if err != nil {
 		return f, err
 	}
 	f.Exporters, err = otelcol.MakeFactoryMap(otlpexporter.NewFactory(), otlphttpexporter.NewFactory(), nopexporter.NewFactory())
