@@ -30,7 +30,7 @@ type Options struct {
 	Kinds []string
 	// MinSupport is the fewest sessions that a rule must rest on.
 	MinSupport int
-	// Holdout is the share of sessions kept aside, chosen by a hash of their ids.
+	// Holdout is the share of sessions held out, chosen by a hash of their ids.
 	Holdout float64
 	// Enforce writes the library without shadow mode.
 	Enforce bool
@@ -41,20 +41,20 @@ type Rule struct {
 	ID string `json:"id"`
 	// Support counts the sessions that it was learned from.
 	Support int `json:"support"`
-	// FalsePositives and Caught count the good and the bad sessions, of those kept aside, that it flags.
+	// FalsePositives and Caught count the good and the bad sessions, of those held out, that it flags.
 	FalsePositives int `json:"false_positives"`
 	Caught         int `json:"caught"`
 
 	entry compose.Entry
 }
 
-// Result is a library and how it fared on the sessions kept aside.
+// Result is a library and how it fared on the sessions held out.
 type Result struct {
 	Library        []byte `json:"-"`
 	Rules          []Rule `json:"contracts"`
 	Learned        int    `json:"learned_from"`
-	AsideGood      int    `json:"aside_good"`
-	AsideBad       int    `json:"aside_bad"`
+	HeldOutGood      int    `json:"aside_good"`
+	HeldOutBad       int    `json:"aside_bad"`
 	FalsePositives int    `json:"false_positives"`
 	Caught         int    `json:"caught"`
 }
@@ -62,13 +62,13 @@ type Result struct {
 // Summary says how the library fared.
 func (r Result) Summary() []string {
 	lines := []string{fmt.Sprintf("%d contracts mined from %d sessions.", len(r.Rules), r.Learned)}
-	if r.AsideGood == 0 {
+	if r.HeldOutGood == 0 {
 		lines = append(lines, "No good session was kept aside, so false positives were not measured.")
 	} else {
-		lines = append(lines, fmt.Sprintf("False positives: %d of the %d good sessions kept aside.", r.FalsePositives, r.AsideGood))
+		lines = append(lines, fmt.Sprintf("False positives: %d of the %d good sessions kept aside.", r.FalsePositives, r.HeldOutGood))
 	}
-	if r.AsideBad > 0 {
-		lines = append(lines, fmt.Sprintf("Caught: %d of the %d bad sessions kept aside.", r.Caught, r.AsideBad))
+	if r.HeldOutBad > 0 {
+		lines = append(lines, fmt.Sprintf("Caught: %d of the %d bad sessions kept aside.", r.Caught, r.HeldOutBad))
 	}
 	return lines
 }
@@ -81,11 +81,11 @@ func Mine(sessions []Session, options Options) (result Result, err error) {
 		}
 	}
 	m := miner{support: max(options.MinSupport, 1)}
-	var aside []Session
+	var heldOut []Session
 	for _, s := range sessions {
 		switch {
 		case float64(crc32.ChecksumIEEE([]byte(s.ID))) < options.Holdout*(1<<32):
-			aside = append(aside, s)
+			heldOut = append(heldOut, s)
 		case s.Bad:
 			m.bad = append(m.bad, callsOf(s))
 		default:
@@ -101,7 +101,7 @@ func Mine(sessions []Session, options Options) (result Result, err error) {
 	if len(m.rules) == 0 {
 		return result, errors.New("no rule holds in enough sessions; give more traces, or lower --min-support")
 	}
-	return result.write(aside, !options.Enforce)
+	return result.write(heldOut, !options.Enforce)
 }
 
 type miner struct {
@@ -121,7 +121,7 @@ func (m *miner) propose(id, template string, support int, with map[string][]stri
 	return true
 }
 
-func (r Result) write(aside []Session, shadow bool) (Result, error) {
+func (r Result) write(heldOut []Session, shadow bool) (Result, error) {
 	entries := make([]compose.Entry, len(r.Rules))
 	for i, rule := range r.Rules {
 		entries[i] = rule.entry
@@ -135,19 +135,19 @@ func (r Result) write(aside []Session, shadow bool) (Result, error) {
 	if err != nil {
 		return r, err
 	}
-	for _, s := range aside {
+	for _, s := range heldOut {
 		r.score(library, s)
 	}
 	for i := range r.Rules {
 		rule := &r.Rules[i]
 		rule.ID, entries[i].Notes = entries[i].ID, []string{fmt.Sprintf("Support: %d sessions. Kept aside: flags %d of %d good and %d of %d bad.",
-			rule.Support, rule.FalsePositives, r.AsideGood, rule.Caught, r.AsideBad)}
+			rule.Support, rule.FalsePositives, r.HeldOutGood, rule.Caught, r.HeldOutBad)}
 	}
 	r.Library, err = compose.Library(append(r.Summary(), "A habit is not a policy: review each contract before you enforce it."), shadow, entries)
 	return r, err
 }
 
-// score runs a session that was kept aside. An unknown counts as flagged, since the gate would refuse it.
+// score runs a session that was held out. An unknown counts as flagged, since the gate would refuse it.
 func (r *Result) score(library *monitor.Library, s Session) {
 	session := library.NewSession(s.ID)
 	for i := range s.Events {
@@ -161,7 +161,7 @@ func (r *Result) score(library *monitor.Library, s Session) {
 		}
 	}
 	verdict := session.Verdict()
-	count(&r.AsideGood, &r.AsideBad)
+	count(&r.HeldOutGood, &r.HeldOutBad)
 	if verdict.Agent != schemas.Active {
 		count(&r.FalsePositives, &r.Caught)
 	}

@@ -54,7 +54,7 @@ func TestMiningFindsWhatWasPlanted(t *testing.T) {
 			t.Errorf("%s in\n%s", unwanted, text)
 		}
 	}
-	if result.AsideGood == 0 || result.AsideBad == 0 || result.FalsePositives != 0 || result.Caught != result.AsideBad || result.Learned+result.AsideGood+result.AsideBad != 120 {
+	if result.HeldOutGood == 0 || result.HeldOutBad == 0 || result.FalsePositives != 0 || result.Caught != result.HeldOutBad || result.Learned+result.HeldOutGood+result.HeldOutBad != 120 {
 		t.Errorf("got %s", result.Summary())
 	}
 	if _, err := monitor.Parse("mined", result.Library); err != nil {
@@ -83,7 +83,7 @@ func TestFalsePositivesComeFromSessionsKeptAside(t *testing.T) {
 		flagged += result.FalsePositives
 		all[i].Events[0].Args["amount"] = json.Number("1")
 	}
-	if flagged == 0 || flagged != result.AsideGood {
-		t.Errorf("%d outliers were flagged, of %d kept aside", flagged, result.AsideGood)
+	if flagged == 0 || flagged != result.HeldOutGood {
+		t.Errorf("%d outliers were flagged, of %d kept aside", flagged, result.HeldOutGood)
 	}
 }
