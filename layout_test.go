@@ -1,6 +1,7 @@
 package proviso_test
 
 import (
+	"bytes"
 	"go/parser"
 	"go/token"
 	"io/fs"
@@ -114,6 +115,13 @@ func TestEachPartLinksOnlyWhatItRuns(t *testing.T) {
 				t.Errorf("%s links %s", part, linked[i])
 			}
 		}
+	}
+}
+
+func TestUsersDoNotGetTheBrowserTestsRequirements(t *testing.T) {
+	requirements, err := os.ReadFile("go.mod")
+	if err != nil || bytes.Contains(requirements, []byte("chromedp")) {
+		t.Errorf("go.mod names chromedp, or cannot be read: %v", err)
 	}
 }
 
