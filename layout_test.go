@@ -21,6 +21,7 @@ const module = "github.com/proviso-agents/proviso/"
 var layers = [][]string{
 	{"schemas", "contracts", "internal/text", "internal/cli", "internal/apiclient", "internal/retry", "internal/libraryfile"},
 	{"internal/value"},
+	{"internal/meaning"},
 	{"internal/journal", "internal/traces"},
 	{"monitor", "state", "client"},
 	{"pipeline", "gateway", "offline"},

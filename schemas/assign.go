@@ -30,6 +30,10 @@ func (e *Event) textField(name string) *string {
 		return &e.Error
 	case "text":
 		return &e.Text
+	case "way":
+		return (*string)(&e.Way)
+	case "unflagged":
+		return (*string)(&e.Unflagged)
 	case "trace_id":
 		return &e.TraceID
 	case "span_id":
@@ -43,6 +47,8 @@ func (e *Event) assign(name string, value any) error {
 	switch name {
 	case "tokens_unknown":
 		return assignAs(&e.TokensUnknown, value, "true or false")
+	case "doubtful":
+		return assignAs(&e.Doubtful, value, "true or false")
 	case "args":
 		return assignAs(&e.Args, value, object)
 	case "set":

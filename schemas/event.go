@@ -34,6 +34,33 @@ const (
 // and in an observed trace it leaves unknown whatever could depend on the name.
 const UnknownTool = "(unknown tool)"
 
+// RelayedTool is the tool whose result stands for text that reaches the model in
+// the user's place, and that the user did not write. As an input it would be trusted.
+const RelayedTool = "relayed_text"
+
+// Way is how an event came to Proviso. It is empty for an event that an agent's own code sent.
+type Way string
+
+// The ways in.
+const (
+	ByProxy Way = "proxy"
+	ByMCP   Way = "mcp"
+	ByHook  Way = "hook"
+	BySpans Way = "spans"
+)
+
+// Unflagged marks a return for which nothing on the wire said whether the tool failed.
+// The library's results decide, if it has any for the tool.
+type Unflagged string
+
+// The sorts of result without a flag. A JSON object or list that is neither is a success.
+const (
+	// UnflaggedPlain is plain text. It is of unknown outcome, but a success under a library of version 1.
+	UnflaggedPlain Unflagged = "plain"
+	// UnflaggedSuspect opens as an error does, or tells of a job that is still running. It is of unknown outcome.
+	UnflaggedSuspect Unflagged = "suspect"
+)
+
 // Event is one thing that happened, or is about to, in a session.
 //
 // Args, Result and Set hold what encoding/json decodes: nil, bool, string,
@@ -51,6 +78,8 @@ type Event struct {
 	Depth int `json:"depth,omitempty"`
 	// Time is the clock of a recorded trace. The live gate keeps its own.
 	Time time.Time `json:"time,omitzero"`
+	// Way lets one call that comes by two ways count once, and says what the session's contracts cannot see.
+	Way Way `json:"way,omitempty"`
 
 	Tool   string `json:"tool,omitempty"`
 	CallID string `json:"call_id,omitempty"`
@@ -60,9 +89,13 @@ type Event struct {
 	Result any `json:"result,omitzero"`
 	// Error is set when the tool failed.
 	Error string `json:"error,omitempty"`
+	// Unflagged is set when the lack of an Error does not show that the tool succeeded.
+	Unflagged Unflagged `json:"unflagged,omitempty"`
 
-	Text   string `json:"text,omitempty"`
-	Tokens int64  `json:"tokens,omitempty"`
+	Text string `json:"text,omitempty"`
+	// Doubtful says that an input may not be the user's, but a result of [RelayedTool].
+	Doubtful bool  `json:"doubtful,omitempty"`
+	Tokens   int64 `json:"tokens,omitempty"`
 	// TokensUnknown says that the output used at least Tokens, and perhaps more.
 	TokensUnknown bool `json:"tokens_unknown,omitempty"`
 
@@ -136,6 +169,10 @@ func (e *Event) Validate() error {
 		return &FieldError{Field: "depth", Problem: "must be a whole number from 0 to 2^40"}
 	case e.Tokens < 0 || e.Tokens > maxCount:
 		return &FieldError{Field: "tokens", Problem: "must be a whole number from 0 to 2^40"}
+	case e.Way != "" && e.Way != ByProxy && e.Way != ByMCP && e.Way != ByHook && e.Way != BySpans:
+		return &FieldError{Field: "way", Problem: fmt.Sprintf("is %.40q, not one of proxy, mcp, hook, spans", e.Way)}
+	case e.Unflagged != "" && e.Unflagged != UnflaggedPlain && e.Unflagged != UnflaggedSuspect:
+		return &FieldError{Field: "unflagged", Problem: fmt.Sprintf("is %.40q, not plain or suspect", e.Unflagged)}
 	}
 	if name := e.overlongName(); name != "" {
 		return &FieldError{Field: name, Problem: fmt.Sprintf("is longer than %d bytes", MaxNameBytes)}
@@ -181,6 +218,10 @@ func (e *Event) foreignField() string {
 		return "result"
 	case e.Error != "" && e.Kind != Return:
 		return "error"
+	case e.Unflagged != "" && e.Kind != Return:
+		return "unflagged"
+	case e.Doubtful && e.Kind != Input:
+		return "doubtful"
 	case e.Text != "" && e.Kind != Input && e.Kind != Output:
 		return "text"
 	case e.Tokens != 0 && e.Kind != Output:

@@ -26,7 +26,7 @@ import (
 )
 
 // Version is the latest format of a checkpoint and of the values in it. All from 1 are read.
-const Version = 2
+const Version = 3
 
 var headKey = []byte("\x00head")
 

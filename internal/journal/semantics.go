@@ -16,7 +16,7 @@ import (
 // Semantics numbers the way in which this release decides a log. It goes up
 // with any release that would conclude something else from the same records,
 // or that writes records or state of a new kind. Every earlier way is kept.
-const Semantics = 2
+const Semantics = 3
 
 // SemanticsKey holds the fleet's [Standing], in [ConfigBucket].
 const SemanticsKey = "semantics"

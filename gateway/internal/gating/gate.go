@@ -71,6 +71,8 @@ type Profile struct {
 	ReadsOutput bool `json:"reads_output"`
 	// Uncallable lists the tools, of those asked about, that no session could call.
 	Uncallable []string `json:"uncallable"`
+	// Semantics is the gate's number. Releases before 3 give none.
+	Semantics int `json:"semantics"`
 }
 
 // Profile also proves that the gate accepts the caller's token.

@@ -12,7 +12,6 @@ import (
 	"github.com/proviso-agents/proviso/internal/value/wire"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
-	"github.com/proviso-agents/proviso/monitor/internal/semantics"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -22,6 +21,9 @@ const MaxTraces = 256
 // Proposal is an event on its way through the shared traces that have a say in it. It holds
 // what their contracts need of the event, and none of its content beyond keys and numbers.
 type Proposal struct {
+	// format is the semantics number of the library that made it. Supervisors of that release must read it.
+	format int
+
 	kind                     predicate.Kinds
 	tool                     string
 	now, tokens              int64
@@ -150,7 +152,8 @@ func (s *Session) Propose(ev *schemas.Event, waived []string, observing bool) *P
 	}
 
 	p := &Proposal{
-		kind: t.Kind, tool: t.plan.tool, now: t.Now, call: t.Call, tokens: ev.Tokens, tokensUnknown: ev.TokensUnknown,
+		format: t.Semantics.Number,
+		kind:   t.Kind, tool: t.plan.tool, now: t.Now, call: t.Call, tokens: ev.Tokens, tokensUnknown: ev.TokensUnknown,
 		observing: observing, waived: waived,
 	}
 	t.blamed(waived, observing, func(m *move, _ int) { p.object(m.contract) })
@@ -253,11 +256,11 @@ func (s *Session) Conclude(ev *schemas.Event, p *Proposal) (d schemas.Decision) 
 }
 
 // Save appends the proposal to b.
-func (p *Proposal) Save(b []byte) []byte { return seal(b, semantics.Latest, p.carry) }
+func (p *Proposal) Save(b []byte) []byte { return seal(b, p.format, p.carry) }
 
 // RestoreProposal reads what a proposal under this library saved.
 func (e *Engine) RestoreProposal(saved []byte) (*Proposal, error) {
-	p := &Proposal{}
+	p := &Proposal{format: e.Library.Semantics.Number}
 	if err := unseal(saved, p.carry); err != nil {
 		return nil, err
 	}

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
-	"github.com/proviso-agents/proviso/monitor/internal/semantics"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -217,7 +216,7 @@ func (tr *Trace) Reset(id, key string) bool {
 }
 
 // Save appends the trace to b.
-func (tr *Trace) Save(b []byte) []byte { return seal(b, semantics.Latest, tr.carry) }
+func (tr *Trace) Save(b []byte) []byte { return seal(b, tr.engine.Library.Semantics.Number, tr.carry) }
 
 // RestoreTrace returns a saved trace, which may have been saved under another library.
 func (e *Engine) RestoreTrace(saved []byte) (*Trace, error) {

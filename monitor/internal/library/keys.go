@@ -28,6 +28,7 @@ var (
 		{"kind", 1}, {"tool", 1}, {"text", 1}, {"id", 1}, {"session", 2}, {"agent", 1},
 		{"user", 2}, {"depth", 1}, {"call_id", 1}, {"args", 1}, {"result", 1}, {"error", 1},
 		{"tokens", 1}, {"tokens_unknown", 2}, {"partial", 1}, {"set", 1}, {"grant", 1}, {"revoke", 1},
+		{"way", 3}, {"doubtful", 3}, {"unflagged", 3},
 	}
 )
 

@@ -12,12 +12,13 @@ package semantics
 import "fmt"
 
 // Latest is this release's semantics number.
-const Latest = 2
+const Latest = 3
 
 // Rules is what holds under one semantics number. Under the latest, every flag is false.
 type Rules struct {
 	Number int
 	Until1
+	Until2
 }
 
 // Of returns the rules of a number from 1 to [Latest].
@@ -25,6 +26,9 @@ func Of(number int) Rules {
 	rules := Rules{Number: number}
 	if number <= 1 {
 		rules.Until1 = until1
+	}
+	if number <= 2 {
+		rules.Until2 = until2
 	}
 	return rules
 }

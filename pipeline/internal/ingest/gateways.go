@@ -26,6 +26,8 @@ type profile struct {
 	Anonymous   bool     `json:"anonymous"`
 	ReadsOutput bool     `json:"reads_output"`
 	Uncallable  []string `json:"uncallable"`
+	// Semantics is the number in force in every partition. It says which fields an event may have.
+	Semantics int `json:"semantics"`
 }
 
 // reach keeps what the analysis has found about the library in force.
@@ -63,6 +65,10 @@ func (a *API) profile(ctx context.Context, r *http.Request) (any, error) {
 		question.Agent = by.Agent
 	}
 	reply := profile{Tenant: by.Tenant, Caller: by.Name, Anonymous: by.Name == "local" && by.Role == access.Operator, Uncallable: []string{}}
+	reply.Semantics, err = a.fleet.Log.Semantics(ctx)
+	if err != nil {
+		return nil, err
+	}
 	reply.ReadsOutput, _ = a.reach.of(library, "", "")
 	for _, tool := range question.Tools {
 		if ctx.Err() != nil {

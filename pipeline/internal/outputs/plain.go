@@ -37,7 +37,10 @@ func (i *Item) appendPlain(b []byte) []byte {
 func appendEvent(b []byte, e *schemas.Event) []byte {
 	b = appendTime(appendText(append(b, `{"session":`...), e.Session), e.Time)
 	b = appendFields(b, "kind", string(e.Kind), "id", e.ID, "agent", e.Agent, "user", e.User, "tool", e.Tool, "call_id", e.CallID,
-		"error", e.Error, "text", e.Text, "trace_id", e.TraceID, "span_id", e.SpanID)
+		"error", e.Error, "text", e.Text, "trace_id", e.TraceID, "span_id", e.SpanID, "way", string(e.Way), "unflagged", string(e.Unflagged))
+	if e.Doubtful {
+		b = append(b, `,"doubtful":true`...)
+	}
 	if e.Partial {
 		b = append(b, `,"partial":true`...)
 	} else if e.Text == "" && (e.Kind == schemas.Input || e.Kind == schemas.Output) {

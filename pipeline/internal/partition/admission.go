@@ -29,6 +29,8 @@ func admit(inForce *libraries.InForce, record *journal.Record) (*schemas.Event, 
 	switch {
 	case !inForce.Has(libraries.Users) && (event.User != "" || event.TokensUnknown):
 		return nil, journal.Reject(http.StatusBadRequest, "user", `the fields "user" and "tokens_unknown" need this release on every supervisor`)
+	case !inForce.Has(libraries.Readings) && (event.Way != "" || event.Doubtful || event.Unflagged != ""):
+		return nil, journal.Reject(http.StatusBadRequest, "way", `the fields "way", "doubtful" and "unflagged" need this release on every supervisor`)
 	case event.ID == "":
 		return nil, journal.Reject(http.StatusBadRequest, "id", `field "id" is required on an event written straight to the log`)
 	case event.Session != record.Key:

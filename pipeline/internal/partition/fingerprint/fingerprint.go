@@ -59,6 +59,10 @@ func (h *Hasher) Hash(e *schemas.Event) Hashes {
 	if e.User != "" || e.TokensUnknown {
 		b = wire.AppendFlag(wire.AppendBytes(b, e.User), e.TokensUnknown)
 	}
+	// Likewise these, which came with semantics 3. A retry may come another way.
+	if e.Doubtful || e.Unflagged != "" {
+		b = wire.AppendFlag(wire.AppendBytes(append(b, '3'), e.Unflagged), e.Doubtful)
+	}
 	hashes.Content = digestOf(b)
 
 	h.buffer = b

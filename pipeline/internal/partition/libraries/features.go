@@ -22,5 +22,11 @@ const (
 	StopsAtLater Feature = 2
 )
 
+// Brought by semantics 3.
+const (
+	// Readings: an event may say which way it came, that it is doubtful, or that it has no flag.
+	Readings Feature = 3
+)
+
 // Has reports whether the present record is decided with a feature.
 func (f *InForce) Has(feature Feature) bool { return f.Semantics() >= int(feature) }

@@ -65,13 +65,14 @@ func (r *Reporter) Emit(s *session.Session, by journal.Principal, outcome schema
 }
 
 // forRecord returns an event as outcomes carry it, which may be the event itself. Redacted
-// text stays out, and so do the fields at which a reader of release 1 would reject it.
+// text stays out, and so do the fields at which a reader of an earlier release would reject it.
 func forRecord(library *monitor.Library, event *schemas.Event) *schemas.Event {
 	event = library.Redact(event)
-	if event.User == "" && !event.TokensUnknown {
+	if event.User == "" && !event.TokensUnknown && event.Way == "" && !event.Doubtful && event.Unflagged == "" {
 		return event
 	}
 	plain := *event
 	plain.User, plain.TokensUnknown = "", false
+	plain.Way, plain.Doubtful, plain.Unflagged = "", false, ""
 	return &plain
 }

@@ -1,0 +1,33 @@
+package gating
+
+import (
+	"cmp"
+
+	"github.com/proviso-agents/proviso/schemas"
+)
+
+// readingsSince is the semantics number that brought an event's way, doubtful and unflagged.
+const readingsSince = 3
+
+// Sendable returns an event that came by a way in, in a form that this gate takes.
+//
+// An earlier gate refuses the fields that it does not know, and follows only one reading of an event.
+// It gets the reading that earns no trust: doubtful text is a result, and a suspect result a failure.
+func (p Profile) Sendable(way schemas.Way, event schemas.Event) schemas.Event {
+	if p.Semantics >= readingsSince {
+		event.Way = way
+		return event
+	}
+	if event.Doubtful {
+		event.Kind, event.Tool, event.Result, event.Text = schemas.Return, schemas.RelayedTool, event.Text, ""
+	}
+	if event.Unflagged == schemas.UnflaggedSuspect {
+		event.Error = "the outcome is unknown"
+		if event.Result != nil {
+			event.Error = cmp.Or(Text(event.Result), event.Error)
+		}
+		event.Result = nil
+	}
+	event.Way, event.Doubtful, event.Unflagged = "", false, ""
+	return event
+}

@@ -1,0 +1,11 @@
+package semantics
+
+// Until2 lists all that semantics 1 and 2 did differently from their successors.
+type Until2 struct {
+	// OneReading takes each event at its word: an input is the user's, and a return without an error a success.
+	OneReading bool
+}
+
+var until2 = Until2{
+	OneReading: true,
+}
