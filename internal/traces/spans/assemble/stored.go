@@ -67,7 +67,7 @@ func (p *prompt) fields(c *wire.Codec) {
 }
 
 func (r *request) fields(c *wire.Codec) {
-	r.Call.Fields(c)
+	r.CallFields(c)
 	c.Fixed(r.trace[:])
 	wire.BigWord(c, &r.span)
 	wire.Uint(c, &r.order)

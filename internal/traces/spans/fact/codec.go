@@ -52,8 +52,8 @@ func (t *Content) fields(c *wire.Codec) {
 	c.Text(&t.Text)
 }
 
-// Fields lists a call's stored fields.
-func (call *Call) Fields(c *wire.Codec) {
+// CallFields lists the stored fields of a call, which other stored types embed.
+func (call *Call) CallFields(c *wire.Codec) {
 	c.Text(&call.Tool)
 	c.Text(&call.ID)
 	call.Args.fields(c)
@@ -63,7 +63,7 @@ func (call *Call) Fields(c *wire.Codec) {
 
 func (h *Hint) fields(c *wire.Codec) {
 	wire.Uint(c, &h.Source)
-	h.Call.Fields(c)
+	h.CallFields(c)
 }
 
 // Fields lists a fact's stored fields.
@@ -86,7 +86,7 @@ func (f *Fact) Fields(c *wire.Codec) {
 	wire.Records(c, &f.Hints, (*Hint).fields)
 	switch f.Role {
 	case Tool, Phase:
-		f.Call.Fields(c)
+		f.Call.CallFields(c)
 		c.Text(&f.NotRun)
 		c.Text(&f.Gated)
 		c.Flag(&f.Transport)

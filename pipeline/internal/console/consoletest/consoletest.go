@@ -75,7 +75,10 @@ func Call(session, agent, tool string) schemas.Event {
 func (r *Rig) Get(who, path string) (status int, body string) {
 	request := Must(http.NewRequest(http.MethodGet, r.URL+path, nil))
 	request.Header.Set("Authorization", "Bearer "+r.Tokens[who])
-	response := Must(http.DefaultClient.Do(request))
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		r.Fatal(err)
+	}
 	defer func() { _ = response.Body.Close() }()
 	return response.StatusCode, string(Must(io.ReadAll(response.Body)))
 }
