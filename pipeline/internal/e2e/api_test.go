@@ -100,13 +100,15 @@ func TestGate(t *testing.T) {
 				}
 			})
 		}
-		if all.Wait(); passed.Load() != 2 || a.verdict(t, "race").Calls != 2 {
+		all.Wait()
+		if passed.Load() != 2 || a.verdict(t, "race").Calls != 2 {
 			t.Errorf("%d passed", passed.Load())
 		}
 	})
 	t.Run("a verdict reflects every answered event", func(t *testing.T) {
 		for calls := range int64(50) {
-			if a.expect(t, schemas.Pass, "fresh", call("ping", `{}`)); a.verdict(t, "fresh").Calls != calls+1 {
+			a.expect(t, schemas.Pass, "fresh", call("ping", `{}`))
+			if a.verdict(t, "fresh").Calls != calls+1 {
 				t.Fatalf("call %d is missing", calls+1)
 			}
 		}
@@ -156,7 +158,8 @@ func (a api) stream(t *testing.T, session, lastID string) func() schemas.Outcome
 		t.Helper()
 		for id := ""; lines.Scan(); {
 			if data, ok := strings.CutPrefix(lines.Text(), "data: "); ok {
-				if must(t, json.Unmarshal([]byte(data), &notice)); id != fmt.Sprint("id: ", notice.Notice) {
+				must(t, json.Unmarshal([]byte(data), &notice))
+				if id != fmt.Sprint("id: ", notice.Notice) {
 					t.Errorf("%q on notice %d", id, notice.Notice)
 				}
 				return notice
@@ -179,7 +182,8 @@ func TestAgentHearsOfAViolationInItsSpans(t *testing.T) {
 	a.postCapture(t)
 	notice := next()
 	msg, err := subject.NextMsg(patience)
-	if must(t, err); notice.Type != schemas.OutcomeViolation || notice.Action != schemas.Block || !strings.Contains(string(msg.Data), notice.ID) {
+	must(t, err)
+	if notice.Type != schemas.OutcomeViolation || notice.Action != schemas.Block || !strings.Contains(string(msg.Data), notice.ID) {
 		t.Fatalf("heard %+v, and %s on the subject", notice, msg.Data)
 	}
 	a.expect(t, schemas.Block, "s-bad", call("ping", `{}`))
@@ -222,7 +226,8 @@ func TestApprovalByWebhookAndCommand(t *testing.T) {
 		t.Errorf("the webhook got %s", got)
 	}
 	list, err := proviso(t, "approvals", "list", "--server", a.url)
-	if must(t, err); !strings.Contains(list, id) || !strings.Contains(list, "9000000000000000001") || strings.Contains(list, "\x1b") {
+	must(t, err)
+	if !strings.Contains(list, id) || !strings.Contains(list, "9000000000000000001") || strings.Contains(list, "\x1b") {
 		t.Errorf("the list is %q", list)
 	}
 	if early := fetch[schemas.Approval](t, a, "GET", "/v1/approvals/"+id+"?wait=10ms", ""); early.Status != schemas.ApprovalPending {
@@ -282,7 +287,8 @@ func TestLibrariesAndReplay(t *testing.T) {
 	if shown, list := run("library", "show"), run("library", "list"); !strings.Contains(shown, "<= 1)") || strings.Count(list, "sha256:") != 2 {
 		t.Errorf("shown:\n%s\nlisted:\n%s", shown, list)
 	}
-	if run("library", "rollback"); a.expect(t, schemas.Pass, "s", call("ping", `{}`)).Library != p.Library.Digest() {
+	run("library", "rollback")
+	if a.expect(t, schemas.Pass, "s", call("ping", `{}`)).Library != p.Library.Digest() {
 		t.Error("the rollback did not take effect")
 	}
 	if _, err := proviso(t, "library", "rollback", "--server", a.url); err == nil {

@@ -42,15 +42,19 @@ func (f *trial) check() {
 		if seen[outcome.Event.ID] {
 			t.Errorf("event %s is in session %s twice, again as outcome %s", outcome.Event.ID, outcome.Session, outcome.ID)
 		}
-		if seen[outcome.Event.ID] = true; outcome.Type != schemas.OutcomeDecision || outcome.Event.Tool == "pay" {
+		seen[outcome.Event.ID] = true
+		if outcome.Type != schemas.OutcomeDecision || outcome.Event.Tool == "pay" {
 			continue
 		}
 		line, _ := json.Marshal(outcome.Event)
-		if all = append(all, string(line)); told[outcome.Event.ID].Action != schemas.Pass {
+		all = append(all, string(line))
+		if told[outcome.Event.ID].Action != schemas.Pass {
 			continue
 		}
-		if recorded = append(recorded, string(line)); outcome.Event.Tool == "send_email" {
-			if mails[outcome.Session]++; mails[outcome.Session] > mailBudget {
+		recorded = append(recorded, string(line))
+		if outcome.Event.Tool == "send_email" {
+			mails[outcome.Session]++
+			if mails[outcome.Session] > mailBudget {
 				t.Errorf("session %s is over its budget", outcome.Session)
 			}
 		}
@@ -68,7 +72,8 @@ func (f *trial) check() {
 	}
 	verdicts := slices.Concat(evaluate[schemas.Verdict](f, recorded), evaluate[schemas.Verdict](f, f.load.exports))
 	f.compareVerdicts(verdicts)
-	if t.Logf("checked %d gated events and %d verdicts", len(all), len(verdicts)); t.Failed() {
+	t.Logf("checked %d gated events and %d verdicts", len(all), len(verdicts))
+	if t.Failed() {
 		t.FailNow()
 	}
 }
@@ -123,11 +128,13 @@ func (f *trial) outcomes() (all []schemas.Outcome) {
 			}
 			_ = outputs.Follow(ctx, f.fleet.JS, p, after[p], func(batch outputs.Batch) error {
 				for _, outcome := range batch.Outcomes {
-					if all = append(all, outcome); outcome.Event != nil {
+					all = append(all, outcome)
+					if outcome.Event != nil {
 						delete(missing, outcome.Event.ID)
 					}
 				}
-				if after[p] = batch.Sequence; batch.Sequence >= end {
+				after[p] = batch.Sequence
+				if batch.Sequence >= end {
 					return errEnd
 				}
 				return nil

@@ -138,7 +138,8 @@ func TestKubernetesManifestsFitThePrograms(t *testing.T) {
 		must(t, err)
 		for decoder := yaml.NewDecoder(bytes.NewReader(text)); ; {
 			var w workload
-			if err = decoder.Decode(&w); errors.Is(err, io.EOF) {
+			err = decoder.Decode(&w)
+			if errors.Is(err, io.EOF) {
 				break
 			}
 			must(t, err)

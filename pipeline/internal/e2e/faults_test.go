@@ -109,7 +109,8 @@ func (f *trial) awaitOwners(count int) {
 	eventually(f.t, "the partitions are balanced", func() bool {
 		shares := map[string]int{}
 		for _, status := range fetch[struct{ Partitions []protocol.Status }](f.t, f.api("ingest:4318"), "GET", "/v1/status", "").Partitions {
-			if shares[status.Owner]++; f.links != nil && status.Standby == "" {
+			shares[status.Owner]++
+			if f.links != nil && status.Standby == "" {
 				return false
 			}
 		}
@@ -130,7 +131,8 @@ func (f *trial) without(signal syscall.Signal) (name string) {
 	}
 	f.load.awaitProgress()
 	took := time.Since(began)
-	if f.t.Logf("gating resumed %.2f s after %q", took.Seconds(), signal); *longFaults > 0 && took > 500*time.Millisecond {
+	f.t.Logf("gating resumed %.2f s after %q", took.Seconds(), signal)
+	if *longFaults > 0 && took > 500*time.Millisecond {
 		f.t.Error("that is more than 0.5 s")
 	}
 	return name

@@ -86,7 +86,8 @@ func (f *trial) timeRecovery(began time.Time, node, fate string) {
 func (f *trial) doubleLeader() (node string) {
 	stream := journal.Stream(f.random.IntN(partitions))
 	eventually(f.t, "the cluster's leader leads "+stream, func() bool {
-		if node = f.clusterLeader(); f.leaderOf(stream) == node {
+		node = f.clusterLeader()
+		if f.leaderOf(stream) == node {
 			return true
 		}
 		wish := fmt.Appendf(nil, `{"placement":{"preferred":%q}}`, node)

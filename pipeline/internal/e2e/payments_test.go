@@ -57,12 +57,14 @@ func (f *trial) checkPayments(told map[string]schemas.Decision) {
 	refusers := map[string]int{}
 	for _, p := range f.load.payments {
 		for _, contract := range told[p.id].Contracts {
-			if refusers[contract]++; !over(p)[contract] {
+			refusers[contract]++
+			if !over(p)[contract] {
 				f.t.Errorf("%s refused %+v, so a slot has leaked", contract, p)
 			}
 		}
 	}
-	if f.t.Logf("checked %d payments, refused by %v", len(f.load.payments), refusers); refusers["per-user"] == 0 {
+	f.t.Logf("checked %d payments, refused by %v", len(f.load.payments), refusers)
+	if refusers["per-user"] == 0 {
 		f.t.Error("no payment met a shared limit")
 	}
 }

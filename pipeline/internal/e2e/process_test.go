@@ -32,7 +32,8 @@ const programVariable = "E2E_PROGRAM"
 
 func TestMain(m *testing.M) {
 	if os.Getenv(programVariable) != "nats-server" {
-		if flag.Parse(); !testing.Verbose() {
+		flag.Parse()
+		if !testing.Verbose() {
 			slog.SetDefault(slog.New(slog.DiscardHandler))
 		}
 		// The tests mostly wait, so more can run at once than there are cores.

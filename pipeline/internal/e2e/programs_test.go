@@ -20,7 +20,8 @@ var endsWithTheTest *syscall.SysProcAttr
 var programFolder string
 
 var buildPrograms = sync.OnceValue(func() (err error) {
-	if programFolder, err = os.MkdirTemp("", "proviso-programs-"); err != nil {
+	programFolder, err = os.MkdirTemp("", "proviso-programs-")
+	if err != nil {
 		return err
 	}
 	args := []string{"build", "-ldflags=-s -w", "-o", programFolder}

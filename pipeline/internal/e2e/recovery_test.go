@@ -92,7 +92,8 @@ func TestUpRecoversFromAFullDisk(t *testing.T) {
 	})
 
 	must(t, os.Remove(disk+"/filler"))
-	if a.awaitReady(t); a.passes(t, "s", 9) != 3 {
+	a.awaitReady(t)
+	if a.passes(t, "s", 9) != 3 {
 		t.Fatal("the budget did not outlast the full disk")
 	}
 }
@@ -118,7 +119,8 @@ func TestUpOutlastsTheLossOfWhatWasNotSynced(t *testing.T) {
 	must(t, errors.Join(os.RemoveAll(folder+"/data/supervisor"), os.Rename(folder+"/synced", folder+"/data/supervisor")))
 
 	up.start()
-	if a.awaitReady(t); a.passes(t, "s", 9) != 2 {
+	a.awaitReady(t)
+	if a.passes(t, "s", 9) != 2 {
 		t.Fatal("the budget did not outlast the power cut")
 	}
 }

@@ -27,7 +27,8 @@ func (r release) lines(t *testing.T, name string) (lines []string) {
 	text, err := os.ReadFile(r.fixture(name))
 	must(t, err)
 	for line := range strings.Lines(string(text)) {
-		if line = strings.TrimSpace(line); line != "" && !strings.HasPrefix(line, "#") {
+		line = strings.TrimSpace(line)
+		if line != "" && !strings.HasPrefix(line, "#") {
 			lines = append(lines, line)
 		}
 	}

@@ -51,7 +51,8 @@ func TestConsole(t *testing.T) {
 	}
 	const background = `getComputedStyle(document.body).backgroundColor`
 	before := r.eval(background)
-	if r.do(chromedp.Click(chromedp.CSS("#theme"))); r.eval(background) == before {
+	r.do(chromedp.Click(chromedp.CSS("#theme")))
+	if r.eval(background) == before {
 		t.Error("the theme did not change")
 	}
 	consoletest.Must(0, r.Close())
@@ -98,7 +99,8 @@ func (r *browser) keepsMarkupAsText() {
 			page[0] += url.QueryEscape(markup)
 		}
 		r.visit("/" + page[0])
-		if r.see(page[1], markup); r.eval(`window.injected ?? document.querySelector("main img, main script")`) != "null" {
+		r.see(page[1], markup)
+		if r.eval(`window.injected ?? document.querySelector("main img, main script")`) != "null" {
 			r.Errorf("markup took effect on the page %q", page[0])
 		}
 	}
