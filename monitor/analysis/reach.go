@@ -45,3 +45,16 @@ func ReadsOutput(l *monitor.Library) bool {
 		return !c.Shadow && slices.ContainsFunc(c.Atoms[1:], func(atom *predicate.Atom) bool { return outputText.MatchString(atom.Text) })
 	})
 }
+
+// Names returns the tools that contracts name without a wildcard, as they are written, and the names and globs in their agents.
+func Names(l *monitor.Library) (tools, agents []string) {
+	for _, c := range compiled(l).Contracts {
+		agents = append(agents, c.Audience.Agents...)
+		for _, set := range c.ToolSets {
+			tools = append(tools, set.Written...)
+		}
+	}
+	slices.Sort(tools)
+	slices.Sort(agents)
+	return slices.DeleteFunc(slices.Compact(tools), toolset.IsGlob), slices.Compact(agents)
+}

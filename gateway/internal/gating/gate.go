@@ -71,6 +71,11 @@ type Profile struct {
 	ReadsOutput bool `json:"reads_output"`
 	// Uncallable lists the tools, of those asked about, that no session could call.
 	Uncallable []string `json:"uncallable"`
+	// Agent is the only name under which the token may speak, if it has one.
+	Agent string `json:"agent"`
+	// NamedTools are the tools that contracts name without a wildcard. NamedAgents are the names and globs in their agents.
+	NamedTools  []string `json:"named_tools"`
+	NamedAgents []string `json:"named_agents"`
 	// Semantics is the gate's number. Releases before 3 give none.
 	Semantics int `json:"semantics"`
 }

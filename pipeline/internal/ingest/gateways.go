@@ -26,6 +26,10 @@ type profile struct {
 	Anonymous   bool     `json:"anonymous"`
 	ReadsOutput bool     `json:"reads_output"`
 	Uncallable  []string `json:"uncallable"`
+	// Agent is the only name under which the token may speak, if it has one.
+	Agent       string   `json:"agent,omitempty"`
+	NamedTools  []string `json:"named_tools,omitempty"`
+	NamedAgents []string `json:"named_agents,omitempty"`
 	// Semantics is the number in force in every partition. It says which fields an event may have.
 	Semantics int `json:"semantics"`
 }
@@ -69,6 +73,8 @@ func (a *API) profile(ctx context.Context, r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
+	reply.Agent = by.Agent
+	reply.NamedTools, reply.NamedAgents = analysis.Names(library)
 	reply.ReadsOutput, _ = a.reach.of(library, "", "")
 	for _, tool := range question.Tools {
 		if ctx.Err() != nil {
