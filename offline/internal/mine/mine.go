@@ -53,8 +53,8 @@ type Result struct {
 	Library        []byte `json:"-"`
 	Rules          []Rule `json:"contracts"`
 	Learned        int    `json:"learned_from"`
-	HeldOutGood      int    `json:"aside_good"`
-	HeldOutBad       int    `json:"aside_bad"`
+	HeldOutGood    int    `json:"aside_good"`
+	HeldOutBad     int    `json:"aside_bad"`
 	FalsePositives int    `json:"false_positives"`
 	Caught         int    `json:"caught"`
 }
