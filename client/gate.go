@@ -118,7 +118,7 @@ func (s *Session) abandon(ctx context.Context, call *schemas.Event) {
 	s.unreported = append(s.unreported, schemas.Event{
 		Session: s.id, Kind: schemas.Return, ID: rand.Text(), Agent: cmp.Or(call.Agent, s.client.options.Agent),
 		Depth: cmp.Or(call.Depth, s.client.options.Depth), User: cmp.Or(call.User, s.user),
-		Tool: call.Tool, CallID: call.CallID, Error: "the call was not run",
+		Way: call.Way, Tool: call.Tool, CallID: call.CallID, Error: "the call was not run",
 	})
 	s.mu.Unlock()
 	s.report(ctx)

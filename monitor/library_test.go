@@ -23,7 +23,7 @@ func TestAMistakeNamesItsPlaceAndTheFix(t *testing.T) {
 		{"# contracts:\n", "1:1", "would pass everything"},
 		{"contract:\n  - id: c", "1:1", `did you mean "contracts"?`},
 		{"- id: c", "1:1", "must be a mapping"},
-		{"version: 2\n" + guarantee("true"), "1:10", "version: 1"},
+		{"version: 3\n" + guarantee("true"), "1:10", "version: 2"},
 		{"contracts:\n  - id: c\n    garantee: true", "3:5", `did you mean "guarantee"?`},
 		{"contracts:\n  - id: c", "2:5", "has no guarantee"},
 		{"contracts:\n  - guarantee: true", "2:5", "has no id"},

@@ -72,8 +72,8 @@ func (e *Event) assign(name string, value any) error {
 		}
 		return nil
 	}
-	return errors.New("is not a field of an event; the fields are session, kind, id, agent, user, depth, time, tool, " +
-		"call_id, args, result, error, text, tokens, tokens_unknown, partial, set, grant, revoke, trace_id and span_id")
+	return errors.New("is not a field of an event; the fields are session, kind, id, agent, user, depth, time, way, tool, " +
+		"call_id, args, result, error, unflagged, text, doubtful, tokens, tokens_unknown, partial, set, grant, revoke, trace_id and span_id")
 }
 
 // assignAs takes null as absence, as serialisers write optional fields.

@@ -22,6 +22,7 @@ import (
 	"github.com/proviso-agents/proviso/monitor/internal/library"
 	"github.com/proviso-agents/proviso/monitor/internal/logic"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
+	"github.com/proviso-agents/proviso/schemas"
 )
 
 // DefaultBudget is enough for some seconds of work.
@@ -37,6 +38,8 @@ type Options struct {
 	PitfallsOnly bool
 	// Tools, if set, holds the tools that exist.
 	Tools *Tools
+	// Way, if set, adds a warning of the kind "way" for each contract that this way in cannot enforce.
+	Way schemas.Way
 }
 
 // Tools is the tools that an agent has, with their schemas.
@@ -119,6 +122,7 @@ func Check(l *monitor.Library, options Options) Report {
 	tools := cmp.Or(options.Tools, &Tools{}).catalog
 	if !options.ConflictsOnly {
 		a.pitfalls(tools)
+		a.blindSpots((*engine.Handle)(l).Engine(), options.Way)
 	}
 	if options.PitfallsOnly {
 		return a.report

@@ -2,6 +2,8 @@ package gating
 
 import (
 	"cmp"
+	"context"
+	"net/http"
 
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -30,4 +32,16 @@ func (p Profile) Sendable(way schemas.Way, event schemas.Event) schemas.Event {
 	}
 	event.Way, event.Doubtful, event.Unflagged = "", false, ""
 	return event
+}
+
+// BlindSpots has a sentence for each contract in force that a way in cannot enforce. An earlier gate cannot say, and gives none.
+func (c *Caller) BlindSpots(ctx context.Context, way schemas.Way) ([]string, error) {
+	var reply struct {
+		Blind []string `json:"blind"`
+	}
+	err := c.ask(ctx, http.MethodPost, "/v1/profile", Encode(map[string]any{"way": way}), &reply)
+	if IsStatus(err, http.StatusBadRequest) || IsStatus(err, http.StatusNotFound) {
+		return nil, nil
+	}
+	return reply.Blind, err
 }

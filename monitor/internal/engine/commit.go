@@ -23,6 +23,10 @@ func (s *Session) commit(t *trial, waived []string) {
 			report.unsure = report.unsure || t.orphans(m)
 		}
 	}
+	if t.Other != nil {
+		s.noteReadings(t)
+	}
+	s.noteWay(t)
 	s.remember(t)
 	s.now = t.Now
 	s.events++
@@ -34,6 +38,7 @@ func (s *Session) commit(t *trial, waived []string) {
 		s.calls++
 		s.ledger.add(t, s.calls)
 	} else if t.answers >= 0 {
+		s.ledger.awaitOtherReturns(&s.ledger.open[t.answers], t.Event.Way)
 		s.ledger.close(t.answers)
 	}
 	s.resettle(t)
@@ -53,10 +58,14 @@ func (t *trial) advance(m *move, waived []string) {
 			t.stumble(m, j, m.contract.waivedBy(waived))
 		}
 	}
-	if m.contract.judgesAnswers && t.Kind == predicate.AtOk && !m.doubtful {
+	if m.contract.judgesAnswers && t.Kind == predicate.AtOk && !m.doubtful && t.Other == nil {
 		t.noteDenials(m)
 	}
-	if len(t.Tallies) > 0 {
+	switch {
+	case len(t.Tallies) == 0:
+	case t.Other != nil:
+		m.torn = m.contract.RecordBoth(t.Frame, !m.doubtful) || m.torn
+	default:
 		m.contract.Record(t.Frame, !m.doubtful)
 	}
 }
@@ -116,7 +125,11 @@ func (t *trial) stumble(m *move, j int, waived bool) {
 // which see both as they were before the event.
 func (s *Session) remember(t *trial) {
 	for _, f := range t.plan.feeds {
-		if f.store.Audience.Hears(t.agent) {
+		switch {
+		case !f.store.Audience.Hears(t.agent):
+		case t.Other != nil:
+			f.store.FeedBoth(t.Frame, f.key)
+		default:
 			f.store.Feed(t.Frame, f.key)
 		}
 	}
@@ -125,7 +138,11 @@ func (s *Session) remember(t *trial) {
 	}
 	t.updates = t.updates[:0]
 	for _, latch := range t.plan.latches {
-		if update, ok := latch.Read(t.Frame); ok {
+		read := latch.Read
+		if t.Other != nil {
+			read = latch.ReadBoth
+		}
+		if update, ok := read(t.Frame); ok {
 			t.updates = append(t.updates, update)
 		}
 	}

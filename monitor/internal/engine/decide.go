@@ -48,6 +48,10 @@ func (s *Session) gate(d *schemas.Decision, ev *schemas.Event, waived []string, 
 
 // decide is gate for an event that is a position of the trace.
 func (s *Session) decide(d *schemas.Decision, t *trial, waived []string, p *Proposal) {
+	if t.repeats >= 0 {
+		s.decideRepeat(d, t)
+		return
+	}
 	if message := s.stray(t); message != "" {
 		turnAway(d, t.Event, message)
 		return
@@ -169,6 +173,10 @@ func (s *Session) observe(ev *schemas.Event, p *Proposal) (findings []schemas.Fi
 
 	t := s.begin(ev)
 	defer s.engine.release(t)
+	if t.repeats >= 0 {
+		s.noteRepeat(t)
+		return nil
+	}
 	t.observing = true
 	s.try(t)
 	var doubts []schemas.Finding

@@ -15,10 +15,12 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/proviso-agents/proviso/internal/value/toolset"
 	"github.com/proviso-agents/proviso/monitor/internal/formula"
 	"github.com/proviso-agents/proviso/monitor/internal/library"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
 	"github.com/proviso-agents/proviso/monitor/internal/semantics"
+	"github.com/proviso-agents/proviso/schemas"
 )
 
 // Engine runs one library. It is safe for concurrent use.
@@ -37,6 +39,7 @@ type Engine struct {
 	// tenant is the one that sessions belong to unless they are given another.
 	tenant        *Tenant
 	input, output *plan
+	doubtfulInput func() *plan
 	trials        sync.Pool
 	handle        Handle
 	// settled returns an empty session, which new ones take after.
@@ -60,6 +63,9 @@ type contract struct {
 	timed, countsRefusals, judgesAnswers, pairsReturns bool
 	// spread says that each key of a contract across sessions is a trace of its own.
 	spread bool
+	// needs is what a way in must supply, and outcomesOf holds the tools whose success the contract tells from their failure.
+	needs      predicate.Needs
+	outcomesOf []*toolset.Set
 	// lineage is saved beside its state, so that a changed contract can take that over.
 	lineage      lineage
 	savedLineage string
@@ -84,6 +90,7 @@ func New(l *library.Library) *Engine {
 		}
 	}
 	e.input, e.output = new(e.newPlan(predicate.AtInput, "", nil)), new(e.newPlan(predicate.AtOutput, "", nil))
+	e.doubtfulInput = sync.OnceValue(func() *plan { return joinPlans(e.input, &e.toolPlans(schemas.RelayedTool).ok) })
 	e.trials.New = func() any { return &trial{Frame: l.NewFrame(), tried: make([]uint64, len(e.contracts))} }
 	e.settled = sync.OnceValue(func() *Session {
 		s := e.blankSession("")
@@ -104,6 +111,7 @@ func newContract(compiled *library.Contract, index int) *contract {
 	c.pairsReturns = slices.ContainsFunc(c.Atoms, func(a *predicate.Atom) bool { return a.PairsReturns })
 	c.countsRefusals = c.CountsRefusals()
 	c.spread = c.shared() && c.Audience.Keys != nil && !c.mentionsUnlisted()
+	c.needs, c.outcomesOf = c.AllNeeds()
 	c.lineage = lineageOf(compiled)
 	c.savedLineage = c.lineage.saved()
 	return c

@@ -69,8 +69,8 @@ func (s *Session) noteAnonymous(t *trial) {
 // Warnings says what the contracts could not see.
 func (s *Session) Warnings() []string {
 	if s.anonymous == 0 || s.engine.byAgent == nil {
-		return nil
+		return s.wayWarnings()
 	}
-	return []string{fmt.Sprintf("Events with no agent: %d. The contracts that list agents (%s) did not see them. "+
-		"Give agent on each event, or write require: [agent] in the library.", s.anonymous, predicate.Series(s.engine.byAgent, "and"))}
+	return append([]string{fmt.Sprintf("Events with no agent: %d. The contracts that list agents (%s) did not see them. "+
+		"Give agent on each event, or write require: [agent] in the library.", s.anonymous, predicate.Series(s.engine.byAgent, "and"))}, s.wayWarnings()...)
 }

@@ -22,6 +22,8 @@ type ledger struct {
 	// that the oldest open call may not be the one that a return answers.
 	lost  bool
 	spare []map[string]any
+	// returned holds the gates that still owe the return of a call which has returned through another.
+	returned []passage
 }
 
 type call struct {
@@ -34,6 +36,9 @@ type call struct {
 	folder string
 	// suppressed says that a return came and was refused.
 	suppressed bool
+	// passages and argsDigest are set for a call that came through a gateway. The first passage released it.
+	passages   []passage
+	argsDigest string
 }
 
 // answered returns the index of the call that a return answers, or -1. The tool may be "".
@@ -67,6 +72,9 @@ func (l *ledger) add(t *trial, serial int64) {
 		l.open = slices.Delete(l.open, 0, MaxOpenCalls)
 	}
 	c := call{id: t.Event.CallID, tool: t.plan.tool, agent: t.agent, partial: t.ArgsPartial, serial: serial}
+	if isGate(t.Event.Way) && !t.Semantics.OneReading {
+		c.passages, c.argsDigest = []passage{{t.Event.Way, c.id}}, digestOfArgs(t.Event)
+	}
 	if t.plan.keepFolder {
 		c.folder = t.WorkingFolder()
 	}

@@ -81,14 +81,27 @@ func (s *Session) judge(t *trial, waived []string, p *Proposal) *outcome {
 			next.help.cure = nil
 		}
 		if next.ruling == nil {
+			if m := next.move; m.missing != "" && m.harm[next.side] == logic.Unknown {
+				m.missing = joinClauses(m.missing, s.earlierReading(next.contract, m.missing))
+			}
 			o = t.explain(o, next.move, next.side, next.help, s.earlierDoubt(next.contract))
 			continue
 		}
 		finding := next.ruling.finding
+		if earlier := s.earlierReading(next.contract, finding.Message); earlier != "" && finding.Value == schemas.Unknown {
+			finding.Message += " " + library.Capital(earlier) + "."
+		}
 		finding.Message = strings.TrimSpace(finding.Message + " " + next.help.cure.sentence())
 		o = o.with(next.contract, finding, t.Kind == predicate.AtCall)
 	}
 	return o
+}
+
+func joinClauses(first, second string) string {
+	if second == "" {
+		return first
+	}
+	return first + "; " + second
 }
 
 func (s *Session) earlierDoubt(c *contract) string {

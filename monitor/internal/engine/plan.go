@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/internal/value/toolset"
@@ -16,6 +17,7 @@ const maxPlans = 4096
 
 // plan is what events of one kind and tool do.
 type plan struct {
+	kind    predicate.Kinds
 	tool    string // normalised
 	sets    []bool
 	targets []target
@@ -31,11 +33,18 @@ type plan struct {
 	keepAll bool
 	// keepFolder says that the call's return resolves a path.
 	keepFolder bool
+	// second is the plan of the other reading, for an event that has two.
+	second *plan
 }
 
 type toolPlans struct {
 	name             string // as events write it
 	call, ok, failed plan
+	// results holds the library's entries for the tool.
+	results []*library.Result
+	// unknownOutcome joins ok and failed, and readOutcome lists the contracts that tell those apart.
+	unknownOutcome func() *plan
+	readOutcome    func() []string
 }
 
 type target struct {
@@ -47,6 +56,8 @@ type target struct {
 	about bool
 	// plain says that the contract has only a guarantee, one instance, and no atom of its own.
 	plain bool
+	// second is set in the plan of an event that has two readings.
+	second *secondReading
 }
 
 type feed struct {
@@ -67,7 +78,19 @@ func (e *Engine) newToolPlans(tool string) *toolPlans {
 	for i, set := range e.Library.Sets {
 		sets[i] = set.Matches(name)
 	}
-	plans := &toolPlans{tool, e.newPlan(predicate.AtCall, name, sets), e.newPlan(predicate.AtOk, name, sets), e.newPlan(predicate.AtFailed, name, sets)}
+	plans := &toolPlans{
+		name: tool, results: e.Library.ResultsOf(name),
+		call: e.newPlan(predicate.AtCall, name, sets), ok: e.newPlan(predicate.AtOk, name, sets), failed: e.newPlan(predicate.AtFailed, name, sets),
+	}
+	plans.unknownOutcome = sync.OnceValue(func() *plan { return joinPlans(&plans.ok, &plans.failed) })
+	plans.readOutcome = sync.OnceValue(func() (ids []string) {
+		for _, c := range e.contracts {
+			if slices.ContainsFunc(c.outcomesOf, func(set *toolset.Set) bool { return sets[set.Index] }) {
+				ids = append(ids, c.ID)
+			}
+		}
+		return ids
+	})
 	plans.call.keepFor(&plans.ok)
 	if !e.Library.Semantics.FailuresKeepNoArguments {
 		plans.call.keepFor(&plans.failed)
@@ -84,7 +107,7 @@ func (e *Engine) newToolPlans(tool string) *toolPlans {
 }
 
 func (e *Engine) newPlan(kind predicate.Kinds, tool string, sets []bool) plan {
-	p := plan{tool: tool, sets: sets}
+	p := plan{kind: kind, tool: tool, sets: sets}
 	admits := (&predicate.Frame{Kind: kind, Sets: sets}).Admits
 	for _, c := range e.contracts {
 		t := target{contract: c, class: c.Other(kind), about: c.About(admits)}

@@ -30,6 +30,8 @@ type Proposal struct {
 	call                     uint64
 	observing, tokensUnknown bool
 	waived                   []string
+	// doubt, if set, says why the event has a second reading.
+	doubt string
 
 	parts []part
 	steps []step
@@ -48,6 +50,9 @@ type part struct {
 	// keyed says that for_each lists the tool, and doubtful that the key is not known.
 	keyed, doubtful bool
 	grounding       predicate.Grounding
+	// second and secondGrounding are for an event that has two readings.
+	second          *secondReading
+	secondGrounding predicate.Grounding
 }
 
 // step is one trace, and the parts and keys that belong to it.
@@ -143,7 +148,7 @@ func (s *Session) Propose(ev *schemas.Event, waived []string, observing bool) *P
 	t := s.begin(ev)
 	defer s.engine.release(t)
 	t.observing = observing
-	if t.plan.shared == nil || !observing && (s.stray(t) != "" || s.prepare(t) != nil) {
+	if t.plan.shared == nil || t.repeats >= 0 || !observing && (s.stray(t) != "" || s.prepare(t) != nil) {
 		return nil
 	}
 	s.try(t)
@@ -179,7 +184,11 @@ func (p *Proposal) object(c *contract) {
 }
 
 func (p *Proposal) add(t *trial, r reach) {
-	p.parts = append(p.parts, part{r.index, r.class, r.about, r.key != nil, r.doubtful, r.Ground(t.Frame)})
+	added := part{contract: r.index, class: r.class, about: r.about, keyed: r.key != nil, doubtful: r.doubtful, grounding: r.Ground(t.Frame)}
+	if t.Other != nil {
+		p.doubt, added.second, added.secondGrounding = t.doubt, r.second, r.Ground(t.Other)
+	}
+	p.parts = append(p.parts, added)
 	visitTrace := func(name string, keys []string) {
 		i := slices.IndexFunc(p.steps, func(s step) bool { return s.trace == name })
 		if i < 0 {
@@ -278,6 +287,10 @@ func (p *Proposal) fits(e *Engine) bool {
 			!within(part.class, len(e.contracts[part.contract].Classes)) {
 			return false
 		}
+		c := e.contracts[part.contract]
+		if (part.second != nil) != (p.doubt != "") || part.second != nil && !(c.Fits(&part.secondGrounding) && within(part.second.class, len(c.Classes))) {
+			return false
+		}
 	}
 	for _, s := range p.steps {
 		if slices.ContainsFunc(s.visits, func(v visit) bool { return !within(v.part, len(p.parts)) }) {
@@ -306,15 +319,27 @@ func (p *Proposal) carry(c *codec) {
 		})
 	})
 	wire.List(&c.Codec, &p.rulings, c.ruling)
+	if c.Format > 2 {
+		c.Text(&p.doubt)
+	}
 }
 
 func (c *codec) part(p *part) {
 	wire.Int(&c.Codec, &p.contract)
 	wire.Int(&c.Codec, &p.class)
 	c.Flags(&p.about, &p.keyed, &p.doubtful)
-	c.word(&p.grounding.Sameness)
-	wire.List(&c.Codec, &p.grounding.Truths, func(g *predicate.Grounded) { c.truth(g) })
-	wire.List(&c.Codec, &p.grounding.Numbers, func(g *predicate.Grounded) {
+	c.grounding(&p.grounding)
+	if c.Format > 2 && wire.Optional(&c.Codec, &p.second) {
+		wire.Int(&c.Codec, &p.second.class)
+		c.Flags(&p.second.unseen[0], &p.second.unseen[1])
+		c.grounding(&p.secondGrounding)
+	}
+}
+
+func (c *codec) grounding(grounding *predicate.Grounding) {
+	c.word(&grounding.Sameness)
+	wire.List(&c.Codec, &grounding.Truths, func(g *predicate.Grounded) { c.truth(g) })
+	wire.List(&c.Codec, &grounding.Numbers, func(g *predicate.Grounded) {
 		c.truth(g)
 		c.number(&g.Number)
 	})

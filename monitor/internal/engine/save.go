@@ -81,6 +81,12 @@ func (s *Session) carry(c *codec) {
 			c.shared(text)
 		}
 	}
+	if c.Format > 2 {
+		c.Flags(&s.memory.DoubtedText)
+		wire.Int(&c.Codec, &s.ways)
+		wire.List(&c.Codec, &s.assumed, c.shared)
+		wire.List(&c.Codec, &s.ledger.returned, c.passage)
+	}
 	s.carryFlows(c)
 	s.carryRuns(c)
 }
@@ -94,6 +100,10 @@ func (c *codec) call(call *call) {
 	if c.Format > 1 {
 		c.int(&call.serial)
 		c.shared(&call.folder)
+	}
+	if c.Format > 2 {
+		wire.List(&c.Codec, &call.passages, c.passage)
+		c.Text(&call.argsDigest)
 	}
 }
 
@@ -307,6 +317,9 @@ func (c *codec) report(report *runReport) {
 	c.shared(&report.missing)
 	c.shared(&report.missingAt)
 	c.shared(&report.breach)
+	if c.Format > 2 {
+		c.shared(&report.unread)
+	}
 	wire.List(&c.Codec, &report.violations, func(v *schemas.Violation) {
 		c.Text(&v.Event)
 		c.shared((*string)(&v.Kind))

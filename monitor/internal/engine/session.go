@@ -31,9 +31,12 @@ type Session struct {
 	// agent is the first that an event named, and anonymous counts the events that named none.
 	agent     string
 	anonymous int64
-	runs      []run
-	memory    predicate.Memory
-	ledger    ledger
+	// ways holds those by which recorded events came, and assumed the tools whose success was only assumed.
+	ways    waySet
+	assumed []string
+	runs    []run
+	memory  predicate.Memory
+	ledger  ledger
 	// restless holds the instances that an unrelated event may move.
 	restless []*instance
 	latest   *toolPlans
@@ -78,6 +81,8 @@ type side struct {
 
 // runReport is what a run has to report; most never have any.
 type runReport struct {
+	// unread says why the latest event that left the contract in doubt had two readings.
+	unread       string
 	violations   []schemas.Violation
 	omitted      int64
 	startedAfter int64

@@ -53,6 +53,13 @@ func (tr *Trace) begin(p *Proposal) *trial {
 	}
 	t.Begin(ev, &noMemory)
 	t.Sets, t.Now, t.Call, t.observing = t.plan.sets, max(tr.now, p.now), p.call, p.observing
+	if p.doubt != "" {
+		t.doubt, t.plan = p.doubt, e.doubtfulInput()
+		if p.kind != predicate.AtInput {
+			t.plan = e.toolPlans(p.tool).unknownOutcome()
+		}
+		t.beginSecond(e)
+	}
 	return t
 }
 
@@ -61,12 +68,12 @@ func (tr *Trace) try(t *trial, p *Proposal, step int) {
 	for _, v := range p.steps[step].visits {
 		part := &p.parts[v.part]
 		c := tr.engine.contracts[part.contract]
-		target := &target{contract: c, class: part.class, about: part.about}
+		target := &target{contract: c, class: part.class, about: part.about, second: part.second}
 		if part.keyed && !part.doubtful {
 			target.key = c.Audience.Rule(p.tool)
-			t.tryKeys(tr.runOf(c), target, v.keys, &part.grounding)
+			t.tryKeys(tr.runOf(c), target, v.keys, part)
 		} else {
-			t.tryAll(tr.runOf(c), target, part.doubtful, &part.grounding)
+			t.tryAll(tr.runOf(c), target, part.doubtful, part)
 		}
 	}
 }

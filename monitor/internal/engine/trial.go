@@ -22,6 +22,8 @@ type trial struct {
 	agent string
 	// answers is the open call that a return answers, or -1.
 	answers int
+	// repeats is the place in the ledger of what another gate has already brought of the event, or -1.
+	repeats int
 	moves   []move
 	harmful bool
 	// observing says that the event has already happened.
@@ -31,6 +33,12 @@ type trial struct {
 	// redacted names the contracts that have mended the event, and mended says that they need not see it again.
 	redacted []*contract
 	mended   bool
+
+	// doubt says why the event has two readings, and second is the frame that is kept for the other.
+	doubt  string
+	second *predicate.Frame
+	// assumed says that the event is taken for a success only because the library is of version 1.
+	assumed bool
 
 	serial  uint64
 	tried   []uint64 // the serial at which each contract was last tried
@@ -45,22 +53,27 @@ type move struct {
 	instance *instance
 	run      *run
 	// given is the event as its own session grounded it, in a shared trace.
-	given   *predicate.Grounding
-	leaves  [2]*logic.Branch
-	harm    [2]logic.Truth
-	missing string
-	key     string
+	given, givenSecond *predicate.Grounding
+	leaves             [2]*logic.Branch
+	harm               [2]logic.Truth
+	missing            string
+	key                string
 	// born says that instance is the pattern, and a copy is to be made for key.
 	born bool
 	// doubtful says that the event's key is unknown, so the instance only may see it.
 	doubtful bool
 	about    bool
+	// torn says that the two readings of the event do different things to the instance.
+	torn bool
 }
 
 var noEvent schemas.Event
 
 func (e *Engine) release(t *trial) {
 	t.Event, t.Memory, t.Args, t.Tallies = nil, nil, nil, nil
+	if f := t.Other; f != nil {
+		f.Event, f.Memory, f.Args, f.Tallies, t.Other = nil, nil, nil, nil, nil
+	}
 	e.trials.Put(t)
 }
 
@@ -70,10 +83,11 @@ func (s *Session) begin(ev *schemas.Event) *trial {
 	t := e.trials.Get().(*trial)
 	t.Begin(ev, &s.memory)
 	t.Now, t.agent, t.answers = max(s.now, nanoseconds(ev.Time)), ev.Agent, -1
-	t.observing, t.redacted, t.mended = false, nil, false
+	t.observing, t.redacted, t.mended, t.assumed = false, nil, false, false
 	switch t.Kind {
 	case predicate.AtInput:
 		t.plan = e.input
+		s.readInput(t)
 	case predicate.AtOutput:
 		t.plan = e.output
 	case predicate.AtCall:
@@ -82,6 +96,7 @@ func (s *Session) begin(ev *schemas.Event) *trial {
 		s.pair(t)
 	}
 	t.Sets = t.plan.sets
+	s.findRepeat(t)
 	return t
 }
 
@@ -99,7 +114,11 @@ func (s *Session) callIdentity(serial int64) uint64 { return s.origin + uint64(s
 func (s *Session) pair(t *trial) {
 	plans := s.toolPlans(t.Tool)
 	t.Args, t.ArgsPartial = nil, false
-	t.answers = answered(s.ledger.open, t.Event.CallID, plans.call.tool)
+	t.answers = s.ledger.answeredThrough(t.Event)
+	byOwnID := t.answers >= 0
+	if !byOwnID {
+		t.answers = answered(s.ledger.open, t.Event.CallID, plans.call.tool)
+	}
 	if t.answers >= 0 {
 		c := &s.ledger.open[t.answers]
 		if c.tool != plans.call.tool {
@@ -109,13 +128,15 @@ func (s *Session) pair(t *trial) {
 		if t.agent == "" {
 			t.agent = c.agent
 		}
-		if !s.ledger.lost || c.id != "" && c.id == t.Event.CallID {
+		if !s.ledger.lost || byOwnID || c.id != "" && c.id == t.Event.CallID {
 			t.Args, t.ArgsPartial = c.args, c.partial
 		}
 	}
 	t.plan = &plans.ok
 	if t.Kind == predicate.AtFailed {
 		t.plan = &plans.failed
+	} else {
+		s.readOutcome(t, plans)
 	}
 }
 
@@ -134,6 +155,9 @@ func nanoseconds(t time.Time) int64 {
 func (s *Session) try(t *trial) {
 	t.moves, t.reaches, t.harmful = t.moves[:0], t.reaches[:0], false
 	t.serial++
+	if t.plan.second != nil {
+		t.beginSecond(s.engine)
+	}
 	for _, index := range t.plan.unseen {
 		t.tried[index] = t.serial
 	}
@@ -154,7 +178,11 @@ func (s *Session) try(t *trial) {
 	planned := len(t.moves)
 	for _, in := range s.restless {
 		if c := in.contract; t.tried[c.index] != t.serial && c.Audience.Hears(t.agent) {
-			t.walk(t.newMove(in, in.key, false), c.Other(t.Kind))
+			m := t.newMove(in, in.key, false)
+			t.walk(m, c.Other(t.Kind))
+			if t.Other != nil {
+				t.walkSecond(m, secondReading{class: c.Other(t.Other.Kind)})
+			}
 		}
 	}
 	// The order in which instances became restless is not stored, so nothing may depend on it.
@@ -186,11 +214,11 @@ func (t *trial) newMove(in *instance, key string, about bool) *move {
 	return m
 }
 
-func (t *trial) tryAll(r *run, target *target, doubtful bool, given *predicate.Grounding) {
+func (t *trial) tryAll(r *run, target *target, doubtful bool, given *part) {
 	for i, in := 0, &r.base; ; i++ {
 		m := t.newMove(in, in.key, target.about)
-		m.doubtful, m.given = doubtful, given
-		t.walk(m, target.class)
+		m.doubtful = doubtful
+		t.walkTarget(m, target, given)
 		if r.keyed == nil || i == len(r.keyed.instances) {
 			return
 		}
@@ -212,7 +240,7 @@ func (t *trial) tryKeyed(r *run, target *target) {
 	}
 }
 
-func (t *trial) tryKeys(r *run, target *target, keys []string, given *predicate.Grounding) {
+func (t *trial) tryKeys(r *run, target *target, keys []string, given *part) {
 	room := MaxInstances
 	if r.keyed != nil {
 		room -= len(r.keyed.instances)
@@ -228,8 +256,8 @@ func (t *trial) tryKeys(r *run, target *target, keys []string, given *predicate.
 			}
 		}
 		m := t.newMove(in, key, target.about)
-		m.born, m.run, m.given = born, r, given
-		t.walk(m, target.class)
+		m.born, m.run = born, r
+		t.walkTarget(m, target, given)
 	}
 }
 
@@ -242,6 +270,24 @@ func (t *trial) focus(m *move) {
 	t.Tallies, t.Key = m.instance.tallies, m.key
 	if m.given != nil {
 		m.contract.Assume(t.Frame, m.given)
+	}
+	if t.Other == nil {
+		return
+	}
+	t.Other.Tallies, t.Other.Key = t.Tallies, t.Key
+	if m.given != nil {
+		m.contract.Assume(t.Other, m.givenSecond)
+	}
+}
+
+// walkTarget takes, in a shared trace, the part of the proposal that stands in for the event.
+func (t *trial) walkTarget(m *move, target *target, given *part) {
+	if given != nil {
+		m.given, m.givenSecond = &given.grounding, &given.secondGrounding
+	}
+	t.walk(m, target.class)
+	if target.second != nil {
+		t.walkSecond(m, *target.second)
 	}
 }
 

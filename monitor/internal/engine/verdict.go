@@ -141,6 +141,10 @@ func (s *Session) contractVerdict(r *run) schemas.ContractVerdict {
 			v.Violations = append(v.Violations, schemas.Violation{Event: s.endID, Kind: schemas.End, Message: c.rule() + " " + unmet})
 		}
 	case schemas.Active:
+		// A contract that was never told what it needs has not been kept: it has not been checked.
+		if unseen := c.unseen(s.ways.lacks()); unseen != "" {
+			v.Value, v.Reason = schemas.Unknown, unseen
+		}
 	}
 	return v
 }

@@ -12,7 +12,7 @@ type key struct {
 var (
 	topKeys = keysOf([]key{
 		{"version", 1}, {"include", 1}, {"mode", 1}, {"sets", 1}, {"sources", 1}, {"remember", 1},
-		{"agent_context", 1}, {"require", 2}, {"contracts", 1}, {"tests", 1},
+		{"agent_context", 1}, {"require", 2}, {"results", 3}, {"contracts", 1}, {"tests", 1},
 	})
 	contractKeys = keysOf([]key{
 		{"id", 1}, {"description", 1}, {"origin", 1}, {"assume", 1}, {"guarantee", 1}, {"template", 1},

@@ -25,6 +25,9 @@ const (
 
 // Library is a set of contracts and what they share.
 type Library struct {
+	// Version is the highest that a file gives. From 2 on, plain text with no flag is not taken for a success.
+	Version   int
+	Results   []*Result
 	Contracts []*Contract
 	Latches   []*predicate.Latch
 	// AgentContext holds globs for the context keys that an agent may set.

@@ -31,7 +31,7 @@ func LoadUnder(number int, name string, data []byte, read func(path string) ([]b
 	in := includer{read: read, loaded: map[string]bool{}}
 	root, documents := in.flatten(name, data)
 
-	l = &Library{Binder: predicate.NewBinder(semantics.Of(number), quantity.Defined, namedSets(documents))}
+	l = &Library{Version: 1, Binder: predicate.NewBinder(semantics.Of(number), quantity.Defined, namedSets(documents))}
 	// Untrusted and Trusted depend on the sources of every file.
 	for _, document := range documents {
 		l.readHeader(top(document))
@@ -68,11 +68,10 @@ func namedSets(documents []node) map[string][]string {
 }
 
 func (l *Library) readHeader(fields map[string]node) {
-	if version := fields["version"]; !version.absent() && version.text("version") != "1" {
-		version.fail("this release reads libraries of version 1, not %q; write version: 1, or upgrade Proviso", version.Value)
-	}
+	l.readVersion(fields["version"])
 	l.AgentContext = append(l.AgentContext, fields["agent_context"].texts("a context key")...)
 	l.requireKeys(fields, topKeys)
+	l.readResults(fields["results"])
 	for _, item := range fields["require"].oneOrMore() {
 		what := item.choice("require", "agent", "user")
 		l.RequiresAgent, l.RequiresUser = l.RequiresAgent || what == "agent", l.RequiresUser || what == "user"

@@ -139,3 +139,24 @@ func (b *Branch) decide(s *bdd.Space) *State {
 	}
 	return a.state(s, alive, blurred)
 }
+
+// Unmoved returns a leaf like b for an event that the state does not see.
+func (b *Branch) Unmoved() *Branch { return &Branch{Next: b.from, from: b.from, class: b.class} }
+
+// Either returns the leaf for an event that may have reached b or other, from one state.
+func (b *Branch) Either(other *Branch) *Branch {
+	switch {
+	case b.Dooms == other.Dooms && (b.Dooms == True || b.Next.Key == other.Next.Key):
+		return b
+	case b.Dooms == False && other.Dooms != False, other.Dooms == True:
+		b, other = other, b // The leaf that dooms explains the harm.
+	}
+	both := &Branch{Next: other.Next, parent: b.parent, answer: b.answer, from: b.from, class: b.class}
+	if b.Dooms != True {
+		both.Next = b.Next.Either(other.Next)
+	}
+	if b.Dooms != False {
+		both.Dooms = Unknown
+	}
+	return both
+}

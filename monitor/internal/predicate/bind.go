@@ -58,6 +58,8 @@ func (b *Binder) Tools(names ...string) *toolset.Set {
 
 // Scope holds the atoms and tallies of one contract.
 type Scope struct {
+	// Needs is what the kinds that were bound here have declared. See [Scope.AllNeeds].
+	Needs Needs
 	// Atoms is indexed by [formula.Formula.Atom]. The first is [logic.IsCall].
 	Atoms   []*Atom
 	Tallies []*Quantity

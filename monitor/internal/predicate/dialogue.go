@@ -28,6 +28,8 @@ type Utterance struct {
 // Converse notes a recorded input or output, for Mentioned.
 func (m *Memory) Converse(f *Frame) {
 	switch text := f.Event.Text; {
+	case f.Kind == AtInput && f.Other != nil && m.Asked != m.Said:
+		m.Asked = Utterance{Partial: true} // Which output the user has answered is not known.
 	case f.Kind == AtInput:
 		m.Asked = m.Said
 	case f.Kind != AtOutput || text == "" && !f.Event.Partial: // A turn of calls alone shows the user nothing.
@@ -42,6 +44,7 @@ func (m *Memory) Converse(f *Frame) {
 func bindMentioned(s *Scope, args []*formula.Term) *Atom {
 	tools, path := s.ToolsArg(args[0]), s.FieldArg(args[1])
 	s.ReadsDialogue = true
+	s.Needs |= NeedsInputs | NeedsOutputs
 	atom := onArgument(tools, path, func(f *Frame) logic.Truth {
 		values := 0
 		unmentioned := f.some(path, func(leaf any) logic.Truth {

@@ -82,15 +82,21 @@ func (s *Store) shows(f *Frame, spellings ...string) logic.Truth {
 	if s.Audience.Keys != nil {
 		salt = flow.Salt(f.Key)
 	}
-	found := logic.False
-	for _, spelling := range spellings {
-		found = found.Or(f.Memory.Flows[s.Index].Has(forms.Bare(spelling), cut, salt))
-		if plain := forms.Unescaped(spelling); !s.exact && plain != spelling {
-			found = found.Or(f.Memory.Flows[s.Index].Has(forms.Bare(plain), cut, salt))
+	found, doubted := f.lookUp(salt, func(salt uint64) logic.Truth {
+		found := logic.False
+		for _, spelling := range spellings {
+			found = found.Or(f.Memory.Flows[s.Index].Has(forms.Bare(spelling), cut, salt))
+			if plain := forms.Unescaped(spelling); !s.exact && plain != spelling {
+				found = found.Or(f.Memory.Flows[s.Index].Has(forms.Bare(plain), cut, salt))
+			}
 		}
-	}
-	if found == logic.Unknown {
-		f.Unknown("earlier text was not captured in full, or was too much to remember")
+		return found
+	})
+	switch {
+	case doubted:
+		f.Missing = onlyInDoubtedText
+	case found == logic.Unknown:
+		f.Missing = "earlier text was not captured in full, or was too much to remember"
 	}
 	return found
 }
@@ -99,6 +105,7 @@ func bindFlow(s *Scope, args []*formula.Term) *Atom {
 	withinSession(s, "Flow", args[0].Offset)
 	source, sink := s.source(args[0]), s.sink(args[1])
 	store := s.store([]*Source{source}, s.audience, false)
+	s.needEvents(source.Guard)
 	atom := sink.atom(func(f *Frame, spellings []string) logic.Truth { return store.shows(f, spellings...) })
 	atom.local = true
 	return atom.phrased("%s {came|did not come} from %s", sink.english, source.english)
@@ -129,6 +136,7 @@ func bindUntrusted(s *Scope, args []*formula.Term) *Atom {
 	if sources == nil {
 		sources = []*Source{s.source(&formula.Term{Shape: formula.Applied, Text: "result", Items: []*formula.Term{{Text: "*"}}})}
 	}
+	s.Needs |= NeedsInputs
 	sink, trusted, untrusted := s.sink(args[0]), s.trustedStore(), s.store(sources, Audience{}, false)
 	introduced := func(f *Frame, spellings ...string) logic.Truth {
 		if shown := untrusted.shows(f, spellings...); shown != logic.False {
@@ -149,6 +157,7 @@ func bindUntrusted(s *Scope, args []*formula.Term) *Atom {
 }
 
 func bindTrusted(s *Scope, args []*formula.Term) *Atom {
+	s.Needs |= NeedsInputs
 	sink, trusted := s.sink(args[0]), s.trustedStore()
 	atom := sink.atom(func(f *Frame, spellings []string) logic.Truth { return trusted.named(f, spellings).Not() })
 	unnamed := atom.test

@@ -38,6 +38,10 @@ type Frame struct {
 	Tallies []Tally
 	Key     string
 
+	// Other is the same event in its other reading, if it has two. Conditions consult it only while tallies are recorded.
+	Other                     *Frame
+	recording, readingsDiffer bool
+
 	// Missing says why the latest unknown value was unknown.
 	Missing string
 
@@ -72,7 +76,7 @@ func (f *Frame) Begin(ev *schemas.Event, memory *Memory) {
 	f.Tool, f.Args, f.ArgsPartial = ev.Tool, ev.Args, ev.Partial
 	f.events++
 	f.twins, f.parsed, f.scripts, f.actions = logic.Unknown, nil, nil, nil
-	f.Call, f.sameness, f.given = 0, 0, nil
+	f.Call, f.sameness, f.given, f.Other = 0, 0, nil, nil
 }
 
 // Admits reports whether the guard selects the frame's event.

@@ -27,6 +27,7 @@ func withinSession(s *Scope, name string, offset int) {
 func bindLeaks(s *Scope, args []*formula.Term) *Atom {
 	withinSession(s, "Leaks", args[0].Offset)
 	source, sink := s.source(args[0]), s.sink(args[1])
+	s.needEvents(source.Guard)
 	store := s.storeNamed("whole", &Store{Sources: []*Source{source}, Audience: s.audience, whole: true})
 	atom := onArgument(sink.Guard.Tools, sink.Path, func(f *Frame) logic.Truth {
 		index, salt := &f.Memory.Flows[store.Index], uint64(0)
@@ -42,16 +43,12 @@ func bindLeaks(s *Scope, args []*formula.Term) *Atom {
 			texts = forms.Addresses(strings.Join(texts, " "))
 		}
 
-		found := logic.False
-		for _, text := range texts {
-			for _, spelling := range spellingsOf(text) {
-				found = found.Or(index.FindValue(spelling, salt))
-				if found == logic.True {
-					return found
-				}
-			}
-		}
+		found, doubted := f.lookUp(salt, func(salt uint64) logic.Truth { return findValue(index, texts, salt) })
 		switch {
+		case found == logic.True:
+			return found
+		case doubted:
+			return f.Unknown(onlyInDoubtedText)
 		case !whole:
 			return logic.Unknown
 		case !readable:
@@ -63,6 +60,19 @@ func bindLeaks(s *Scope, args []*formula.Term) *Atom {
 	})
 	atom.local = true
 	return atom.phrased("%s {stands|does not stand} within %s", source.english, sink.english)
+}
+
+func findValue(index *flow.Index, texts []string, salt uint64) logic.Truth {
+	found := logic.False
+	for _, text := range texts {
+		for _, spelling := range spellingsOf(text) {
+			found = found.Or(index.FindValue(spelling, salt))
+			if found == logic.True {
+				return found
+			}
+		}
+	}
+	return found
 }
 
 // wholeValues returns the values that a source gives at the frame's event, and whether that is all of them.

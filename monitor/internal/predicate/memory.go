@@ -22,6 +22,8 @@ type Memory struct {
 	Full bool
 	// Flows has an index for each of the library's stores.
 	Flows []flow.Index
+	// DoubtedText says that some of those hold text from only one reading of its event.
+	DoubtedText bool
 	// User is the first that an event named. UserDoubted says that an observed event named another.
 	User        string
 	UserDoubted bool

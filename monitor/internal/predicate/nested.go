@@ -15,6 +15,7 @@ func (s *Scope) Condition(q *Quantity, condition *formula.Formula) func(*Frame) 
 	if err := s.bindCondition(condition, q.Name); err != nil {
 		panic(err)
 	}
+	q.conditional = true
 	q.Everywhere = q.Everywhere || s.ConditionOn(condition, 0, "") != logic.False
 	condition.Walk(func(leaf *formula.Formula) {
 		if leaf.Leaf() {
@@ -26,7 +27,12 @@ func (s *Scope) Condition(q *Quantity, condition *formula.Formula) func(*Frame) 
 		if f.Kind == 0 {
 			return logic.False
 		}
-		return evaluate(condition, s.Atoms, f)
+		truth := evaluate(condition, s.Atoms, f)
+		if f.recording && evaluate(condition, s.Atoms, f.Other) != truth {
+			f.readingsDiffer = true
+			return logic.Unknown
+		}
+		return truth
 	}
 }
 

@@ -31,6 +31,9 @@ type Reader func(*Frame) (decimal.Number, Reading)
 // [QuantityKind] with its arguments bound. The kind's Bind must set English and
 // Read, and Record too if the kind keeps a tally. Other fields are for the quantities that differ from the usual.
 type Quantity struct {
+	// conditional says that the quantity sees events through [Scope.Condition].
+	conditional bool
+
 	// Name is the kind's, and Key is equal for quantities that are written alike. The binder sets both.
 	Name, Key string
 	// Lineage is equal for quantities whose tallies can stand in for each other,

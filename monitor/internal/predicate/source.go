@@ -117,8 +117,12 @@ const maxCopiedBytes = 16 << 20
 
 // Feed indexes what the frame's event adds to the store. Key is the rule
 // that says which instances see the event, or nil if all do.
-func (s *Store) Feed(f *Frame, key *KeyRule) {
-	index, salts := &f.Memory.Flows[s.Index], []uint64{0}
+func (s *Store) Feed(f *Frame, key *KeyRule) { s.feed(f, key, 0) }
+
+// feed takes doubt, which is zero or [doubtedSalt].
+func (s *Store) feed(f *Frame, key *KeyRule, doubt uint64) {
+	index, salts := &f.Memory.Flows[s.Index], []uint64{doubt}
+	f.Memory.DoubtedText = f.Memory.DoubtedText || doubt != 0
 	if key != nil {
 		keys, ok := f.Keys(key, nil)
 		salts = nil
@@ -127,7 +131,7 @@ func (s *Store) Feed(f *Frame, key *KeyRule) {
 			return
 		}
 		for _, key := range keys {
-			salts = append(salts, flow.Salt(key))
+			salts = append(salts, flow.Salt(key)^doubt)
 		}
 	}
 	room := maxCopiedBytes

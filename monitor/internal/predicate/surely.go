@@ -17,7 +17,7 @@ func bindSurely(s *Scope, args []*formula.Term) *Atom {
 		panic(err)
 	}
 	atom := &Atom{Environment: true, local: true, test: func(f *Frame) logic.Truth {
-		return logic.Of(evaluate(condition, s.Atoms, f) == logic.True)
+		return logic.Of(evaluate(condition, s.Atoms, f) == logic.True && (f.Other == nil || evaluate(condition, s.Atoms, f.Other) == logic.True))
 	}}
 	condition.Walk(func(leaf *formula.Formula) {
 		atom.Environment = atom.Environment && (!leaf.Leaf() || s.Atoms[leaf.Atom].Environment)

@@ -15,7 +15,8 @@ func init() {
 }
 
 // bindDepth reads how many agents have delegated to the one that acts.
-func bindDepth(_ *predicate.Scope, q *predicate.Quantity, _ []*formula.Term) predicate.Model {
+func bindDepth(s *predicate.Scope, q *predicate.Quantity, _ []*formula.Term) predicate.Model {
+	s.Needs |= predicate.NeedsDepth
 	q.English, q.OfEvent = "the delegation depth", true
 	q.Read = func(f *predicate.Frame) (decimal.Number, predicate.Reading) {
 		return decimal.Int(int64(f.Event.Depth)), predicate.Finite

@@ -21,7 +21,8 @@ func init() {
 }
 
 // bindTok totals the tokens of the model's turns.
-func bindTok(_ *predicate.Scope, q *predicate.Quantity, args []*formula.Term) predicate.Model {
+func bindTok(s *predicate.Scope, q *predicate.Quantity, args []*formula.Term) predicate.Model {
+	s.Needs |= predicate.NeedsTokens
 	q.English = "the number of tokens used"
 	q.WhyInexact = "a turn of the model did not report its tokens"
 	accumulate(q, predicate.Guard{Kinds: predicate.AtOutput}, args, tokensOfTurn)

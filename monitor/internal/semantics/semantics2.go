@@ -2,7 +2,8 @@ package semantics
 
 // Until2 lists all that semantics 1 and 2 did differently from their successors.
 type Until2 struct {
-	// OneReading takes each event at its word: an input is the user's, and a return without an error a success.
+	// OneReading takes each event at its word: an input is the user's, a return without an error is a success,
+	// and a call that comes by a second way is another call.
 	OneReading bool
 }
 

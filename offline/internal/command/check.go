@@ -2,12 +2,15 @@ package command
 
 import (
 	"errors"
+	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/proviso-agents/proviso/internal/cli"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/monitor/analysis"
+	"github.com/proviso-agents/proviso/schemas"
 )
 
 func checkCommand() *cobra.Command {
@@ -23,9 +26,13 @@ func checkCommand() *cobra.Command {
 	asJSON := flags.Bool("json", false, "print one JSON object")
 	strict := flags.Bool("strict", false, "exit 1 for a warning too")
 	tools := flags.String("tools", "", "`file` with an MCP tools/list reply or function schemas: warn of tools and fields that do not exist")
+	way := flags.String("way", "", "proxy, mcp, hook or spans: warn of each contract that this `way` in cannot enforce")
 	budget := flags.Int("budget", analysis.DefaultBudget, "`steps` of search to spend on conflicts, and again on warnings")
 	return onLibrary(command, func(cmd *cobra.Command, l *monitor.Library, _ []string) (err error) {
-		options := analysis.Options{Budget: *budget}
+		options := analysis.Options{Budget: *budget, Way: schemas.Way(*way)}
+		if !slices.Contains([]schemas.Way{"", schemas.ByProxy, schemas.ByMCP, schemas.ByHook, schemas.BySpans}, options.Way) {
+			return fmt.Errorf("--way is %q, not one of proxy, mcp, hook, spans", *way)
+		}
 		if *budget < 1 {
 			return errors.New("--budget must be at least 1")
 		}

@@ -62,7 +62,7 @@ func initCommand() *cobra.Command {
 }
 
 func libraryOfPacks(packs []string) ([]byte, error) {
-	text := "# yaml-language-server: $schema=library.schema.json\nversion: 1\n\n" +
+	text := "# yaml-language-server: $schema=library.schema.json\nversion: 2\n\n" +
 		"# To leave a rule out: {path: proviso:PACK, exclude: [ID]}. To only report: {path: proviso:PACK, mode: shadow}.\ninclude:\n"
 	for _, pack := range packs {
 		pack = "proviso:" + strings.TrimPrefix(pack, "proviso:")

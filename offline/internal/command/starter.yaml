@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=library.schema.json
-version: 1
+version: 2
 
 # Ready packs: proviso:shell, files, secrets, runaway, injection, caution, sql, sql-read-only, cloud and coding.
 include:

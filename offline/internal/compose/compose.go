@@ -107,7 +107,7 @@ func Comment(indent string, notes ...string) string {
 
 // Library writes the entries, each with its read-back in English.
 func Library(header []string, shadow bool, entries []Entry) ([]byte, error) {
-	out := []byte(Comment("", header...) + "version: 1\n")
+	out := []byte(Comment("", header...) + "version: 2\n")
 	if shadow {
 		out = append(out, "mode: shadow\n"...)
 	}

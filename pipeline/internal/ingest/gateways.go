@@ -12,6 +12,7 @@ import (
 	"github.com/proviso-agents/proviso/monitor/analysis"
 	"github.com/proviso-agents/proviso/pipeline/internal/access"
 	"github.com/proviso-agents/proviso/pipeline/internal/proxynotes"
+	"github.com/proviso-agents/proviso/schemas"
 )
 
 const (
@@ -30,6 +31,8 @@ type profile struct {
 	Agent       string   `json:"agent,omitempty"`
 	NamedTools  []string `json:"named_tools,omitempty"`
 	NamedAgents []string `json:"named_agents,omitempty"`
+	// Blind has a sentence for each contract that the way which was asked about cannot enforce.
+	Blind []string `json:"blind,omitempty"`
 	// Semantics is the number in force in every partition. It says which fields an event may have.
 	Semantics int `json:"semantics"`
 }
@@ -45,8 +48,9 @@ type reach struct {
 // profile tells a proxy or a gateway what the library in force means for its caller.
 func (a *API) profile(ctx context.Context, r *http.Request) (any, error) {
 	var question struct {
-		Agent string   `json:"agent"`
-		Tools []string `json:"tools"`
+		Agent string      `json:"agent"`
+		Tools []string    `json:"tools"`
+		Way   schemas.Way `json:"way"`
 	}
 	if err := readJSON(r, &question); err != nil {
 		return nil, err
@@ -74,6 +78,9 @@ func (a *API) profile(ctx context.Context, r *http.Request) (any, error) {
 		return nil, err
 	}
 	reply.Agent = by.Agent
+	if question.Way != "" {
+		reply.Blind = blindSpots(library, question.Way)
+	}
 	reply.NamedTools, reply.NamedAgents = analysis.Names(library)
 	reply.ReadsOutput, _ = a.reach.of(library, "", "")
 	for _, tool := range question.Tools {
@@ -85,6 +92,15 @@ func (a *API) profile(ctx context.Context, r *http.Request) (any, error) {
 		}
 	}
 	return reply, nil
+}
+
+func blindSpots(library *monitor.Library, way schemas.Way) (sentences []string) {
+	for _, warning := range analysis.Check(library, analysis.Options{PitfallsOnly: true, Way: way}).Warnings {
+		if warning.Kind == "way" {
+			sentences = append(sentences, warning.Message)
+		}
+	}
+	return sentences
 }
 
 func (r *reach) of(library *monitor.Library, agent, tool string) (readsOutput, uncallable bool) {

@@ -1,4 +1,4 @@
-version: 1
+version: 2
 include: [library.yaml]
 contracts:
   - id: no-force-push

@@ -1,4 +1,4 @@
-version: 1
+version: 2
 contracts:
   - id: refund-after-check
     description: Each refund needs a policy check that allowed it, on the same order.
