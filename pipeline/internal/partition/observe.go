@@ -11,6 +11,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 	"github.com/proviso-agents/proviso/monitor/shared"
 	"github.com/proviso-agents/proviso/pipeline/internal/partition/fault"
+	"github.com/proviso-agents/proviso/pipeline/internal/partition/libraries"
 	"github.com/proviso-agents/proviso/pipeline/internal/partition/session"
 	"github.com/proviso-agents/proviso/pipeline/internal/partition/waitline"
 	"github.com/proviso-agents/proviso/schemas"
@@ -89,13 +90,35 @@ func (m *Machine) releaseSpans(s *session.Session) (othersWait bool, err error) 
 // observeReleased records a session's released events in order. If one is parked, the rest stay with the session.
 func (m *Machine) observeReleased(s *session.Session) error {
 	for len(s.Released) > 0 && !s.IsParked() {
+		waiting := len(s.Released)
 		err := fault.Contain(func() error { return m.observeNext(s) })
-		if err != nil && !errors.Is(err, errParked) {
+		switch {
+		case err == nil, errors.Is(err, errParked):
+		case m.mustStop(err) || !m.inForce.Has(libraries.FailedEventsHold):
 			s.Released = nil
 			return err
+		default:
+			if len(s.Released) == waiting {
+				s.TakeReleased()
+			}
+			m.missEvent(s, err)
 		}
 	}
 	return nil
+}
+
+// missEvent holds a session one of whose events could not be observed, and leaves its contracts unknown.
+func (m *Machine) missEvent(s *session.Session, cause error) {
+	s.Hold(heldForCrash)
+	m.setAside(s.SpanSender, fmt.Errorf("an event of session %.100q was not observed, so the session is on hold: %w", s.ID, cause))
+	// If even this fails, the hold still stops the session's calls.
+	_ = fault.Contain(func() error {
+		if err := m.sessions.Adopt(s, m.inForce.Library()); err != nil {
+			return err
+		}
+		s.Monitor.Observe(&schemas.Event{}) // An event of no kind cannot be read.
+		return nil
+	})
 }
 
 func (m *Machine) observeNext(s *session.Session) error {

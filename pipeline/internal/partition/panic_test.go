@@ -3,9 +3,11 @@ package partition
 import (
 	"bytes"
 	"net/http"
+	"slices"
 	"testing"
 
 	"github.com/proviso-agents/proviso/internal/journal"
+	"github.com/proviso-agents/proviso/internal/traces/spans/assemble"
 	"github.com/proviso-agents/proviso/monitor"
 	"github.com/proviso-agents/proviso/pipeline/internal/partition/libraries"
 	"github.com/proviso-agents/proviso/schemas"
@@ -26,5 +28,31 @@ func TestAPanicSetsOneRecordAsideAndPassesNothing(t *testing.T) {
 	r.expect(schemas.Block, call("refund", "{}"))
 	if r.Status().SetAside != 1 || r.count(schemas.OutcomeSetAside, "") != 1 {
 		t.Errorf("got %+v", r.Status())
+	}
+}
+
+type explosive struct{}
+
+func (explosive) MarshalJSON() ([]byte, error) { panic("out of order") }
+
+func TestAPanicWhileObservingHoldsTheSessionAndLosesNoLaterEvent(t *testing.T) {
+	r := newRig(t)
+	s, err := r.sessions.Open("", "s")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, tool := range []string{"ping", "pay", "refund"} {
+		s.Released = append(s.Released, assemble.Released{Event: schemas.Event{Kind: schemas.Call, Tool: tool, Args: map[string]any{"amount": explosive{}}}})
+	}
+	if err := r.observeReleased(s); err != nil {
+		t.Fatal(err)
+	}
+
+	verdict := r.verdictOf("s")
+	if verdict.Calls != 2 || verdict.Agent != schemas.Fail || verdict.Contracts[2].Value != schemas.Unknown || r.Status().SetAside != 1 {
+		t.Errorf("got %+v", verdict)
+	}
+	if refusal := r.expect(schemas.Block, call("ping", "{}")); !slices.Contains(refusal.Contracts, heldForCrash) {
+		t.Errorf("got %+v", refusal)
 	}
 }

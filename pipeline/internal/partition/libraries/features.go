@@ -26,6 +26,8 @@ const (
 const (
 	// Readings: an event may say which way it came, that it is doubtful, or that it has no flag.
 	Readings Feature = 3
+	// FailedEventsHold: an event from spans that cannot be observed holds its session, where it used to drop those after it.
+	FailedEventsHold Feature = 3
 )
 
 // Has reports whether the present record is decided with a feature.
