@@ -77,6 +77,7 @@ require (
 require (
 	github.com/DataDog/go-sqllexer v0.2.7
 	github.com/coreos/go-oidc/v3 v3.22.0
+	github.com/tdewolff/parse/v2 v2.25.0
 )
 
 require (

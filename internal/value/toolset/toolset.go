@@ -64,6 +64,16 @@ func Short(name string) string {
 	return name
 }
 
+// Bare returns a name normalised, and without any prefix that ends in two underscores, as hosts and gateways add them.
+// So files__write_file and mcp__gateway__files__write_file are both write_file.
+func Bare(name string) string {
+	name = Normalize(name)
+	if at := strings.LastIndex(strings.TrimRight(name, "_"), mcpSeparator); at > 0 {
+		return name[at+len(mcpSeparator):]
+	}
+	return name
+}
+
 // Glob reports whether text matches pattern. Unlike path.Match it lets * cross
 // a slash, which tool names may contain.
 func Glob(pattern, text string) bool {
