@@ -20,6 +20,7 @@ func proxyCommand() *cobra.Command {
 	options, listen := gateFlags(cmd), listenFlags(cmd, "127.0.0.1:4320")
 	cmd.Flags().StringVar(&config.OpenAI, "openai-upstream", "", "the `URL` that OPENAI_BASE_URL would be, ending in /v1")
 	cmd.Flags().StringVar(&config.Anthropic, "anthropic-upstream", "", "the `URL` that ANTHROPIC_BASE_URL would be")
+	cmd.Flags().BoolVar(&config.RequireSession, "require-session", false, "refuse a request that does not name its session in a header")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		options.Logger = stderrLog(cmd)
@@ -34,6 +35,7 @@ func proxyCommand() *cobra.Command {
 			return err
 		}
 		options.Logger.Info("listening", "url", listener.URL, "server", options.Server)
+		go proxy.LogBlindSpots(cmd.Context())
 		return listener.Serve(cmd.Context(), proxy, options.Logger)
 	}
 	return cmd

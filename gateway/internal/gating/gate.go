@@ -156,3 +156,10 @@ func StatusOf(err error) int {
 	}
 	return rejection.Status
 }
+
+// ForAgent returns the caller as it asks for another agent's profile. An empty name leaves the default.
+func (c *Caller) ForAgent(agent string) *Caller {
+	other := *c
+	other.options.Agent = cmp.Or(agent, c.options.Agent)
+	return &other
+}

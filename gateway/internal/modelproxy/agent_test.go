@@ -82,7 +82,7 @@ type agent struct {
 
 func newAgent(t testing.TB, api string, streamed bool) *agent {
 	a := &agent{TB: t, api: api, streamed: streamed, gate: gateURL, model: modeltest.Start(), extra: fields{}}
-	a.header = http.Header{"Authorization": {"Bearer sk-" + rand.Text()}, gating.SessionHeader: {rand.Text()}}
+	a.header = http.Header{"Authorization": {"Bearer sk-" + rand.Text()}, gating.SessionHeader: {rand.Text()}, gating.UserHeader: {rand.Text()}}
 	t.Cleanup(a.model.Close)
 	return a
 }

@@ -1,7 +1,6 @@
 package modelproxy
 
 import (
-	"cmp"
 	"errors"
 	"net/http"
 	"slices"
@@ -47,8 +46,8 @@ func (chat) read(messages []*node) (entries []*entry) {
 		switch strings.ToLower(message.text("role")) {
 		case "system", "developer":
 		case "assistant":
-			calls := chatCalls(message)
-			entries = append(entries, &entry{role: modelTurn, first: i, end: i + 1, calls: calls, marks: marksOf(calls, chatText(message))})
+			calls, said := chatCalls(message), chatText(message)
+			entries = append(entries, &entry{role: modelTurn, first: i, end: i + 1, said: said, calls: calls, marks: marksOf(calls, said)})
 		case "tool":
 			entries = append(entries, readResult(message, "content", "text", message.text("tool_call_id"), i))
 		case "function":
@@ -102,13 +101,17 @@ func (chat) parseReply(body *node) (*reply, error) {
 	case calls != nil && calls.kind != '[':
 		return nil, errors.New("its tool_calls is not a list")
 	}
-	tokens := body.number("usage", "prompt_tokens") + body.number("usage", "completion_tokens")
-	return &reply{body: body, text: chatText(message), calls: chatCalls(message), tokens: cmp.Or(tokens, body.number("usage", "total_tokens"))}, nil
+	// Some servers count thinking only in the total.
+	tokens := max(tokensIn(body.get("usage"), "prompt_tokens", "completion_tokens"), body.number("usage", "total_tokens"))
+	return &reply{body: body, text: chatText(message), calls: chatCalls(message), tokens: tokens, outOfRoom: choice.text("finish_reason") == "length"}, nil
 }
 
 func (chat) render(r *reply) *node {
 	choice, original := chatMessage(r.body)
 	message := withoutRefused(original, r)
+	if r.hidesReasoning {
+		withoutReasoning(message)
+	}
 	if r.replaced || r.closing != "" {
 		message.set("content", paragraphs(r.shownText(), r.closing)).remove("refusal").remove("audio").remove("annotations")
 	}
@@ -155,7 +158,14 @@ func (chat) transcript(r *reply) (said, answers []*node) {
 		}
 	}
 
-	message = message.copy().remove("annotations")
+	// Some servers send fields that they refuse in a request.
+	message = message.copy().remove("annotations").remove("channel")
+	if r.dropped != nil {
+		message.set("tool_calls", slices.DeleteFunc(slices.Clone(message.list("tool_calls")), r.drops))
+	}
+	if len(message.list("tool_calls")) == 0 {
+		message.remove("tool_calls")
+	}
 	if r.replaced {
 		message.set("content", r.substitute)
 	}

@@ -1,6 +1,7 @@
 package modelproxy
 
 import (
+	"encoding/json"
 	"slices"
 	"strings"
 )
@@ -19,7 +20,7 @@ type chatStream struct {
 }
 
 type chatRound struct {
-	hold, spokeInRound bool
+	hold, hideReasoning, spokeInRound bool
 	// frame is a chunk without its choices, and ending the choice that has the finish_reason.
 	frame, ending, usage *node
 	message              fragments
@@ -42,7 +43,7 @@ type fragments struct {
 }
 
 // wholeKeys are repeated, not continued, by a later delta.
-var wholeKeys = []string{"id", "type", "role", "name"}
+var wholeKeys = []string{"id", "type", "role", "name", "format", "channel"}
 
 // textKeys are the fields of a delta that hold what the model says.
 var textKeys = []string{"content", "refusal", "audio", "annotations"}
@@ -66,6 +67,8 @@ func (f *fragments) add(delta *node) {
 		switch text := child.text(); {
 		case child.kind == '{':
 			f.objects[key].add(child)
+		case child.kind == '[' && key == "reasoning_details":
+			f.values[key] = nodeOf(joinByIndex(f.values[key].list(), child.list()))
 		case child.kind == '[':
 			f.values[key] = nodeOf(slices.Concat(f.values[key].list(), child.list()))
 		case !child.isText():
@@ -76,10 +79,29 @@ func (f *fragments) add(delta *node) {
 	}
 }
 
+// joinByIndex adds fragments to a list of objects, each to the last if it has the same index and type.
+func joinByIndex(list, more []*node) []*node {
+	for _, fragment := range more {
+		last := len(list) - 1
+		if last < 0 || fragment.get("index") == nil || list[last].number("index") != fragment.number("index") || list[last].text("type") != fragment.text("type") {
+			list = append(list, fragment)
+			continue
+		}
+		var joined fragments
+		joined.add(list[last])
+		joined.add(fragment)
+		list[last] = joined.whole().set("index", fragment.get("index"))
+	}
+	return list
+}
+
 func (f *fragments) whole() *node {
 	whole := object()
 	for _, key := range f.keys {
 		switch {
+		case f.values[key] != nil && f.texts[key].Len() > 0:
+			// Some servers send thinking as a list of parts, and the answer as strings.
+			whole.set(key, append(slices.Clone(f.values[key].list()), textBlock(f.texts[key].String())))
 		case f.values[key] != nil:
 			whole.set(key, f.values[key])
 		case f.objects[key].texts != nil:
@@ -99,7 +121,9 @@ func (chat) newStream(body *node, out sender) stream {
 	return s
 }
 
-func (s *chatStream) begin(hold bool) { s.chatRound = chatRound{hold: hold} }
+func (s *chatStream) begin(hold, hideReasoning bool) {
+	s.chatRound = chatRound{hold: hold, hideReasoning: hideReasoning}
+}
 
 func (s *chatStream) take(_ string, chunk *node) (*reply, error) {
 	if chunk == nil {
@@ -133,7 +157,10 @@ func (s *chatStream) take(_ string, chunk *node) (*reply, error) {
 }
 
 func (s *chatStream) takeChoice(chunk, choice *node) {
-	s.frame = chunk.copy().remove("usage")
+	// Azure's filter sends chunks with an empty object, which clients drop.
+	if s.frame == nil || chunk.text("object") != "" || s.frame.text("object") == "" {
+		s.frame = chunk.copy().remove("usage")
+	}
 	delta := choice.get("delta").copy()
 	if delta.get("tool_calls") != nil || delta.get("function_call") != nil {
 		s.takeCalls(delta)
@@ -142,6 +169,9 @@ func (s *chatStream) takeChoice(chunk, choice *node) {
 	// Some servers repeat the whole message in the last chunk.
 	choice.remove("message").set("delta", delta.remove("tool_calls").remove("function_call"))
 	s.message.add(delta)
+	if s.hideReasoning && hasReasoning(delta) {
+		choice.remove("logprobs").set("delta", withoutReasoning(delta))
+	}
 
 	if choice.text("finish_reason") != "" {
 		s.ending = chunk.copy().set("choices", []*node{choice.copy().set("delta", object()).remove("logprobs")})
@@ -161,7 +191,7 @@ func (s *chatStream) takeChoice(chunk, choice *node) {
 
 func (s *chatStream) takeCalls(delta *node) {
 	for _, fragment := range delta.list("tool_calls") {
-		index, id := fragment.number("index"), fragment.text("id")
+		index := fragment.number("index")
 		var current *streamedCall
 		for _, c := range s.calls {
 			if c.index == index {
@@ -169,7 +199,7 @@ func (s *chatStream) takeCalls(delta *node) {
 			}
 		}
 		// Some servers give every call the index 0.
-		if current == nil || id != "" && current.texts["id"] != nil && current.texts["id"].Len() > 0 && current.texts["id"].String() != id {
+		if current == nil || current.isFollowedBy(fragment) {
 			current = &streamedCall{index: index}
 			s.calls = append(s.calls, current)
 		}
@@ -182,6 +212,19 @@ func (s *chatStream) takeCalls(delta *node) {
 		}
 		s.legacy.add(fragment)
 	}
+}
+
+// isFollowedBy reports that a fragment begins another call: it has another id, or it names a tool after arguments that are whole.
+func (c *streamedCall) isFollowedBy(fragment *node) bool {
+	if id, known := fragment.text("id"), c.texts["id"]; id != "" && known != nil && known.Len() > 0 {
+		return known.String() != id
+	}
+	if fragment.text("function", "name") == "" {
+		return false
+	}
+	function := c.whole().get("function")
+	repeatsName := function.text("name") == fragment.text("function", "name") && argumentsOf(fragment.get("function", "arguments")) == ""
+	return !repeatsName && json.Valid([]byte(argumentsOf(function.get("arguments"))))
 }
 
 func (s *chatStream) send(chunk, delta *node) {
@@ -215,7 +258,8 @@ func (s *chatStream) reply() *reply {
 		message.set("function_call", s.legacy.whole())
 	}
 
-	r, _ := chat{}.parseReply(object("choices", []*node{object("message", message)}, "usage", s.usage)) // It is well formed.
+	ending, _ := chatMessage(s.ending)
+	r, _ := chat{}.parseReply(object("choices", []*node{object("message", message, "finish_reason", ending.get("finish_reason"))}, "usage", s.usage)) // It is well formed.
 	return r
 }
 

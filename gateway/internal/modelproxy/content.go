@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/proviso-agents/proviso/internal/meaning"
+
 	"github.com/proviso-agents/proviso/gateway/internal/gating"
 )
 
@@ -46,21 +48,24 @@ func withText(parts []*node, chosen func(*node) bool, text string) (kept []*node
 	return kept
 }
 
-// readUser returns the user's own words in a message as one entry, after an entry for each relayed text.
+// isHostsPart reports a part of a message that the host has added, and that says nothing of the parts beside it.
+func isHostsPart(text string) bool {
+	reading := meaning.Turn{Text: text}.Read()
+	return reading.Relayed != "" && reading.User == "" && reading.Doubtful == "" && !meaning.Turn{Text: text, AfterReply: true}.Read().AnswersCall
+}
+
+// readUser returns what may be the user's words in a message as one entry, after an entry for each part that is the host's.
 func readUser(message *node, index int) (entries []*entry) {
+	otherRole := message.text("role") != "user"
 	add := func(role role, text string, replace func(string)) {
-		entries = append(entries, &entry{role: role, first: index, end: index + 1, text: text, replace: func(value any, _ bool) bool {
+		entries = append(entries, &entry{role: role, otherRole: otherRole, first: index, end: index + 1, text: text, replace: func(value any, _ bool) bool {
 			replace(gating.Text(value))
 			return true
 		}})
 	}
 
 	if content := message.get("content"); content.isText() {
-		text, role := content.text(), userInput
-		if gating.IsRelayed(text) {
-			role = relayedText
-		}
-		add(role, text, func(text string) { message.set("content", text) })
+		add(userInput, content.text(), func(text string) { message.set("content", text) })
 		return entries
 	}
 
@@ -71,7 +76,7 @@ func readUser(message *node, index int) (entries []*entry) {
 		case part.text("source", "type") == "text":
 			add(relayedText, part.text("source", "data"), func(text string) { part.get("source").set("data", text) })
 		case !isTextPart(part):
-		case gating.IsRelayed(text):
+		case len(message.list("content")) > 1 && isHostsPart(text):
 			add(relayedText, text, func(text string) { part.set("text", text) })
 		default:
 			own, texts = append(own, part), append(texts, text)

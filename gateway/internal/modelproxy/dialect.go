@@ -10,7 +10,8 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/proviso-agents/proviso/gateway/internal/gating"
+	"github.com/proviso-agents/proviso/internal/meaning"
+
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -44,8 +45,8 @@ type sender func(name string, data *node)
 
 // stream turns the provider's streams, one for each time that the model is asked, into one for the agent.
 type stream interface {
-	// begin starts a round. Its text is held back if hold is set.
-	begin(hold bool)
+	// begin starts a round. Its text is held back if hold is set, and thoughts that need no signature are left out if hideReasoning is.
+	begin(hold, hideReasoning bool)
 	// take passes an event on or holds it back. It returns the reply once that is complete.
 	take(name string, data *node) (*reply, error)
 	// cutShort returns what there is of a reply whose stream has ended, and whether that is all of it.
@@ -79,19 +80,30 @@ type entry struct {
 	first, end int
 
 	text string
+	// otherRole says that a text's role is not literally the user's.
+	otherRole bool
+	// awaited are the open calls whose result should stand in a text's place. answers says that the text is that result.
+	awaited []*callFact
+	answers bool
+
 	// content stands for a result's, which resultText decodes. Most results are old, and never need that.
 	content    string
 	resultText func() string
 	callID     string
-	failed     bool
+	flag       meaning.Flag
+	// interim marks a result of a call that is still running.
+	interim bool
 	// replace puts a string, or a value of the content's shape, in the content's place. It reports whether it could.
 	replace func(value any, failed bool) bool
 	// addPrompt puts text after a result.
 	addPrompt func(prompt string)
 
-	// calls and marks are those of a model's turn.
-	calls []*call
-	marks []string
+	// said, calls and marks are those of a model's turn. compactions are the marks of the provider's summaries in it.
+	said               string
+	calls              []*call
+	marks, compactions []string
+	// observation is a result that a framework may have added to the turn's text.
+	observation *entry
 
 	place
 }
@@ -110,6 +122,10 @@ type call struct {
 	// arguments is their text. A call whose arguments are not JSON has args instead.
 	arguments string
 	args      map[string]any
+	// written holds the calls in a reply's text. Such a call has no item.
+	written []meaning.Call
+	// incomplete says that the provider did not finish the call.
+	incomplete bool
 	// item is the call as the provider wrote it.
 	item *node
 	// refusal is what the model is told, and is empty for a call that passed.
@@ -124,11 +140,22 @@ type reply struct {
 	calls  []*call
 	tokens int64
 	// marks are the ids by which a later request may refer to the reply.
-	marks []string
+	marks, compactions []string
+	// outOfRoom says that a limit on tokens ended the reply, and paused that the provider will go on with it.
+	outOfRoom, paused bool
 
-	// replaced says that the agent gets substitute in place of the text.
-	replaced   bool
-	substitute string
+	// written stands for the calls in the text. mayHaveRun says that the text holds something that an agent might run.
+	written    *call
+	mayHaveRun bool
+	// dropped are the items of calls that were cut short. mended says that a call has been given an id.
+	dropped                []*node
+	mended, hidesReasoning bool
+	// reminder tells a model that stops what it still owes.
+	reminder string
+
+	// replaced says that the agent gets substitute in place of the text, and withheld that this is an explanation.
+	replaced, withheld bool
+	substitute         string
 	// closing is a text of the proxy's own that ends the reply.
 	closing string
 }
@@ -141,13 +168,29 @@ func (r *reply) refused() []*call {
 	return slices.DeleteFunc(slices.Clone(r.calls), func(c *call) bool { return c.refusal == "" })
 }
 
-// withholds reports that the provider's item is a call that was refused.
+func (r *reply) allCalls() []*call {
+	if r.written != nil {
+		return []*call{r.written}
+	}
+	return r.calls
+}
+
+func (r *reply) unfinished() bool { return r.outOfRoom || r.paused || r.dropped != nil }
+
+func (r *reply) drops(item *node) bool { return slices.Contains(r.dropped, item) }
+
+// withholds reports that the provider's item is a call that was refused or cut short.
 func (r *reply) withholds(item *node) bool {
-	return slices.ContainsFunc(r.calls, func(c *call) bool { return c.item == item && c.refusal != "" })
+	return r.drops(item) || slices.ContainsFunc(r.calls, func(c *call) bool { return c.item == item && c.refusal != "" })
+}
+
+// differsForModel reports that later requests must show the model another turn than the agent keeps.
+func (r *reply) differsForModel() bool {
+	return r.replaced || r.hidesReasoning || r.closing != "" || len(r.refused()) > 0
 }
 
 // untouched reports that the agent gets the reply just as the provider sent it.
-func (r *reply) untouched() bool { return !r.replaced && r.closing == "" && len(r.refused()) == 0 }
+func (r *reply) untouched() bool { return !r.differsForModel() && !r.mended && r.dropped == nil }
 
 // shownText is the model's text as the agent gets it, where it was not streamed as it came.
 func (r *reply) shownText() string {
@@ -170,8 +213,33 @@ func (c *call) event() (schemas.Event, error) {
 			return ev, errors.New("its arguments are not a JSON object")
 		}
 	}
-	ev.Args = gating.WithPatchPaths(c.tool, ev.Args)
 	return ev, nil
+}
+
+// qualified names a tool of a namespace as an MCP server's is named, so that it answers to its own name too.
+func qualified(namespace, tool string) string {
+	if namespace == "" || namespace == "functions" || tool == "" {
+		return tool
+	}
+	return "mcp__" + strings.TrimSuffix(strings.TrimPrefix(namespace, "mcp__"), "__") + "__" + tool
+}
+
+// compactionsIn returns the marks of the provider's summaries among items or blocks.
+func compactionsIn(items []*node) (marks []string) {
+	for _, item := range items {
+		if strings.HasPrefix(item.text("type"), "compaction") && cmp.Or(item.get("encrypted_content"), item.get("content")) != nil {
+			marks = append(marks, digest("compaction", cmp.Or(item.text("content"), item.text("encrypted_content"))))
+		}
+	}
+	return marks
+}
+
+// tokensIn adds up the counts of a usage.
+func tokensIn(usage *node, keys ...string) (tokens int64) {
+	for _, key := range keys {
+		tokens += usage.number(key)
+	}
+	return tokens
 }
 
 // argumentsOf returns the text of arguments that some servers give as an object.
@@ -207,6 +275,7 @@ func marksOf(calls []*call, text string) (marks []string) {
 		marks = append(marks, digest("call", c.id))
 	}
 	if marks == nil && text != "" {
+		text, _ = cutAtObservation(text)
 		// Clients trim and join a turn's texts in their own ways.
 		marks = append(marks, digest("text", strings.Join(strings.FieldsFunc(text, unicode.IsSpace), "")))
 	}

@@ -255,7 +255,7 @@ func fuzzStream(f *testing.F, d dialect, events ...string) {
 // readWholeStream returns no reply if the stream failed or was cut short.
 func readWholeStream(d dialect, data []byte, holdText bool, out sender) (stream, *reply) {
 	s := d.newStream(object(), out)
-	s.begin(holdText)
+	s.begin(holdText, holdText)
 	r, _ := (&turn{stream: s}).takeEvents(bytes.NewReader(data))
 	return s, r
 }

@@ -1,9 +1,9 @@
 package modelproxy
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"slices"
@@ -13,73 +13,6 @@ import (
 	"github.com/proviso-agents/proviso/client"
 	"github.com/proviso-agents/proviso/gateway/internal/gating"
 )
-
-// noteVersion is that of the notes that this release writes.
-const noteVersion = 1
-
-// note is one entry of a session's notes at the gate: what one request added to the ledger.
-// It holds digests in place of inputs and results, and none of what was withheld from the model.
-type note struct {
-	Version int `json:"version"`
-	// ID lets a proxy pass over a note that it has already applied.
-	ID      string        `json:"id"`
-	Texts   []*textFact   `json:"texts,omitempty"`
-	Results []*resultFact `json:"results,omitempty"`
-	Turns   []*turnFact   `json:"turns,omitempty"`
-}
-
-// verdict is what the gate made of a text or a result. It is applied again to every later request.
-type verdict struct {
-	// Replacement is what the model reads instead, in JSON. Withheld says that the replacement is an explanation.
-	Replacement json.RawMessage `json:"replacement,omitempty"`
-	Withheld    bool            `json:"withheld,omitempty"`
-	Prompt      string          `json:"prompt,omitempty"`
-}
-
-// textFact is an input or a relayed text that has been gated.
-type textFact struct {
-	Text string `json:"text"`
-	place
-	verdict
-
-	// turnsBefore counts the turns that the ledger had by then.
-	turnsBefore int
-}
-
-// resultFact is a result that has been gated.
-type resultFact struct {
-	// Call is the digest of the call's id. Event is that of the released call that the result closed, if it closed one.
-	Call    string `json:"call"`
-	Event   string `json:"event,omitempty"`
-	Content string `json:"content,omitempty"`
-	Chain   string `json:"chain,omitempty"`
-	verdict
-}
-
-// turnFact is a response that the agent was given.
-type turnFact struct {
-	Marks []string `json:"marks"`
-	// Chain and After are those of the request's last entry. Response is the provider's id for it.
-	Chain    string      `json:"chain,omitempty"`
-	After    string      `json:"after,omitempty"`
-	Response string      `json:"response,omitempty"`
-	Calls    []*callFact `json:"calls,omitempty"`
-
-	// Said is the turn as the model had it, where the agent got something else.
-	// Answers go after it, and then the proxy's own Closing.
-	Said    []json.RawMessage `json:"said,omitempty"`
-	Answers []json.RawMessage `json:"answers,omitempty"`
-	Closing string            `json:"closing,omitempty"`
-}
-
-// callFact is a call that was released to the agent.
-type callFact struct {
-	Call string `json:"call"`
-	Tool string `json:"tool"`
-	// Event is the id under which it passed. Request stands for the call and the conversation that led to it.
-	Event   string `json:"event"`
-	Request string `json:"request"`
-}
 
 // ledger is what the proxies know of one session. Each keeps a copy, and brings it up to date from the notes.
 type ledger struct {
@@ -92,6 +25,9 @@ type ledger struct {
 
 	applied map[string]bool
 	unsaved note
+	// lastStored is a note that the gate is known to have. incomplete says that it has lost one that this copy never read.
+	lastStored string
+	incomplete bool
 
 	texts   map[string][]*textFact
 	results map[string][]*resultFact
@@ -100,11 +36,25 @@ type ledger struct {
 	latest  *turnFact
 	// turnCount and callCount count what the agent has been given.
 	turnCount, callCount int
+
+	// agents holds the name that each setup last had outside a branch.
+	agents map[setup]string
+	echoes []byte
+	// offeredTools says that some request has offered tools.
+	offeredTools, outOfTokens bool
+}
+
+func noteListOf(session string) string { return digest("session", session) }
+
+func (l *ledger) isEmpty() bool { return len(l.applied) == 0 && l.unsaved.isEmpty() }
+
+func (n *note) isEmpty() bool {
+	return len(n.Texts)+len(n.Results)+len(n.Turns)+len(n.Passed)+len(n.Echoes) == 0 && n.OutOfTokens == nil
 }
 
 func newLedger(session string) *ledger {
 	return &ledger{
-		noteList: digest("session", session), applied: map[string]bool{},
+		noteList: noteListOf(session), applied: map[string]bool{}, agents: map[setup]string{},
 		texts: map[string][]*textFact{}, results: map[string][]*resultFact{}, open: map[string][]*callFact{}, turns: map[string][]*turnFact{},
 	}
 }
@@ -117,6 +67,8 @@ func (l *ledger) record(n note) {
 
 func (n *note) add(more note) {
 	n.Texts, n.Results, n.Turns = append(n.Texts, more.Texts...), append(n.Results, more.Results...), append(n.Turns, more.Turns...)
+	n.Passed, n.Echoes = append(n.Passed, more.Passed...), append(n.Echoes, more.Echoes...)
+	n.OutOfTokens = cmp.Or(more.OutOfTokens, n.OutOfTokens)
 }
 
 func (l *ledger) apply(n note) {
@@ -126,17 +78,18 @@ func (l *ledger) apply(n note) {
 	}
 
 	for _, turn := range n.Turns {
-		for _, mark := range turn.Marks {
-			l.turns[mark] = append(l.turns[mark], turn)
-		}
-		for _, c := range turn.Calls {
-			closed := slices.ContainsFunc(l.results[c.Call], func(result *resultFact) bool { return result.Event == c.Event })
-			if !closed && !slices.ContainsFunc(l.open[c.Call], func(open *callFact) bool { return open.Event == c.Event }) {
-				l.open[c.Call] = append(l.open[c.Call], c)
-			}
-		}
-		l.latest, l.turnCount, l.callCount = turn, l.turnCount+1, l.callCount+len(turn.Calls)
+		l.applyTurn(turn)
 	}
+	if len(n.Passed) > 0 {
+		for _, c := range l.openCalls() {
+			c.passed = c.passed || slices.Contains(n.Passed, c.Event)
+		}
+	}
+	if n.OutOfTokens != nil {
+		l.outOfTokens = *n.OutOfTokens
+	}
+	l.echoes = append(l.echoes, n.Echoes...)
+	l.echoes = l.echoes[max(0, len(l.echoes)-keptEchoBytes):]
 
 	for _, result := range n.Results {
 		l.results[result.Call] = append(l.results[result.Call], result)
@@ -147,6 +100,35 @@ func (l *ledger) apply(n note) {
 	}
 }
 
+func (l *ledger) applyTurn(turn *turnFact) {
+	for _, mark := range turn.Marks {
+		l.turns[mark] = append(l.turns[mark], turn)
+	}
+	for _, c := range turn.Calls {
+		c.turn = turn
+		closed := slices.ContainsFunc(l.results[c.Call], func(result *resultFact) bool { return result.Event == c.Event })
+		if !closed && !slices.ContainsFunc(l.open[c.Call], func(open *callFact) bool { return open.Event == c.Event }) {
+			l.open[c.Call] = append(l.open[c.Call], c)
+		}
+	}
+	if turn.Depth == 0 && turn.At != 0 {
+		l.agents[turn.Setup] = turn.Agent
+	}
+	turn.number, l.offeredTools = l.turnCount, l.offeredTools || turn.Setup.Tools != ""
+	l.latest, l.turnCount, l.callCount = turn, l.turnCount+1, l.callCount+len(turn.Calls)
+}
+
+// openCalls returns the calls that have no result, the oldest first.
+func (l *ledger) openCalls() (calls []*callFact) {
+	for _, open := range l.open {
+		calls = append(calls, open...)
+	}
+	slices.SortFunc(calls, func(a, b *callFact) int {
+		return cmp.Or(a.turn.number-b.turn.number, slices.Index(a.turn.Calls, a)-slices.Index(b.turn.Calls, b))
+	})
+	return calls
+}
+
 // refresh applies the notes that other proxies, or an earlier run of this one, have written.
 func (l *ledger) refresh(ctx context.Context, caller *gating.Caller) error {
 	for more := true; more; {
@@ -155,13 +137,15 @@ func (l *ledger) refresh(ctx context.Context, caller *gating.Caller) error {
 			return err
 		}
 		for _, n := range page.Entries {
-			if n.Version != noteVersion {
+			if n.Version < 1 || n.Version > noteVersion {
 				return fmt.Errorf("%w: a later release has served this session; upgrade this proxy", client.ErrUnavailable)
 			}
 			if !l.applied[n.ID] {
 				l.applied[n.ID] = true
+				l.incomplete = l.incomplete || n.Prior != "" && !l.applied[n.Prior]
 				l.apply(n)
 			}
+			l.lastStored = n.ID
 		}
 		l.position, more = page.Position, page.More
 	}
@@ -172,8 +156,8 @@ func (l *ledger) refresh(ctx context.Context, caller *gating.Caller) error {
 func (l *ledger) save(ctx context.Context, caller *gating.Caller) error {
 	l.Lock()
 	n := l.unsaved
-	n.Version, n.ID, l.unsaved = noteVersion, rand.Text()[:16], note{}
-	if len(n.Texts)+len(n.Results)+len(n.Turns) == 0 {
+	n.Version, n.ID, n.Prior, l.unsaved = noteVersion, rand.Text()[:16], l.lastStored, note{}
+	if n.isEmpty() {
 		l.Unlock()
 		return nil
 	}
@@ -181,11 +165,13 @@ func (l *ledger) save(ctx context.Context, caller *gating.Caller) error {
 	l.Unlock()
 
 	err := caller.AppendNote(context.WithoutCancel(ctx), l.noteList, n)
-	if err != nil && gating.StatusOf(err) != http.StatusRequestEntityTooLarge {
-		l.Lock()
+	l.Lock()
+	defer l.Unlock()
+	if err == nil {
+		l.lastStored = n.ID
+	} else if gating.StatusOf(err) != http.StatusRequestEntityTooLarge {
 		n.add(l.unsaved)
 		l.unsaved = n
-		l.Unlock()
 	}
 	return err
 }

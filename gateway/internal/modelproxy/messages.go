@@ -5,10 +5,15 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+
+	"github.com/proviso-agents/proviso/internal/meaning"
 )
 
 // anthropic is Anthropic's Messages.
-type anthropic struct{}
+type anthropic struct {
+	// threaded says that the provider holds the conversation, and knows a reply by its id.
+	threaded bool
+}
 
 func (anthropic) admit(body *node) error {
 	if len(body.list("mcp_servers")) > 0 {
@@ -36,8 +41,10 @@ func (anthropic) read(messages []*node) (entries []*entry) {
 		switch role {
 		case "system":
 		case "assistant":
-			calls := anthropicCalls(message)
-			entries = append(entries, &entry{role: modelTurn, first: i, end: i + 1, calls: calls, marks: marksOf(calls, textOf(message.get("content"), ""))})
+			e := &entry{role: modelTurn, first: i, end: i + 1, said: textOf(message.get("content"), ""), calls: anthropicCalls(message)}
+			e.compactions = compactionsIn(message.list("content"))
+			e.marks = append(marksOf(e.calls, e.said), e.compactions...)
+			entries = append(entries, e)
 		default:
 			entries = append(entries, readUser(message, i)...)
 		}
@@ -47,10 +54,24 @@ func (anthropic) read(messages []*node) (entries []*entry) {
 
 func readToolResult(block *node, index int) *entry {
 	e := readResult(block, "content", "text", block.text("tool_use_id"), index)
-	e.failed = block.isSet("is_error")
+	switch status := block.text("status"); {
+	case block.isSet("is_error") || status == "failed":
+		e.flag = meaning.Failed
+	case status == "running":
+		e.interim = true
+	case status == "completed" || status == "" && block.get("is_error") != nil:
+		e.flag = meaning.Succeeded
+	case status != "":
+		e.flag = meaning.Unsettled
+	}
 	replace := e.replace
 	e.replace = func(value any, failed bool) bool {
-		if failed {
+		// The API refuses a result that has both flags.
+		switch {
+		case !failed || e.interim:
+		case block.get("status") != nil:
+			block.set("status", "failed")
+		default:
 			block.set("is_error", true)
 		}
 		return replace(value, failed)
@@ -72,7 +93,8 @@ func isProviderToolUse(block *node) bool {
 func anthropicCalls(message *node) (calls []*call) {
 	for _, block := range message.list("content") {
 		if isToolUse(block) {
-			calls = append(calls, &call{id: block.text("id"), tool: block.text("name"), arguments: string(block.get("input").bytes()), item: block})
+			tool := qualified(block.text("toolset_name"), block.text("name"))
+			calls = append(calls, &call{id: block.text("id"), tool: tool, incomplete: block.isSet("incomplete"), arguments: string(block.get("input").bytes()), item: block})
 		}
 	}
 	return calls
@@ -98,20 +120,30 @@ func (anthropic) join(answers, following []*node) []*node {
 
 func textBlock(text string) *node { return object("type", "text", "text", text) }
 
-func (anthropic) parseReply(body *node) (*reply, error) {
+func (d anthropic) parseReply(body *node) (*reply, error) {
 	if content := body.get("content"); content != nil && content.kind != '[' {
 		return nil, errors.New("its content is not a list")
 	}
 	r := &reply{body: body, text: textOf(body.get("content"), ""), calls: anthropicCalls(body)}
-	for _, key := range []string{"input_tokens", "cache_creation_input_tokens", "cache_read_input_tokens", "output_tokens"} {
-		r.tokens += body.number("usage", key)
+	stop := body.text("stop_reason")
+	r.outOfRoom, r.paused = stop == "max_tokens" || stop == "model_context_window_exceeded", stop == "pause_turn" || stop == "compaction"
+	r.compactions = compactionsIn(body.list("content"))
+	if d.threaded {
+		r.id = body.text("id")
 	}
+
+	// The counts at the top leave out a compaction, which only the iterations have.
+	keys := []string{"input_tokens", "cache_creation_input_tokens", "cache_read_input_tokens", "output_tokens"}
+	for _, iteration := range body.list("usage", "iterations") {
+		r.tokens += tokensIn(iteration, keys...)
+	}
+	r.tokens = max(r.tokens, tokensIn(body.get("usage"), keys...))
 	return r, nil
 }
 
 // anthropicBlocks returns a reply's blocks with its text as the gate left it.
 func anthropicBlocks(r *reply) []*node {
-	blocks := slices.Clone(r.body.list("content"))
+	blocks := slices.DeleteFunc(slices.Clone(r.body.list("content")), r.drops)
 	if r.replaced {
 		return withText(blocks, isTextPart, r.substitute)
 	}
@@ -134,7 +166,11 @@ func (anthropic) transcript(r *reply) (said, answers []*node) {
 
 	var results []*node
 	for _, c := range r.refused() {
-		results = append(results, object("type", "tool_result", "tool_use_id", c.id, "content", c.refusal, "is_error", true))
+		result := object("type", "tool_result", "tool_use_id", c.id, "content", c.refusal, "is_error", true)
+		if toolset := c.item.get("toolset_name"); toolset != nil {
+			result.set("toolset_name", toolset)
+		}
+		results = append(results, result)
 	}
 	if results != nil {
 		answers = []*node{object("role", "user", "content", results)}

@@ -9,8 +9,11 @@ import (
 
 // anthropicStream passes blocks on until the first that must be held back, and numbers them without gaps.
 type anthropicStream struct {
+	dialect anthropic
 	out     sender
 	started bool
+	// id is that of the first round, in a thread.
+	id string
 	// next is the index of the agent's next block.
 	next int
 	text strings.Builder
@@ -36,16 +39,18 @@ type streamedBlock struct {
 	deltas  fragments
 }
 
-func (anthropic) newStream(_ *node, out sender) stream { return &anthropicStream{out: out} }
+func (d anthropic) newStream(_ *node, out sender) stream {
+	return &anthropicStream{dialect: d, out: out}
+}
 
-func (s *anthropicStream) begin(hold bool) { s.anthropicRound = anthropicRound{holdText: hold} }
+func (s *anthropicStream) begin(hold, _ bool) { s.anthropicRound = anthropicRound{holdText: hold} }
 
 func (s *anthropicStream) send(event *node) {
 	s.text.WriteString(event.text("content_block", "text") + event.text("delta", "text"))
 	s.out(event.text("type"), event)
 }
 
-func (s *anthropicStream) seen() *reply { return &reply{text: s.text.String()} }
+func (s *anthropicStream) seen() *reply { return &reply{id: s.id, text: s.text.String()} }
 
 func (s *anthropicStream) take(name string, event *node) (*reply, error) {
 	if event == nil {
@@ -85,6 +90,9 @@ func (s *anthropicStream) start(event *node) {
 	event.get("message").set("content", []*node{})
 	if !s.started {
 		s.started = true
+		if s.dialect.threaded {
+			s.id = s.message.text("id")
+		}
 		s.send(event)
 	}
 	for i, block := range s.message.list("content") {
@@ -122,6 +130,9 @@ func (s *anthropicStream) continueBlock(event *node) error {
 		} else {
 			b.deltas.add(delta.remove("type"))
 		}
+		if event.isSet("incomplete") {
+			b.block.set("incomplete", true)
+		}
 		s.relay(b, event)
 		return nil
 	}
@@ -156,8 +167,9 @@ func (b *streamedBlock) complete() (arguments string) {
 func (s *anthropicStream) reply() *reply {
 	message, usage := s.message.copy(), s.message.get("usage").copy()
 	for _, ending := range s.endings {
+		message.set("stop_reason", ending.get("delta", "stop_reason"))
 		for _, count := range ending.get("usage").copy().children {
-			if ending.number("usage", string(count.key[1:len(count.key)-1])) > 0 {
+			if count.kind == '[' || ending.number("usage", string(count.key[1:len(count.key)-1])) > 0 {
 				usage.set(string(count.key[1:len(count.key)-1]), count)
 			}
 		}
@@ -168,7 +180,7 @@ func (s *anthropicStream) reply() *reply {
 	for _, b := range s.blocks {
 		blocks, arguments[b.block] = append(blocks, b.block), b.complete()
 	}
-	r, _ := anthropic{}.parseReply(message.set("content", blocks).set("usage", usage)) // Its content is a list.
+	r, _ := s.dialect.parseReply(message.set("content", blocks).set("usage", usage)) // Its content is a list.
 	for _, c := range r.calls {
 		c.arguments = cmp.Or(arguments[c.item], c.arguments)
 	}

@@ -13,21 +13,23 @@ package modelproxy
 import (
 	"cmp"
 	"compress/gzip"
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"log/slog"
 	"net/http"
 	"net/url"
-	"path"
-	"slices"
 	"strings"
+	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/klauspost/compress/zstd"
 
 	"github.com/proviso-agents/proviso/client"
 	"github.com/proviso-agents/proviso/gateway/internal/gating"
+	"github.com/proviso-agents/proviso/internal/retry"
+	"github.com/proviso-agents/proviso/schemas"
 )
 
 // cachedLedgers is how many sessions a proxy keeps at hand.
@@ -38,22 +40,30 @@ type Config struct {
 	Gate client.Options
 	// OpenAI is what OPENAI_BASE_URL would be, and Anthropic what ANTHROPIC_BASE_URL would be.
 	OpenAI, Anthropic string
+	// RequireSession refuses a conversation whose request does not name its session.
+	RequireSession bool
 }
 
 // Proxy is an [http.Handler].
 type Proxy struct {
 	config            Config
 	openAI, anthropic *url.URL
-	gate              *gating.Gate
+	// gate answers at once, and waitingGate waits for a person's approval.
+	gate, waitingGate *gating.Gate
 	client            *http.Client
 	log               *slog.Logger
 	ledgers           *lru.Cache[string, *ledger]
+	// standings are by the digest of a token, and sessionNames by a client's own name for its session.
+	standings    *lru.Cache[string, standing]
+	sessionNames *lru.Cache[string, string]
 }
 
 // New checks the configuration. It makes no connection yet.
 func New(config Config) (*Proxy, error) {
 	p := &Proxy{config: config, client: gating.NewHTTPClient(), log: cmp.Or(config.Gate.Logger, slog.Default())}
 	p.ledgers, _ = lru.New[string, *ledger](cachedLedgers) // It fails only for a size below 1.
+	p.standings, _ = lru.New[string, standing](cachedLedgers)
+	p.sessionNames, _ = lru.New[string, string](cachedLedgers)
 
 	var err error
 	if config.OpenAI == "" && config.Anthropic == "" {
@@ -67,12 +77,33 @@ func New(config Config) (*Proxy, error) {
 	if err != nil && config.Anthropic != "" {
 		return nil, fmt.Errorf("--anthropic-upstream: %w", err)
 	}
+	p.waitingGate, err = gating.NewGate(config.Gate)
+	if err != nil {
+		return nil, err
+	}
+	config.Gate.ApprovalWait = 0
 	p.gate, err = gating.NewGate(config.Gate)
 	return p, err
 }
 
-func (p *Proxy) ledgerOf(token, session string) *ledger {
-	key := digest(token, session)
+// LogBlindSpots names the contracts that the proxy cannot enforce. The gate may start later, so it waits for that until ctx ends.
+func (p *Proxy) LogBlindSpots(ctx context.Context) {
+	caller, err := p.gate.Caller("", "", 0)
+	var sentences []string
+	for waiting := err == nil; waiting; {
+		sentences, err = caller.BlindSpots(ctx, schemas.ByProxy)
+		waiting = errors.Is(err, client.ErrUnavailable) && retry.Sleep(ctx, time.Second)
+	}
+	if err != nil && ctx.Err() == nil {
+		p.log.Warn("the gate did not say which contracts the proxy cannot enforce; run proviso check --way proxy", "error", err)
+	}
+	for _, sentence := range sentences {
+		p.log.Warn(sentence)
+	}
+}
+
+func (p *Proxy) ledgerOf(principal, session string) *ledger {
+	key := digest(principal, session)
 	if known, found := p.ledgers.Get(key); found {
 		return known
 	}
@@ -83,30 +114,6 @@ func (p *Proxy) ledgerOf(token, session string) *ledger {
 	return fresh
 }
 
-// route is what the proxy does with a request.
-type route struct {
-	dialect  dialect
-	upstream *url.URL
-	// gated routes carry a conversation. noReply marks one whose response holds no new call,
-	// and onlyCounts one whose texts no model reads.
-	gated, noReply, onlyCounts bool
-}
-
-// gatedRoutes take POST.
-var gatedRoutes = map[string]route{
-	"/chat/completions":       {dialect: chat{}, gated: true},
-	"/responses":              {dialect: responses{}, gated: true},
-	"/responses/compact":      {dialect: responses{}, gated: true, noReply: true},
-	"/responses/input_tokens": {dialect: responses{}, gated: true, noReply: true, onlyCounts: true},
-	"/messages":               {dialect: anthropic{}, gated: true},
-	"/messages/count_tokens":  {dialect: anthropic{}, gated: true, noReply: true, onlyCounts: true},
-}
-
-// plainRoutes take POST, and can carry no call.
-var plainRoutes = []string{
-	"/embeddings", "/moderations", "/audio/speech", "/audio/transcriptions", "/audio/translations", "/images/generations", "/images/edits",
-}
-
 // refusal is an error that the proxy itself gives the agent.
 type refusal struct {
 	status int
@@ -114,38 +121,6 @@ type refusal struct {
 }
 
 func (r *refusal) Error() string { return r.reason }
-
-func (p *Proxy) route(r *http.Request) (route, error) {
-	name := strings.TrimSuffix(strings.TrimPrefix(r.URL.Path, "/v1"), "/")
-	found, known := gatedRoutes[name]
-	if !known {
-		found.dialect = chat{}
-		if r.Header.Get("Anthropic-Version") != "" {
-			found.dialect = anthropic{}
-		}
-	}
-
-	listsModels := r.Method == http.MethodGet && name == path.Clean(name) && (name == "/models" || strings.HasPrefix(name, "/models/"))
-	switch {
-	case r.Header.Get("Upgrade") != "" && !strings.EqualFold(r.Header.Get("Upgrade"), "h2c"):
-		return found, &refusal{http.StatusUpgradeRequired, fmt.Sprintf("a WebSocket on %.200s is not gated, so it is refused; use HTTP", r.URL.Path)}
-	case !listsModels && (r.Method != http.MethodPost || !known && !slices.Contains(plainRoutes, name)):
-		return found, &refusal{http.StatusForbidden, fmt.Sprintf("%.20s %.200s could carry a call and is not gated, so it is refused", r.Method, r.URL.Path)}
-	}
-
-	base, flag := p.openAI, "--openai-upstream"
-	if found.dialect == (anthropic{}) {
-		base, flag, name = p.anthropic, "--anthropic-upstream", "/v1"+name
-	}
-	if base == nil {
-		return found, &refusal{http.StatusNotFound, fmt.Sprintf("%.200s has no upstream; start the proxy with %s", r.URL.Path, flag)}
-	}
-	target := *base
-	target.Path, target.RawPath = strings.TrimSuffix(base.Path, "/")+name, ""
-	target.RawQuery = strings.Trim(base.RawQuery+"&"+r.URL.RawQuery, "&")
-	found.upstream = &target
-	return found, nil
-}
 
 func (p *Proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	t := &turn{Proxy: p, w: w, request: r}
@@ -158,12 +133,14 @@ func (p *Proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	var err error
 	t.route, err = p.route(r)
 	if err == nil {
-		t.raw, err = readBody(r, t.gated)
+		t.raw, err = readBody(r, t.gated || t.storedConversation)
 	}
 	switch {
 	case err != nil:
 	case t.gated:
 		err = t.serve(r.Context())
+	case t.storedConversation:
+		err = t.serveStored(r.Context())
 	default:
 		err = p.relay(w, r, t.upstream, t.raw)
 	}
@@ -214,6 +191,9 @@ func (t *turn) fail(err error) {
 	}
 	t.log.Warn("no reply", "path", t.request.URL.Path, "status", cause.status, "reason", cause.reason)
 
+	if cause.status < http.StatusInternalServerError {
+		t.markRefused("request")
+	}
 	failure := t.dialect.failure(cause.status, "proviso: "+cause.reason)
 	if t.stream != nil {
 		t.stream.fail(failure)
@@ -227,3 +207,19 @@ func (t *turn) fail(err error) {
 	}
 	(&answer{cause.status, header, failure.bytes()}).write(t.w)
 }
+
+// refusedHeader tells a program that the response is the proxy's refusal, and of what: the request, the calls or the output.
+const refusedHeader = gating.HeaderPrefix + "Refused"
+
+// markRefused sets the header. A stream's headers have gone, so it gets a trailer, and a field in its remaining events.
+func (t *turn) markRefused(what string) {
+	t.refusedPart = cmp.Or(t.refusedPart, what)
+	if t.events == nil {
+		t.w.Header().Set(refusedHeader, t.refusedPart)
+	} else {
+		t.w.Header().Set(http.TrailerPrefix+refusedHeader, t.refusedPart)
+	}
+}
+
+// refusedField is the header's twin in a body.
+const refusedField = "proviso_refused"

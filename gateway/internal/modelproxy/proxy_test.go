@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"compress/gzip"
+	"crypto/rand"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -170,13 +171,17 @@ func TestTheConversationFindsItsSession(t *testing.T) {
 			a.Errorf("the sessions are %s, %s and %s", first, a.session(), b.session())
 		}
 
-		a.header.Set("Authorization", "Bearer another")
+		a.header.Set("Authorization", "Bearer renewed")
+		a.history = slices.DeleteFunc(a.history, func(message any) bool { return strings.Contains(gating.Text(message), "thinking") })
+		a.say("and now", says{Calls: calls("mail").Calls}).got()
+
+		a.header.Set(gating.UserHeader, rand.Text())
 		a.history = slices.DeleteFunc(a.history, func(message any) bool { return strings.Contains(gating.Text(message), "thinking") })
 		a.say("me too", calls("mail")).got("mail")
 	})
 }
 
-func TestAClientsOwnSessionIsScopedByItsKey(t *testing.T) {
+func TestAClientsOwnSessionIsScopedByItsUserAndNotItsKey(t *testing.T) {
 	a := newAgent(t, "messages", false)
 	a.header.Del(gating.SessionHeader)
 	a.header.Set("X-Claude-Code-Session-Id", "one")
@@ -184,7 +189,10 @@ func TestAClientsOwnSessionIsScopedByItsKey(t *testing.T) {
 	a.history = nil
 	a.say("compacted", calls("mail")).got()
 	a.history = nil
-	a.header.Set("Authorization", "Bearer another")
+	a.header.Set("Authorization", "Bearer renewed")
+	a.say("go", calls("mail")).got()
+	a.history = nil
+	a.header.Set(gating.UserHeader, "another")
 	a.say("go", calls("mail")).got("mail")
 }
 

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/proviso-agents/proviso/internal/meaning"
+
 	"github.com/proviso-agents/proviso/gateway/internal/gating"
 )
 
@@ -21,6 +23,9 @@ type responses struct {
 // providerCalls have run by the time that the proxy sees them.
 var providerCalls = []string{"web_search_call", "file_search_call", "code_interpreter_call", "image_generation_call", "mcp_call"}
 
+// providerSteps are the provider's own machinery. They act only through other calls, so they give no events.
+var providerSteps = []string{"program", "program_output", "clock_call", "clock_call_output", "multi_agent_call", "multi_agent_call_output"}
+
 // blankScreen is a PNG of one pixel, for a screenshot that is withheld.
 const blankScreen = "data:image/png;base64,iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAAAAAA6fptVAAAACklEQVR4nGNgAAAAAgABSK+kcQAAAABJRU5ErkJggg=="
 
@@ -28,10 +33,15 @@ func (responses) admit(body *node) error {
 	if body.isSet("background") {
 		return errors.New("background: true has the response fetched later, by a route that is not gated; leave it out")
 	}
-	for _, tool := range body.list("tools") {
+	var unasked *node
+	filterTools(body, func(tool *node) bool {
 		if approval := tool.get("require_approval"); tool.text("type") == "mcp" && approval != nil && approval.text() != "always" {
-			return fmt.Errorf(`the provider would run the tools of the MCP server %.100q unasked; set require_approval to "always"`, tool.text("server_label"))
+			unasked = tool
 		}
+		return true
+	})
+	if unasked != nil {
+		return fmt.Errorf(`the provider would run the tools of the MCP server %.100q unasked; set require_approval to "always"`, unasked.text("server_label"))
 	}
 	if input := body.get("input"); input != nil && !input.isText() && input.kind != '[' {
 		return errors.New("input must be a string or a list")
@@ -49,18 +59,27 @@ func (responses) messages(body *node) []*node {
 }
 
 func (responses) read(items []*node) (entries []*entry) {
+	hosted := map[string]bool{}
+	inTurn := func(item *node) bool {
+		if isHosted(item) {
+			hosted[item.text("call_id")] = true
+		}
+		return isModelItem(item) || item.text("type") == "shell_call_output" && hosted[item.text("call_id")]
+	}
+
 	for i := 0; i < len(items); i++ {
-		switch item, role := items[i], items[i].text("role"); {
-		case strings.HasSuffix(item.text("type"), "_output"):
-			entries = append(entries, readOutput(item, i))
-		case isModelItem(item):
+		switch item := items[i]; {
+		case inTurn(item):
 			first := i
-			for i+1 < len(items) && isModelItem(items[i+1]) {
+			for i+1 < len(items) && inTurn(items[i+1]) {
 				i++
 			}
 			r := replyOf(items[first : i+1])
-			entries = append(entries, &entry{role: modelTurn, first: first, end: i + 1, calls: r.calls, marks: append(marksOf(r.calls, r.text), r.marks...)})
-		case role != "system" && role != "developer":
+			marks := slices.Concat(marksOf(r.calls, r.text), r.marks, r.compactions)
+			entries = append(entries, &entry{role: modelTurn, first: first, end: i + 1, said: r.text, calls: r.calls, marks: marks, compactions: r.compactions})
+		case strings.HasSuffix(item.text("type"), "_output"):
+			entries = append(entries, readOutput(item, i))
+		case !isSystem(item):
 			entries = append(entries, readUser(item, i)...)
 		}
 	}
@@ -69,17 +88,34 @@ func (responses) read(items []*node) (entries []*entry) {
 
 func isModelItem(item *node) bool {
 	kind := item.text("type")
+	if strings.HasSuffix(kind, "_output") {
+		return isProviders(item)
+	}
 	return item.text("role") == "assistant" || kind == "reasoning" || kind == "item_reference" || kind == "" && item.get("role") == nil ||
-		slices.Contains(providerCalls, kind) || isAgentCall(item)
+		kind == "compaction" || kind == "compaction_summary" || kind == "mcp_list_tools" || isProviders(item) || isAgentCall(item)
+}
+
+// isProviders reports an item of a call that the provider runs itself.
+func isProviders(item *node) bool {
+	kind := item.text("type")
+	return slices.Contains(providerCalls, kind) || slices.Contains(providerSteps, kind) || kind == "shell_call" && isHosted(item) ||
+		item.text("execution") == "server" && strings.HasPrefix(kind, "tool_search")
 }
 
 // isAgentCall takes a kind of call that it does not know for one that the agent runs.
 func isAgentCall(item *node) bool {
 	kind := item.text("type")
-	if slices.Contains(providerCalls, kind) || strings.HasSuffix(kind, "_output") || item.text("execution") == "server" {
+	if isProviders(item) || strings.HasSuffix(kind, "_output") {
 		return false
 	}
 	return strings.HasSuffix(kind, "_call") || kind == "mcp_approval_request" || item.get("call_id") != nil
+}
+
+// exitedBadly reports that one of a shell's commands failed or timed out.
+func exitedBadly(commands []*node) bool {
+	return slices.ContainsFunc(commands, func(command *node) bool {
+		return command.get("outcome") != nil && string(command.get("outcome", "exit_code").bytes()) != "0"
+	})
 }
 
 func readOutput(item *node, index int) *entry {
@@ -88,9 +124,15 @@ func readOutput(item *node, index int) *entry {
 		key = "tools"
 	}
 	e := readResult(item, key, "input_text", cmp.Or(item.text("call_id"), item.text("id")), index)
-	e.failed = item.text("status") == "failed" || slices.ContainsFunc(item.list(key), func(command *node) bool {
-		return command.get("outcome") != nil && string(command.get("outcome", "exit_code").bytes()) != "0"
-	})
+	// On most kinds a status of completed says only that the item is whole.
+	switch status := item.text("status"); {
+	case status == "failed" || exitedBadly(item.list(key)):
+		e.flag = meaning.Failed
+	case status == "in_progress" || status == "incomplete":
+		e.flag = meaning.Unsettled
+	case status == "completed" && item.text("type") == "apply_patch_call_output":
+		e.flag = meaning.Succeeded
+	}
 	if kind := item.text("type"); item.get(key).isText() || kind == "function_call_output" || kind == "custom_tool_call_output" {
 		return e
 	}
@@ -126,9 +168,8 @@ func outputSaying(kind, text string) *node {
 func responsesCall(item *node) *call {
 	kind := item.text("type")
 	c := &call{id: cmp.Or(item.text("call_id"), item.text("id")), tool: cmp.Or(item.text("name"), strings.TrimSuffix(kind, "_call")), item: item}
-	if server := strings.TrimSuffix(item.text("namespace"), "__"); strings.HasPrefix(server, "mcp__") {
-		c.tool = server + "__" + c.tool
-	}
+	c.tool = qualified(cmp.Or(item.text("namespace"), item.text("server_label")), c.tool)
+	c.incomplete = item.text("status") == "incomplete"
 
 	switch {
 	case kind == "function_call" || kind == "mcp_approval_request":
@@ -149,7 +190,7 @@ func responsesCall(item *node) *call {
 }
 
 func replyOf(items []*node) *reply {
-	r := &reply{}
+	r := &reply{compactions: compactionsIn(items)}
 	for _, item := range items {
 		if isAgentCall(item) {
 			r.calls = append(r.calls, responsesCall(item))
@@ -176,7 +217,8 @@ func (responses) parseReply(body *node) (*reply, error) {
 	}
 	r := replyOf(body.list("output"))
 	r.body, r.id = body, body.text("id")
-	r.tokens = cmp.Or(body.number("usage", "input_tokens")+body.number("usage", "output_tokens"), body.number("usage", "total_tokens"))
+	r.tokens = max(tokensIn(body.get("usage"), "input_tokens", "output_tokens"), body.number("usage", "total_tokens"))
+	r.outOfRoom = body.text("status") == "incomplete"
 	return r, nil
 }
 
@@ -218,7 +260,7 @@ func (d responses) transcript(r *reply) (said, answers []*node) {
 				said = append(said, messageItem(item.text("id"), r.substitute))
 			}
 			substituted = true
-		case item.text("type") == "reasoning" && d.unstored && item.get("encrypted_content") == nil:
+		case r.drops(item), item.text("type") == "reasoning" && d.unstored && item.get("encrypted_content") == nil:
 		default:
 			said = append(said, item)
 		}
@@ -236,6 +278,9 @@ func (d responses) transcript(r *reply) (said, answers []*node) {
 			remarks = append(remarks, remark(c))
 		default:
 			answer := object("type", kind, "call_id", c.id, "output", output)
+			if caller := c.item.get("caller"); caller != nil {
+				answer.set("caller", caller)
+			}
 			switch kind {
 			case "apply_patch_call_output":
 				answer.set("status", "failed")

@@ -39,7 +39,7 @@ type streamedItem struct {
 
 func (responses) newStream(_ *node, out sender) stream { return &responsesStream{out: out} }
 
-func (s *responsesStream) begin(hold bool) {
+func (s *responsesStream) begin(hold, _ bool) {
 	s.responsesRound = responsesRound{holdText: hold}
 	s.rounds++
 }

@@ -1,90 +1,40 @@
 package modelproxy
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
-	"iter"
+	"encoding/json"
 	"net/http"
 	"slices"
-	"strings"
 
 	"github.com/proviso-agents/proviso/gateway/internal/gating"
+	"github.com/proviso-agents/proviso/schemas"
 )
 
-// sessionHeaders are those by which clients name their own sessions. A sub-agent joins its parent's.
-var sessionHeaders = []string{
-	"X-Claude-Code-Session-Id", "X-Parent-Session-Id", "Session-Id", "Session_id", "X-Session-Id", "X-Session-Affinity", "Thread-Id", "Conversation_id",
+// errLost refuses a session that would otherwise start afresh, with nothing withheld and its open calls forgotten.
+var errLost = &refusal{http.StatusGone, "the proxy's notes of this conversation are lost or have expired, so it cannot tell what was withheld; " +
+	"start a new conversation, in a new session"}
+
+func (t *turn) sessionOf(parts ...string) string {
+	return "conversation-" + digest(append([]string{t.scope}, parts...)...)
 }
 
-// subAgentHeaders mark a request of a sub-agent.
-var subAgentHeaders = []string{"X-Claude-Code-Agent-Id", "X-Parent-Session-Id", "X-Openai-Subagent"}
-
-// linksTried bounds the turns of a conversation by which its session is sought.
-const linksTried = 4
-
-// identity is who a request says that it comes from.
-type identity struct {
-	token, user string
-	depth       int
-	// credential stands for the provider's key, the gate's token and the user.
-	credential string
-	// named is the session, or empty if the conversation must tell.
-	named string
-	// conversationID names a conversation that the provider holds.
-	conversationID string
-}
-
-func identify(header http.Header, body *node) identity {
-	who := identity{token: header.Get(gating.TokenHeader), user: header.Get(gating.UserHeader)}
-	who.conversationID = cmp.Or(body.text("conversation"), body.text("conversation", "id"))
-	if firstOf(header, subAgentHeaders) != "" {
-		who.depth = 1
-	}
-
-	// Claude Code's user_id holds its session, so as a user it would be a new one each time.
-	stated := cmp.Or(body.text("safety_identifier"), body.text("user"), body.text("metadata", "user_id"))
-	own := cmp.Or(firstOf(header, sessionHeaders), who.conversationID)
-	if strings.Contains(stated, "session_") {
-		own, stated = cmp.Or(own, digest(stated)), ""
-	}
-	who.user = cmp.Or(who.user, stated)
-
-	key := cmp.Or(strings.TrimPrefix(header.Get("Authorization"), "Bearer "), header.Get("X-Api-Key"), header.Get("Api-Key"))
-	who.credential = digest(key, header.Get("X-Api-Key"), who.token, who.user)
-	who.named = header.Get(gating.SessionHeader)
-	if who.named == "" && own != "" {
-		who.named = shortID(own + "@" + who.credential[:12])
-	}
-	return who
-}
-
-func firstOf(header http.Header, names []string) string {
-	for _, name := range names {
-		if value := header.Get(name); value != "" {
-			return value
-		}
-	}
-	return ""
-}
-
-// link is a note that leads from a turn to the session in which it was given.
-type link struct {
-	Version int    `json:"version"`
-	Session string `json:"session"`
-	// Shareable marks a turn of a session with no calls yet, which another conversation may have had word for word.
-	// TakenBy is the place of the entry with which one of them went on.
-	Shareable bool   `json:"shareable,omitempty"`
-	TakenBy   string `json:"taken_by,omitempty"`
-}
-
-// findSession returns the session of a request that names none: that of the newest turn in
-// its conversation that a proxy gave, or else a new one. Equal openings are not one conversation.
+// findSession returns the session that a request names, or else the one that its conversation belongs to.
 func (t *turn) findSession(ctx context.Context) (string, error) {
 	h := t.conversation
-	if h.start != "" {
+	switch {
+	case t.named != "":
+		return t.named, nil
+	case t.ownName != "":
+		return t.findOwnSession(ctx)
+	case t.config.RequireSession:
+		return "", &refusal{http.StatusBadRequest, "this proxy was started with --require-session; name the session in the header " + gating.SessionHeader}
+	case h.start != "":
 		session, err := t.follow(ctx, digest("response", h.start), "")
-		return cmp.Or(session, "conversation-"+digest(t.credential, h.start)), err
+		if session == "" && err == nil {
+			err = unknownHistory("the response that this request continues")
+		}
+		return session, err
 	}
 
 	for key, next := range h.linksSought() {
@@ -92,71 +42,133 @@ func (t *turn) findSession(ctx context.Context) (string, error) {
 			return session, err
 		}
 	}
-
-	// Results that no proxy has seen count once if they are sent again.
-	if slices.ContainsFunc(h.entries, func(e *entry) bool { return e.role == toolResult }) {
-		return "conversation-" + digest(t.credential, h.chainBefore(len(h.entries))), nil
+	if session, err := t.findByMention(ctx); session != "" || err != nil {
+		return session, err
 	}
-	return "conversation-" + rand.Text(), nil
-}
-
-// linksSought yields the keys of a conversation's links, the surest first, each with the place of the entry that comes next.
-func (h *conversation) linksSought() iter.Seq2[string, string] {
-	return func(yield func(key, next string) bool) {
-		var turns, calls []*entry
-		for _, e := range slices.Backward(h.entries) {
-			if e.role == modelTurn && e.Index < h.tail && len(e.marks) > 0 && len(turns) < linksTried {
-				turns = append(turns, e)
-			} else if e.role == toolResult && len(calls) < linksTried {
-				calls = append(calls, e)
-			}
-		}
-		seek := func(entries []*entry, key func(*entry) string) bool {
-			return !slices.ContainsFunc(entries, func(e *entry) bool {
-				return !yield(key(e), h.entries[min(e.Index+1, len(h.entries)-1)].Chain)
-			})
-		}
-
-		// The later keys serve a conversation that has been trimmed. A text alone is trusted only where nothing else is left before it.
-		_ = seek(turns, func(e *entry) string { return digest(e.marks[0], h.chainBefore(e.Index)) }) &&
-			seek(calls, func(e *entry) string { return digest("call", e.callID) }) &&
-			seek(turns, func(e *entry) string { return digest(e.marks[0], e.After) }) &&
-			seek(slices.DeleteFunc(turns, func(e *entry) bool { return e.Index > 1 }), func(e *entry) string { return e.marks[0] })
+	if len(h.compactions()) > 0 {
+		return "", unknownHistory("the compaction in this request")
 	}
-}
-
-// follow returns the session that a link leads to, or "". Of conversations that were
-// the same so far, the first to go on takes the session, and each of the others gets its own.
-func (t *turn) follow(ctx context.Context, key, next string) (string, error) {
-	noteList := digest("link", t.credential, key)
-	page, err := gating.ReadNotes[link](ctx, t.caller, noteList)
-	if err != nil || len(page.Entries) == 0 {
+	if err := t.refuseIfOpeningIsLost(ctx); err != nil {
 		return "", err
 	}
-
-	switch found := page.Entries[0]; {
-	case !found.Shareable || found.TakenBy == next || next == "":
-		return found.Session, nil
-	case found.TakenBy != "":
-		return "conversation-" + digest(t.credential, found.Session, next), nil
-	default:
-		found.TakenBy = next
-		return found.Session, t.caller.AppendNote(ctx, noteList, found)
-	}
+	return t.beginSession(ctx)
 }
 
-// linkKeys returns the keys under which later requests will seek a turn.
-func linkKeys(fact *turnFact, responses []string) (keys []string) {
-	if len(fact.Marks) == len(responses) {
-		return responses
-	}
-	keys = []string{digest(fact.Marks[0], fact.Chain), fact.Marks[0]}
-	if len(fact.Calls) == 0 {
-		keys = append(keys, digest(fact.Marks[0], fact.After))
-	}
-	return append(keys, responses...)
+func unknownHistory(what string) error {
+	return &refusal{http.StatusGone, "the proxy has no note of " + what + ", so it cannot tell its session; " +
+		"start a new conversation, or name the session in the header " + gating.SessionHeader}
 }
 
-func (t *turn) saveLink(ctx context.Context, key string, shareable bool) error {
-	return t.caller.AppendNote(ctx, digest("link", t.credential, key), link{Version: noteVersion, Session: t.session.ID(), Shareable: shareable})
+// findOwnSession scopes a client's name for its session. One that began under notes of version 1 keeps the name that it had.
+func (t *turn) findOwnSession(ctx context.Context) (string, error) {
+	noteList := t.linkList(digest("own", t.ownName))
+	if session, known := t.sessionNames.Get(noteList); known {
+		return session, nil
+	}
+
+	found, err := t.readLink(ctx, noteList)
+	if err != nil {
+		return "", err
+	}
+	if found.Session == "" {
+		found.Version, found.Session = noteVersion, shortID(t.ownName+"@"+t.credential[:12])
+		page, err := gating.ReadNotes[json.RawMessage](ctx, t.caller, noteListOf(found.Session))
+		switch {
+		case err != nil:
+		case len(page.Entries) == 0:
+			found.Session = shortID(t.ownName + "@" + t.scope[:12])
+		default:
+			err = t.caller.AppendNote(ctx, noteList, found)
+		}
+		if err != nil {
+			return "", err
+		}
+	}
+	t.sessionNames.Add(noteList, found.Session)
+	return found.Session, nil
+}
+
+// beginSession returns a new session, since equal openings are not one conversation. The first conversation
+// with an opening gets a name that follows from the opening, by which the gate still knows it if every note is lost.
+func (t *turn) beginSession(ctx context.Context) (string, error) {
+	h := t.conversation
+	opening := h.chainBefore(len(h.entries))
+	first, another := t.sessionOf(opening), "conversation-"+rand.Text()
+	switch {
+	case slices.ContainsFunc(h.entries, func(e *entry) bool { return e.role == toolResult }):
+		return first, nil // Results that no proxy has seen count once if they are sent again.
+	case t.noReply:
+		return another, nil
+	}
+
+	noteList := t.linkList(digest("opening", opening))
+	earlier, err := t.readLink(ctx, noteList)
+	switch {
+	case err != nil:
+		return "", err
+	case earlier.Waiting:
+		t.waited = true
+		return earlier.Session, nil
+	case earlier.Session != "":
+		return another, nil
+	}
+
+	// Of those that claim the name at once, the first in the list has it.
+	if err := t.caller.AppendNote(ctx, noteList, link{Version: noteVersion, Session: another}); err != nil {
+		return "", err
+	}
+	claims, err := gating.ReadNotes[link](ctx, t.caller, noteList+"?after=0")
+	if err != nil || len(claims.Entries) == 0 || claims.Entries[0].Session != another {
+		return another, err
+	}
+	if _, known, err := t.verdictOf(ctx, first); err != nil || known {
+		return another, err
+	}
+	return first, nil
+}
+
+// refuseIfOpeningIsLost refuses a conversation that no link leads from, if it began a session whose notes are gone.
+func (t *turn) refuseIfOpeningIsLost(ctx context.Context) error {
+	h, tried := t.conversation, 0
+	for _, e := range h.entries[:h.tail] {
+		if e.role != modelTurn || tried == linksTried {
+			continue
+		}
+		tried++
+		session := t.sessionOf(h.chainBefore(e.Index))
+		l := newLedger(session)
+		if err := l.refresh(ctx, t.caller); err != nil {
+			return err
+		}
+		if err := t.refuseIfLost(ctx, session, l); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// refuseIfLost refuses if some of a session's notes are missing, or if it has none though both the conversation and the gate show a past.
+func (t *turn) refuseIfLost(ctx context.Context, session string, l *ledger) error {
+	h := t.conversation
+	if l.incomplete {
+		return errLost
+	}
+	if !l.isEmpty() || h.tail == 0 && h.start == "" && t.conversationID == "" {
+		return nil
+	}
+	verdict, _, err := t.verdictOf(ctx, session)
+	hasResults := slices.ContainsFunc(h.entries, func(e *entry) bool { return e.role == toolResult })
+	if verdict.Tokens > 0 || verdict.Calls > 0 && hasResults {
+		return errLost
+	}
+	return err
+}
+
+// verdictOf also reports whether the gate knows the session.
+func (t *turn) verdictOf(ctx context.Context, session string) (verdict schemas.Verdict, known bool, err error) {
+	verdict, err = t.caller.Session(session).Verdict(ctx)
+	if gating.IsStatus(err, http.StatusNotFound) {
+		return verdict, false, nil
+	}
+	return verdict, err == nil, err
 }

@@ -28,7 +28,10 @@ type node struct {
 }
 
 // opaqueKeys hold the model's or the user's own JSON, which is carried whole.
-var opaqueKeys = []string{"parameters", "input_schema", "schema", "arguments"}
+var opaqueKeys = []string{
+	"parameters", "input_schema", "schema", "arguments",
+	"output_schema", "input_examples", "structured_outputs", "guided_json", "chat_template_kwargs", "properties",
+}
 
 // protocolKeys decide what is gated. Go and .NET would also read them in another case, and the proxy would not.
 var protocolKeys = []string{

@@ -39,6 +39,8 @@ func (a *answer) write(w http.ResponseWriter) {
 	_, _ = w.Write(a.body) // The agent may have gone.
 }
 
+func (a *answer) succeeded() bool { return a.status/100 == 2 }
+
 // endToEnd returns the headers that cross the proxy, in either direction.
 func endToEnd(header http.Header) http.Header {
 	kept := header.Clone()
@@ -94,6 +96,24 @@ func (p *Proxy) relay(w http.ResponseWriter, r *http.Request, target *url.URL, b
 	return nil
 }
 
+// exchange forwards a request, and reads the whole response.
+func (t *turn) exchange(body []byte) (*answer, error) {
+	response, err := t.forward(t.request, t.upstream, body)
+	if err != nil {
+		return nil, err
+	}
+	defer response.Body.Close()
+	return readAnswer(response)
+}
+
+func readAnswer(response *http.Response) (*answer, error) {
+	body, err := readAll(response.Body, response.ContentLength)
+	if err != nil {
+		return nil, badGateway(err)
+	}
+	return &answer{response.StatusCode, endToEnd(response.Header), body}, nil
+}
+
 type flushing struct{ http.ResponseWriter }
 
 func (f flushing) Write(data []byte) (int, error) {
@@ -116,10 +136,15 @@ func (t *turn) ask(ctx context.Context, streamer stream) (*reply, *answer, error
 		return r, nil, err
 	}
 
-	whole := &answer{status: response.StatusCode, header: endToEnd(response.Header)}
-	whole.body, err = readAll(response.Body, response.ContentLength)
+	whole, err := readAnswer(response)
 	if err != nil {
-		return nil, nil, badGateway(err)
+		return nil, nil, err
+	}
+	if t.addedUsage && whole.status/100 == 4 && bytes.Contains(whole.body, []byte("stream_options")) {
+		// This server does not know the field. Unless it sends usage anyway, the tokens are unknown.
+		t.addedUsage = false
+		t.body.remove("stream_options")
+		return t.ask(ctx, streamer)
 	}
 	if !succeeded && t.stream == nil {
 		_ = t.ledger.save(ctx, t.caller) // The agent's retry may reach another proxy. A failure leaves the gate to spot the repeats.
@@ -160,12 +185,16 @@ func (t *turn) readStream(ctx context.Context, streamer stream, response *http.R
 		return nil, err
 	}
 	if t.stream == nil {
+		t.holdsText, err = t.mustHoldText(ctx, profile)
+		if err != nil {
+			return nil, err
+		}
 		maps.Copy(t.w.Header(), endToEnd(response.Header))
 		t.w.Header().Del("Content-Encoding")
 		t.stream, t.events = streamer, gating.NewEventWriter(t.w)
 	}
 
-	t.stream.begin(profile.ReadsOutput)
+	t.stream.begin(t.holdsText, profile.ReadsOutput)
 	r, err := t.takeEvents(response.Body)
 	if r != nil {
 		return r, nil
@@ -175,11 +204,24 @@ func (t *turn) readStream(ctx context.Context, streamer stream, response *http.R
 		return r, nil
 	}
 
-	_ = t.judgeOutput(ctx, r, true) // The turn has failed already, and this only counts what it spent.
+	// The turn has failed already, and these only record what it did and spent.
+	_, _ = t.recordProviderCalls(ctx, r), t.judgeOutput(ctx, r, true)
 	if errors.Is(err, errRelayed) {
 		return nil, nil
 	}
 	return nil, badGateway(cmp.Or(err, errors.New("its stream ended early")))
+}
+
+// mustHoldText reports that a stream's text may have to be replaced, or taken back.
+func (t *turn) mustHoldText(ctx context.Context, profile gating.Profile) (bool, error) {
+	if profile.ReadsOutput || t.expectsWrittenCalls(profile.NamedTools) {
+		return true, nil
+	}
+	if !wantsJSON(t.body) {
+		return false, nil
+	}
+	owed, err := t.owed(ctx) // A second try would follow the first in one text, which is then no JSON.
+	return owed != "", err
 }
 
 func (t *turn) takeEvents(source io.Reader) (*reply, error) {
@@ -225,8 +267,23 @@ func drain(source io.Reader) {
 	}
 }
 
-// send passes an event to the agent, or keeps it while the turn is being recorded.
+func (t *turn) holdEvents() {
+	if t.outbox == nil {
+		t.outbox = []func(){}
+	}
+}
+
+// send passes an event to the agent, or keeps it until the turn is on record. An error takes the place of what was kept.
 func (t *turn) send(name string, data *node) {
+	switch kind := data.text("type"); {
+	case data.get("error") != nil || kind == "error" || kind == "response.failed":
+		t.outbox = nil
+	case t.outbox == nil && t.watch.seesCall(data):
+		t.holdEvents()
+	}
+	if t.refusedPart != "" {
+		data.set(refusedField, t.refusedPart)
+	}
 	text := data.bytes()
 	if t.outbox != nil {
 		t.outbox = append(t.outbox, func() { t.events.Send(name, text) })
