@@ -36,14 +36,14 @@ func (r Result) Outcome() (failure string, unflagged schemas.Unflagged) {
 	if r.Flag == Failed {
 		return cmp.Or(describe(r.Value), "error"), ""
 	}
-	value := structureOf(r.Value)
+	value := structureOf(unlabelled(r.Value))
 	if failure := reportedFailure(r.Tool, value); failure != "" {
 		return failure, ""
 	}
 
 	text, isText := value.(string)
 	switch {
-	case r.Flag == Unsettled, isText && isUnfinishedCommand(text):
+	case r.Flag == Unsettled, isText && isUnfinished(text):
 		return "", schemas.UnflaggedSuspect
 	case r.Flag == Succeeded, isText && hasExitStatus(r.Tool, text):
 		return "", ""
@@ -69,6 +69,23 @@ func (r Result) Event(callID string) schemas.Event {
 		event.Result = ValueOf(text)
 	}
 	return event
+}
+
+// resultLabel is what an agent puts before a result that it sends as the user's turn.
+var resultLabel = lazy.Regexp(`(?i)^\s*(?:(?:call id:.*|observation:|execution logs:|(?:tool|function) (?:result|output|response):|` +
+	`<(?:observation|(?:tool|function)_(?:response|result|output))>)\s*)+`)
+
+// unlabelled takes such a label off a text, so that an error behind it still opens as one.
+func unlabelled(value any) any {
+	text, _ := value.(string)
+	label := resultLabel().FindString(head(text, 256))
+	if label == "" {
+		return value
+	}
+	if _, tag, isTag := strings.Cut(strings.TrimSpace(label), "<"); isTag {
+		text = strings.TrimSuffix(strings.TrimSpace(text), "</"+tag)
+	}
+	return strings.TrimSpace(text[min(len(label), len(text)):])
 }
 
 // ValueOf returns a tool's text as contracts read it: as its value if it is one JSON object or list.

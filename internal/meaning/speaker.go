@@ -65,7 +65,9 @@ func (t Turn) Read() Reading {
 		return Reading{Relayed: t.Text}
 	}
 
-	reading := splitAtTags(t.Text)
+	own, appended := cutAppendedError(t.Text)
+	reading := splitAtTags(own)
+	reading.Relayed = joined(reading.Relayed, appended)
 	reading.AnswersCall = reading.AnswersCall && t.AfterReply
 	if reading.User == "" {
 		return reading
@@ -91,6 +93,18 @@ func (r Reading) Events() (events []schemas.Event) {
 		events = append(events, schemas.Event{Kind: schemas.Input, Text: r.User})
 	}
 	return events
+}
+
+// cutAppendedError takes off the error that smolagents joins to the turn before it, when a step fails with no reply.
+func cutAppendedError(text string) (own, appended string) {
+	if !strings.HasSuffix(strings.TrimSpace(text), retryAdvice) {
+		return text, ""
+	}
+	at := strings.Index(text, "Error:\n")
+	if at < 0 {
+		return text, ""
+	}
+	return strings.TrimSpace(text[:at]), text[at:]
 }
 
 func joined(before, after string) string {

@@ -30,6 +30,8 @@ type Written struct {
 	Calls []schemas.Event
 	// AwaitsResult is the next turn's [Turn.AfterWrittenCall]. It is false if the last call ends the run.
 	AwaitsResult bool
+	// InCode says that a program makes the calls. It may skip some, and what it prints is no one call's result.
+	InCode bool
 	// MayHaveRun is the next turn's [Turn.MayBeResult].
 	MayHaveRun bool
 }
@@ -56,6 +58,7 @@ func WrittenCalls(reply Reply) (written Written) {
 			}
 			if counts || reply.Recorded && p.marked && !p.command && len(reply.Offered) == 0 {
 				written.Calls = append(written.Calls, call)
+				written.InCode = written.InCode || p.vetted && !p.command
 			}
 		}
 		written.MayHaveRun = written.MayHaveRun || p.marked || !offers && p.runnable

@@ -64,7 +64,7 @@ var (
 	memberTag = lazy.Regexp(`<(?:((?:\w+:)?(?:parameter|param|arg))(?:=|\s+name=)["']?([^<>"'\s]+)["']?[^<>]*|([\w-]+))>`)
 	plainTag  = lazy.Regexp(`<([A-Za-z][\w-]*)>`)
 	// callMark opens a call in a model's own template. Within a sentence it is only spoken of.
-	callMark = lazy.Regexp("(?m)(?:^|[^`\\w ] ?)[ \\t]*(<tool_call>|<tool_use>|<function_calls?>|<use_mcp_tool>|\\[TOOL_CALLS\\]|<\\|python_tag\\|>|" +
+	callMark = lazy.Regexp("(?m)(?:^|[^`\\w ] ?)[ \\t]*(<tool_call>|<tool_use>|<function_?calls?>|Calling tools:|<use_mcp_tool>|\\[TOOL_CALLS\\]|<\\|python_tag\\|>|" +
 		`<｜tool▁call▁begin｜>|<\|tool_call(?:_begin|_start)?\|>|<\|channel\|>commentary to=)`)
 	// markedName is a tool's name straight after such a mark.
 	markedName = lazy.Regexp(`^\s*(?:function<｜tool▁sep｜>|functions\.|<(?:tool_)?name>)?([\w.-]+)\s*(?:[<\[{:\n]|json|$)`)
@@ -72,7 +72,7 @@ var (
 
 func (r *Reply) taggedCalls() (found []passage) {
 	text := r.Text
-	if !strings.Contains(text, "<") && !strings.Contains(text, "[TOOL_CALLS]") {
+	if !strings.Contains(text, "<") && !strings.Contains(text, "[TOOL_CALLS]") && !strings.Contains(text, "Calling tools:") {
 		return nil
 	}
 	for _, at := range namingTag().FindAllStringSubmatchIndex(text, mostWritten) {
@@ -86,7 +86,8 @@ func (r *Reply) taggedCalls() (found []passage) {
 		if next := strings.Index(body, mark); next >= 0 {
 			body, end = body[:next], at[1]+next
 		}
-		if !namingTag().MatchString(body) {
+		// smolagents repeats a block of code as a call of its interpreter.
+		if !namingTag().MatchString(body) && !strings.Contains(body, "'name': 'python_interpreter'") {
 			found = append(found, passage{start: at[2], end: end, calls: r.callsBehindMark(body), sign: mark, marked: true})
 		}
 	}
@@ -190,7 +191,7 @@ func (r *Reply) objectCalls() (found []passage) {
 			p.calls = r.callsInObject(value, levels)
 			object, _ := value.(map[string]any)
 			// A reply that is one object, with a name and arguments, has no other use.
-			p.marked = len(p.calls) > 0 && first(object, "arguments", "tool_input", "action_input", "tool_calls") != nil &&
+			p.marked = len(p.calls) > 0 && first(object, "arguments", "tool", "tool_name", "tool_input", "action_input", "tool_call", "tool_calls") != nil &&
 				strings.TrimSpace(r.Text) == r.Text[start:from]
 		} else {
 			for _, name := range nameMember().FindAllStringSubmatch(r.Text[start:from], -1) {
