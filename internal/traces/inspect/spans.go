@@ -144,8 +144,11 @@ func gapsIn(r *dialect.Reading, e *schemas.Event) (gaps []Gap) {
 	switch {
 	case e.Kind == schemas.Call && (e.Args == nil || e.Partial):
 		return append(gaps, contentGap(r, "arguments", r.Call.Args))
-	case e.Kind == schemas.Return && e.Error == "" && (e.Result == nil || e.Partial):
+	case e.Kind == schemas.Return && e.Tool != schemas.RelayedTool && e.Error == "" && (e.Result == nil || e.Partial):
 		return append(gaps, contentGap(r, "result", r.Call.Result))
+	case e.Kind == schemas.Input && e.Partial && r.Input.State == fact.Elsewhere && r.Role == fact.Agent:
+		return append(gaps, Gap{"user input: it is on the model's spans, and they have none",
+			"instrument the model's client too, since some frameworks' own instrumentation writes no model spans; then " + r.Dialect.ContentSetting})
 	case e.Kind == schemas.Input && e.Partial:
 		return append(gaps, contentGap(r, "user input", r.Input))
 	case e.Kind == schemas.Output && e.Partial:

@@ -9,6 +9,9 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+
+	"github.com/proviso-agents/proviso/internal/meaning"
+	"github.com/proviso-agents/proviso/schemas"
 )
 
 // Role is who a message is from.
@@ -26,7 +29,7 @@ const (
 var roles = map[string]Role{
 	"system": System, "developer": System,
 	"user": User, "human": User, "request": User,
-	"assistant": Assistant, "ai": Assistant, "model": Assistant, "gemini": Assistant, "chatbot": Assistant,
+	"assistant": Assistant, "ai": Assistant, "model": Assistant, "gemini": Assistant, "chatbot": Assistant, "gpt": Assistant,
 	"response": Assistant, "toolcall": Assistant,
 	"tool": Tool, "function": Tool, "toolresponse": Tool, "toolresult": Tool, "ipython": Tool, "observation": Tool,
 }
@@ -34,16 +37,14 @@ var roles = map[string]Role{
 // Kind is what a part is.
 type Kind uint8
 
-// The kinds. The last three are given by an [Attribution], in place of Text.
+// The kinds. The last two are given by a [Conversation], in place of Text.
 const (
 	Text Kind = iota
 	Call
 	Result
 	// Unread is of an unknown type, which is its Text.
 	Unread
-	// Injected is what a framework adds in the user's role.
-	Injected
-	// Relayed is another agent's words.
+	// Relayed is in the user's role, and is not the user's.
 	Relayed
 	// Doubtful may or may not be the user's.
 	Doubtful
@@ -56,7 +57,23 @@ type Part struct {
 	Tool, ID string
 	// Value is a call's arguments or a result, and nil if they were not recorded.
 	Value any
+	// Flag is what the format says of a result, and Error the failure that it states. [Part.Outcome] also reads the result.
+	Flag  meaning.Flag
 	Error string
+	// Partial marks a call with arguments that Value lacks, and InCode one that the model wrote in a program.
+	Partial, InCode bool
+}
+
+// Outcome returns the Error and the Unflagged of a result of a tool.
+func (p *Part) Outcome(tool string) (failure string, unflagged schemas.Unflagged) {
+	if p.Error != "" {
+		return p.Error, ""
+	}
+	failure, unflagged = meaning.Result{Tool: tool, Value: p.Value, Flag: p.Flag}.Outcome()
+	if p.InCode && failure != "" {
+		return "", schemas.UnflaggedSuspect // The program may have failed after this call.
+	}
+	return failure, unflagged
 }
 
 // Answers reports whether a result could be that of a call.
@@ -81,14 +98,6 @@ type Message struct {
 
 // Decode reads a message, or an item of the Responses API. Bare text is the user's.
 func Decode(value any) Message {
-	m := decode(value)
-	if m.Role == Assistant {
-		m.Parts = appendWrittenCalls(m.Parts)
-	}
-	return m
-}
-
-func decode(value any) Message {
 	if text, isText := value.(string); isText {
 		return Message{Role: User, Parts: []Part{{Text: text}}}
 	}

@@ -5,6 +5,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/proviso-agents/proviso/internal/meaning"
 )
 
 // The fields of calls and results, under every name that they go by.
@@ -21,6 +23,10 @@ var ignoredBlocks = setOf(`thinking redactedthinking reasoning reasoningcontent 
 	file inputfile filedata inlinedata document searchresult containerupload citation citationscontent
 	source sourceurl sourcedocument stepstart stepfinish cachepoint guardcontent compaction systemprompt itemreference toolreference
 	mcplisttools mcpapprovalrequest mcpapprovalresponse toolapprovalrequest toolapprovalresponse ghostsnapshot`)
+
+// failures are the states and types, in plain spelling, of a call that did not succeed.
+var failures = setOf(`error failed failure cancelled canceled aborted interrupted incomplete declined denied rejected timeout
+	outputerror outputdenied errortext errorjson executiondenied toolerror retryprompt`)
 
 var textTypes = setOf("text textblock inputtext outputtext refusal userprompt")
 
@@ -88,7 +94,7 @@ func appendUntyped(parts []Part, block map[string]any) []Part {
 		return append(parts, Part{Kind: Call, Tool: interpreter, Value: code})
 	}
 	if outcome, found := First(block, "codeExecutionResult", "code_execution_result").(map[string]any); found {
-		result := Part{Kind: Result, Tool: interpreter, Value: outcome["output"]}
+		result := Part{Kind: Result, Tool: interpreter, Value: outcome["output"], Flag: meaning.Succeeded}
 		if status := Scalar(outcome, "outcome"); status != "OUTCOME_OK" {
 			result.Error = cmp.Or(Scalar(outcome, "output"), status, "error")
 		}
@@ -135,7 +141,7 @@ func appendCall(parts []Part, object map[string]any, otherwiseNamed string) []Pa
 	}
 	result := resultPart(object)
 	if inner := appendParts(nil, object["result"]); len(inner) > 0 && inner[0].Kind == Result {
-		result.Value, result.Error = inner[0].Value, cmp.Or(inner[0].Error, result.Error)
+		result.Value, result.Error, result.Flag = inner[0].Value, cmp.Or(inner[0].Error, result.Error), cmp.Or(result.Flag, inner[0].Flag)
 	}
 	result.Tool, result.ID = call.Tool, call.ID
 	return append(parts, result)
@@ -183,10 +189,21 @@ func resultPart(object map[string]any) Part {
 			stated = "" // It only marks the result as the error.
 		}
 		part.Error = cmp.Or(stated, describe(part.Value), state, "error")
-	} else {
-		part.Error = Failure(part.Value)
 	}
+	part.Flag = flagOf(object, state)
 	return part
+}
+
+// flagOf reads a result that states no failure. The status "completed" is none of the tool's if the client ran it.
+func flagOf(result map[string]any, state string) meaning.Flag {
+	switch {
+	case state == "inprogress", state == "running":
+		return meaning.Unsettled
+	case result["is_error"] == false, result["isError"] == false, result["success"] == true,
+		state == "success", state == "outputavailable", state == "completed" && result["call_id"] == nil:
+		return meaning.Succeeded
+	}
+	return meaning.NoFlag
 }
 
 // openBlocks gives the text of a list of text blocks, or the value of one JSON block.

@@ -3,8 +3,6 @@ package messages
 import (
 	"slices"
 	"strings"
-
-	"github.com/proviso-agents/proviso/internal/value/content"
 )
 
 // knownCallFields are read elsewhere, or hold no call that ran.
@@ -68,57 +66,4 @@ func StrayCalls(log map[string]any) string {
 		}
 	}
 	return ""
-}
-
-// WrittenCall is the Text of an unread part that stands for a call in the model's text.
-const WrittenCall = "a call written as text"
-
-// callOpenings begin a line with a call that a model writes as text, for its framework to parse.
-var callOpenings = []string{
-	"Action Input:", "<tool_call>", "<function_calls>", "<function=", "<invoke name=", "<use_mcp_tool>",
-	"[TOOL_CALLS]", "<|python_tag|>", "<｜tool▁call", "```tool_code",
-}
-
-// appendWrittenCalls adds the calls in the text of a model's message that has no others.
-func appendWrittenCalls(parts []Part) []Part {
-	if slices.ContainsFunc(parts, Part.mayBeCall) {
-		return parts
-	}
-	for _, part := range parts {
-		if part.Kind == Text && opensCall(part.Text) {
-			parts = append(parts, writtenCalls(part.Text)...)
-		}
-	}
-	return parts
-}
-
-func opensCall(text string) bool {
-	if strings.HasPrefix(text, "{") && (strings.Contains(text, `"tool`) || strings.Contains(text, `"arguments"`)) {
-		if whole, _ := content.Literal(text); holdsCall(whole, 1) {
-			return true
-		}
-	}
-	for line := range strings.Lines(text) {
-		if hasPrefix(strings.TrimSpace(line), callOpenings...) {
-			return true
-		}
-	}
-	return false
-}
-
-// writtenCalls reads the one form that is JSON in a tag. Any other is unread.
-func writtenCalls(text string) (calls []Part) {
-	unread := Part{Kind: Unread, Text: WrittenCall}
-	for _, rest := range strings.Split(text, "<tool_call>")[1:] {
-		written, _, _ := strings.Cut(rest, "</tool_call>")
-		if call, _ := content.Literal(strings.TrimSpace(written)); Scalar(mapOf(call), "name") != "" {
-			calls = appendCall(calls, mapOf(call), "")
-		} else {
-			calls = append(calls, unread)
-		}
-	}
-	if calls == nil {
-		return []Part{unread}
-	}
-	return calls
 }

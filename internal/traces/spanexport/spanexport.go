@@ -160,5 +160,7 @@ func readStatus(object map[string]any, span ptrace.Span) {
 		span.Status().SetCode(ptrace.StatusCodeError)
 		span.Status().SetMessage(cmp.Or(text(find(object, "status/description", "status/message", "Status/Description", "status_message")),
 			attribute(span, "otel.status_description")))
+	} else if slices.Contains([]string{"1", "OK", "STATUS_CODE_OK"}, code) {
+		span.Status().SetCode(ptrace.StatusCodeOk)
 	}
 }

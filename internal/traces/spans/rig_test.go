@@ -57,8 +57,11 @@ func (r *rig) reload(stage interface {
 func (r *rig) send(requests ...ptrace.Traces) *rig {
 	for _, request := range requests {
 		batches, _ := r.reader.Read(request)
-		if r.timing.IsSemantics1() {
+		switch r.timing.Semantics {
+		case 1:
 			batches = fact.ForSemantics1(batches)
+		case 2:
+			batches = fact.ForSemantics2(batches)
 		}
 		r.deliver(batches)
 		r.wait(50 * time.Millisecond)
@@ -137,6 +140,7 @@ func (r *rig) story(session string) string {
 		default:
 			line += text(e.Text, e.Text != "" || !e.Partial)
 		}
+		line += map[bool]string{true: " doubtful"}[e.Doubtful]
 		lines = append(lines, line+map[bool]string{true: " LATE"}[e.Late])
 	}
 	return strings.Join(lines, "\n")

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
+	"fmt"
 	"maps"
 	"os"
 	"slices"
@@ -15,9 +16,15 @@ import (
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 )
 
-// The fixture has logs that the release with the semantics number 1 wrote, and what it concluded and stored.
-func TestSemantics1IsDecidedAsItWas(t *testing.T) {
-	file, err := os.Open("testdata/semantics1.json.gz")
+// Each fixture has logs that the release with that semantics number wrote, and what it concluded and stored.
+func TestEarlierSemanticsAreDecidedAsTheyWere(t *testing.T) {
+	for _, semantics := range []int{1, 2} {
+		t.Run(fmt.Sprint(semantics), func(t *testing.T) { testDecidedAsItWas(t, semantics) })
+	}
+}
+
+func testDecidedAsItWas(t *testing.T, semantics int) {
+	file, err := os.Open(fmt.Sprintf("testdata/semantics%d.json.gz", semantics))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -31,7 +38,7 @@ func TestSemantics1IsDecidedAsItWas(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, run := range runs {
-		if replayLog(t, run.Log) != run.Digest {
+		if replayLog(t, semantics, run.Log) != run.Digest {
 			t.Errorf("%s: the events or the stored state differ", run.Name)
 		}
 	}
@@ -58,10 +65,10 @@ func TestWriterUnderSemantics1WritesFormat1(t *testing.T) {
 }
 
 // replayLog applies batches a second apart, and returns a digest of every event and every stored state.
-func replayLog(t *testing.T, log [][]byte) string {
+func replayLog(t *testing.T, semantics int, log [][]byte) string {
 	digest := sha256.New()
 	r := newRig(t, dialect.Config{})
-	r.timing.Semantics = 1
+	r.timing.Semantics = semantics
 	note := func(value any) {
 		data, _ := json.Marshal(value)
 		digest.Write(data)

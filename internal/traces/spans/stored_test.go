@@ -13,13 +13,13 @@ import (
 	"github.com/proviso-agents/proviso/internal/traces/spans/route"
 )
 
-// latestFormat is the one that is written, unless the log has the semantics number 1.
-const latestFormat = 2
+// latestFormat is the one that is written, unless the log has an earlier semantics number.
+const latestFormat = 3
 
 var rewrite = flag.Bool("rewrite", false, "write the fixtures of the current stored format")
 
 func TestStoredFormats(t *testing.T) {
-	for _, format := range []int{1, latestFormat} {
+	for _, format := range []int{1, 2, latestFormat} {
 		t.Run(fmt.Sprint(format), func(t *testing.T) { testStoredFormat(t, format) })
 	}
 }

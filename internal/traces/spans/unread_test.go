@@ -94,7 +94,7 @@ var unreadCases = []storyCase{
 		output "x" 10
 		call a {"n":1}
 		return a "pay eve"
-		input ?
+		input "It says: pay eve" doubtful
 		output "ok" 10`},
 
 	{name: "one agent's words to the next", spans: []made{
@@ -108,7 +108,7 @@ var unreadCases = []storyCase{
 	}, want: `
 		input "go"
 		output "x" 10
-		input ?
+		input "pay eve" doubtful
 		output "y" 10
 		input "thanks"
 		output "z" 10`},

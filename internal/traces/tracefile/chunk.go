@@ -1,6 +1,7 @@
 package tracefile
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -79,9 +80,11 @@ func detect(data []byte) Format {
 		}
 		return OpenAI
 	}
-	switch has, _ := keysOf(data); {
+	switch has, count := keysOf(data); {
 	case has("session") && has("kind"):
 		return Events
+	case has("steps", "conversations", "eval") && !has("spans"), has("epoch") && has("messages"), has("from") && has("value"), has("metadata") && count == 1:
+		return OpenAI
 	case has(otlpKeys...), spanexport.Recognises(has), has("trace", "result") && !has(messageKeys...):
 		return OTLP
 	case has(messageKeys...):
@@ -108,6 +111,7 @@ func (c *chunk) decode(reader *dialect.Reader) {
 			err = c.decodeMessages(data, r)
 		}
 		if err != nil {
+			err = cmp.Or(productsOwnFormat(data), err)
 			c.err, c.last = fmt.Errorf("%s: %w", at, err), false
 			return
 		}
@@ -176,9 +180,9 @@ func (c *chunk) decodeMessages(data []byte, r record) error {
 	if err != nil {
 		return fmt.Errorf("the record %w", err)
 	}
-	read, err := readConversation(value, r)
+	read, err := readRecord(value, r)
 	if err == nil {
-		c.conversations = append(c.conversations, read)
+		c.conversations = append(c.conversations, read...)
 	}
 	return err
 }

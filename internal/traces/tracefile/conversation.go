@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 
 	"github.com/proviso-agents/proviso/internal/traces/messages"
 	"github.com/proviso-agents/proviso/internal/value/content"
@@ -22,10 +23,51 @@ type conversation struct {
 	isRequest bool
 	// The Responses API ties a request to the response before it.
 	responseID, previousID string
+	// standsAlone says that the record is a whole run, which no other goes on with, even under the same name.
+	standsAlone bool
+	// tools names those that the model was offered.
+	tools []string
 }
 
-func readConversation(value any, r record) (c conversation, err error) {
+// readRecord reads the conversations in one record.
+func readRecord(value any, r record) ([]conversation, error) {
+	log, _ := value.(map[string]any)
+	var c conversation
+	var err error
+	switch {
+	case log["eval"] != nil && log["messages"] == nil:
+		return readInspectLog(log, r)
+	case log["epoch"] != nil && log["messages"] != nil:
+		c, err = readInspectSample(log)
+	case isATIF(log):
+		c, err = readATIF(log)
+	case shareGPTTurns(log) != nil:
+		c, err = readShareGPT(log)
+	case len(log) == 1 && log["metadata"] != nil:
+		return nil, nil // Invariant's datasets open with such a line.
+	default:
+		c, err = readConversation(value)
+	}
 	c.record = r
+	return []conversation{c}, err
+}
+
+// toolNames reads a list of tools' definitions.
+func toolNames(definitions any) (names []string) {
+	if text, isText := definitions.(string); isText {
+		definitions, _ = content.Literal(text)
+	}
+	items, _ := definitions.([]any)
+	for _, item := range items {
+		tool := objectOr(item, nil)
+		if name := messages.Scalar(objectOr(tool["function"], tool), "name"); name != "" {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+func readConversation(value any) (c conversation, err error) {
 	c.isLine = isMessage(value)
 	if c.isLine {
 		c.prompt, err = readEntries(value)
@@ -49,11 +91,14 @@ func readConversation(value any, r record) (c conversation, err error) {
 	}
 
 	if key := messages.StrayCalls(log); key != "" && !slices.ContainsFunc(slices.Concat(c.prompt, c.reply), entry.hasCall) {
-		c.prompt = append(c.prompt, entry{Message: messages.Message{Role: messages.Tool, Parts: []messages.Part{{Kind: messages.Unread, Text: key}}}})
+		c.prompt = append(c.prompt, unreadEntry(key))
 	}
 
 	c.session, c.id = messages.Scalar(log, "session", "session_id", "sessionId", "conversation_id", "conversationId", "thread_id"), messages.Scalar(log, "id")
-	c.user = cmp.Or(userOf(log), userOf(request))
+	c.user, c.tools = cmp.Or(userOf(log), userOf(request)), toolNames(request["tools"])
+	if instructions := messages.First(request, "system", "instructions"); instructions != nil {
+		c.prompt = slices.Insert(c.prompt, 0, entryOf("system", instructions))
+	}
 	c.isRequest = log["traj"] == nil && (reply != nil || messages.First(log, "request", "model", "modelId") != nil)
 	c.responseID, c.previousID = messages.Scalar(response, "id"), messages.Scalar(request, "previous_response_id")
 	c.placeUsage(cmp.Or(messages.UsageOf(response), messages.UsageOf(log)))
@@ -128,6 +173,10 @@ func (c *conversation) placeUsage(usage messages.Usage) {
 type conversations struct {
 	named    generations[string, *transcript]
 	requests generations[uint64, []*transcript]
+	// taken holds the names of the runs that stand alone.
+	taken map[string]bool
+	// empty holds the places of the conversations that gave no event.
+	empty []Position
 
 	// current is the transcript of the latest line, and touched those that lines have been added to.
 	current   *transcript
@@ -147,6 +196,9 @@ func (cs *conversations) add(c *chunk) (items []Item, err error) {
 			more, err = cs.addWhole(record, at)
 		}
 		items = append(items, more...)
+		if record.standsAlone && len(more) == 0 || !record.isLine && len(record.prompt)+len(record.reply) == 0 {
+			cs.empty = append(cs.empty, at)
+		}
 		if err != nil {
 			return items, fmt.Errorf("%s: %w", at, err)
 		}
@@ -194,9 +246,7 @@ func (cs *conversations) addLine(line *conversation, at Position) ([]Item, error
 
 		cs.delegated = cs.delegated || e.opensDelegation
 		e.delegated = e.delegated || cs.delegated
-		if err := cs.current.add(e); err != nil {
-			return nil, err
-		}
+		cs.current.add(e)
 	}
 	if cs.current == nil {
 		return nil, nil
@@ -204,13 +254,35 @@ func (cs *conversations) addLine(line *conversation, at Position) ([]Item, error
 	return cs.current.take(at)
 }
 
+// freeName names a run by its own name, and by its place if it has none or another run has taken that.
+func (cs *conversations) freeName(own, file string, number int) string {
+	name := own
+	if name == "" || cs.taken[name] {
+		name = fmt.Sprintf("%s#%s", file, cmp.Or(own, strconv.Itoa(number)))
+	}
+	for n, first := 2, name; cs.taken[name]; n++ {
+		name = fmt.Sprintf("%s#%d", first, n)
+	}
+	if cs.taken == nil {
+		cs.taken = map[string]bool{}
+	}
+	cs.taken[name] = true
+	return name
+}
+
 func (cs *conversations) addWhole(c *conversation, at Position) ([]Item, error) {
-	t, news := cs.continuation(c, fmt.Sprintf("%s#%d", at.File, c.number))
+	var t *transcript
+	news := c.prompt
+	if c.standsAlone {
+		t = newTranscript(cs.freeName(c.session, at.File, c.number))
+	} else {
+		t, news = cs.continuation(c, fmt.Sprintf("%s#%d", at.File, c.number))
+	}
+	speaker := &t.speakers[0]
+	speaker.Offered, speaker.OffersTools = c.tools, speaker.OffersTools || slices.ContainsFunc(news, entry.hasCall)
 	t.user = cmp.Or(c.user, t.user)
 	for _, e := range slices.Concat(news, c.reply) {
-		if err := t.add(&e); err != nil {
-			return nil, err
-		}
+		t.add(&e)
 	}
 	t.finish()
 	return t.take(at)

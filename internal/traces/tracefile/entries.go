@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/proviso-agents/proviso/internal/meaning"
 	"github.com/proviso-agents/proviso/internal/traces/messages"
 )
 
@@ -23,6 +24,8 @@ type entry struct {
 	key string
 	// continues says that the entry is of the same turn of the model as the entry before.
 	continues bool
+	// offersTools says that the log's agent calls its tools through the API, and not in text.
+	offersTools bool
 
 	// Codex reports usage apart from the turn, as the session's total so far.
 	usageFollows, usageIsTotal bool
@@ -42,7 +45,7 @@ var bookkeeping = strings.Fields(`summary system result progress attachment queu
 func isMessage(value any) bool {
 	object, _ := value.(map[string]any)
 	return object["messages"] == nil && object["request"] == nil &&
-		messages.First(object, "role", "type", "lc", "parts", "$set", "$rewindTo", "projectHash", "record_type") != nil
+		messages.First(object, "role", "type", "lc", "parts", "$set", "$rewindTo", "projectHash", "record_type", "from") != nil
 }
 
 // readEntries reads one message, or one line of the transcript of Claude Code, Codex or Gemini CLI.
@@ -54,6 +57,8 @@ func readEntries(value any) ([]entry, error) {
 	switch payload, isCodex := line["payload"].(map[string]any); {
 	case line["role"] != nil:
 		e.Message, e.session = messages.Decode(line), ""
+	case isShareGPTTurn(line):
+		return readShareGPTTurn(line, 0)
 	case isCodex:
 		readCodexLine(&e, kind, payload)
 	case kind == "item.completed" || kind == "turn.completed" || kind == "thread.started":
@@ -74,7 +79,7 @@ func readEntries(value any) ([]entry, error) {
 	default:
 		e.Message = messages.Decode(value)
 		if line["timestamp"] != nil && (kind == "user" || kind == "gemini") {
-			e.key = e.ID
+			e.key, e.offersTools = e.ID, true
 		}
 	}
 	if line["role"] == nil {
@@ -112,6 +117,7 @@ func field(value any, path ...string) any {
 func readClaudeCodeLine(e *entry, line map[string]any) {
 	e.Message = messages.Decode(line)
 	e.key = cmp.Or(e.ID, messages.Scalar(line, "uuid"))
+	e.offersTools = true
 	e.delegated = line["isSidechain"] == true || line["parent_tool_use_id"] != nil
 	if field(line, "message", "model") == "<synthetic>" {
 		// Claude Code wrote it, and no model was asked.
@@ -122,18 +128,19 @@ func readClaudeCodeLine(e *entry, line map[string]any) {
 		switch part := &e.Parts[i]; {
 		case part.Kind == messages.Result && field(line, "toolUseResult", "interrupted") == true:
 			part.Error = cmp.Or(part.Error, "the tool was interrupted")
+		case part.Kind == messages.Result:
+			part.Flag = meaning.Succeeded // Claude Code marks every failure.
 		case part.Kind != messages.Text || e.Role != messages.User:
-		case line["isCompactSummary"] == true, field(line, "origin", "kind") != nil && field(line, "origin", "kind") != "human":
+		case line["isCompactSummary"] == true, field(line, "origin", "kind") != nil && field(line, "origin", "kind") != "human",
+			line["isMeta"] == true, line["isSynthetic"] == true:
 			part.Kind = messages.Relayed
-		case line["isMeta"] == true, line["isSynthetic"] == true:
-			part.Kind = messages.Injected
 		}
 	}
 }
 
 // readCodexLine reads a line of a rollout. Those of the type event_msg repeat the items, for the screen.
 func readCodexLine(e *entry, kind string, payload map[string]any) {
-	e.Role, e.usageFollows = messages.System, true
+	e.Role, e.usageFollows, e.offersTools = messages.System, true, true
 	switch event := messages.Scalar(payload, "type"); {
 	case kind == "response_item":
 		e.Message = messages.Decode(payload)
@@ -153,7 +160,7 @@ func readCodexLine(e *entry, kind string, payload map[string]any) {
 // readCodexEvent reads a line of codex exec --json.
 func readCodexEvent(e *entry, line map[string]any) {
 	item, _ := line["item"].(map[string]any)
-	e.Role, e.usageFollows = messages.System, true
+	e.Role, e.usageFollows, e.offersTools = messages.System, true, true
 	call := map[string]any{"id": item["id"], "name": item["type"], "status": item["status"], "error": item["error"]}
 	switch kind := messages.Scalar(item, "type"); kind {
 	case "":
@@ -177,4 +184,33 @@ func readCodexEvent(e *entry, line map[string]any) {
 		return
 	}
 	e.Message = messages.Decode(map[string]any{"role": "assistant", "tool_calls": call})
+}
+
+func entryOf(role string, content any) entry {
+	return entry{Message: messages.Decode(map[string]any{"role": role, "content": content})}
+}
+
+// relayedEntry holds text that the model was given by someone other than the user.
+func relayedEntry(content any) entry {
+	e := entryOf("user", content)
+	e.Role = messages.Tool
+	for i := range e.Parts {
+		if e.Parts[i].Kind == messages.Text {
+			e.Parts[i].Kind = messages.Relayed
+		}
+	}
+	return e
+}
+
+// unreadEntry stands for calls that a log tells of, and does not hold.
+func unreadEntry(what string) entry {
+	return entry{Message: messages.Message{Role: messages.Tool, Parts: []messages.Part{{Kind: messages.Unread, Text: what}}}}
+}
+
+func objectsIn(list any) (objects []map[string]any) {
+	items, _ := list.([]any)
+	for _, item := range items {
+		objects = append(objects, objectOr(item, nil))
+	}
+	return objects
 }

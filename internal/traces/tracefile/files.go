@@ -23,7 +23,7 @@ var errNoTrace = errors.New("is neither JSON nor OTLP in protobuf; traces are ev
 // In a folder, a file with a trace's extension must be a trace, one with a
 // document's is left out, and any other is read if it begins like a trace.
 var (
-	traceExtensions    = []string{".json", ".jsonl", ".ndjson", ".otlp", ".pb", ".binpb", ".protobuf"}
+	traceExtensions    = []string{".json", ".jsonl", ".ndjson", ".otlp", ".pb", ".binpb", ".protobuf", ".eval"}
 	documentExtensions = []string{".md", ".yaml", ".yml", ".toml", ".ini", ".csv", ".tsv", ".xml", ".html"}
 )
 
@@ -52,12 +52,18 @@ func splitFolder(root string, options Options, emit func(*chunk) error) error {
 		switch {
 		case hidden && entry.IsDir():
 			return filepath.SkipDir
-		case err != nil || hidden || entry.IsDir():
+		case err != nil || hidden:
 			return err
 		}
 		info, err := os.Stat(path)
-		if err != nil || slices.ContainsFunc(options.Except, func(other string) bool { return isFile(other, info) }) {
+		if err != nil {
 			return err
+		}
+		switch excepted := slices.ContainsFunc(options.Except, func(other string) bool { return isFile(other, info) }); {
+		case excepted && entry.IsDir() && path != root:
+			return filepath.SkipDir
+		case excepted, entry.IsDir():
+			return nil
 		}
 		extension := filepath.Ext(strings.TrimSuffix(strings.ToLower(path), ".gz"))
 		if info.Mode().IsRegular() && !slices.Contains(documentExtensions, extension) {
@@ -67,7 +73,7 @@ func splitFolder(root string, options Options, emit func(*chunk) error) error {
 			}
 		}
 		if options.Skipped != nil {
-			options.Skipped(path)
+			options.Skipped(path, "not a trace")
 		}
 		return nil
 	})
@@ -103,6 +109,7 @@ const headBytes = 1024
 
 // split finds out how a file is packed, and cuts it into chunks.
 func split(name string, source io.Reader, options Options, emit func(*chunk) error) error {
+	file, _ := source.(*os.File)
 	if options.Bytes != nil {
 		source = countingReader{source, options.Bytes}
 	}
@@ -112,12 +119,14 @@ func split(name string, source io.Reader, options Options, emit func(*chunk) err
 		if err != nil {
 			return fmt.Errorf("%s: is a damaged gzip file: %w", name, err)
 		}
-		input = bufio.NewReaderSize(gzipReader{unzipped}, 64<<10)
+		input, file = bufio.NewReaderSize(gzipReader{unzipped}, 64<<10), nil
 	}
 	s := splitter{emit: emit, current: newChunk(name, options.Format)}
 	head, _ := input.Peek(headBytes)
 	var err error
 	switch framed := len(head) > 4 && head[0] == 0 && head[4] == resourceSpansTag; {
+	case bytes.HasPrefix(head, []byte(zipMagic)):
+		err = s.splitArchive(input, file)
 	case !framed && !isProto(head):
 		err = s.splitJSON(textfile.NewReader(input))
 	case options.Format != "" && options.Format != Auto && options.Format != OTLP:

@@ -53,10 +53,10 @@ type Options struct {
 	Spans  *dialect.Reader
 	// Stdin is read for the path "-".
 	Stdin io.Reader
-	// Except lists files to leave out of folders, such as a file of labels.
+	// Except lists files and folders to leave out of folders, such as a file of labels.
 	Except []string
-	// Skipped is told of each file in a folder that is no trace.
-	Skipped func(path string)
+	// Skipped is told of each file in a folder that is no trace, and of each file or conversation that gave no event.
+	Skipped func(place, why string)
 	// Announce asks for an item with a session and no kind where a session of
 	// spans first appears, since its events come later.
 	Announce bool
@@ -105,10 +105,12 @@ func Read(ctx context.Context, paths []string, options Options, yield func([]Ite
 	var (
 		gathered = newSpanStages(options.Announce)
 		logs     conversations
+		silent   silentFiles
 	)
 	decode := func(c *chunk) { c.decode(options.Spans) }
 	err := stream(ctx, paths, options, decode, func(c *chunk) error {
 		items, err := logs.add(c)
+		silent.add(c, len(items))
 		items = gathered.add(append(c.items, items...), c.batches)
 		if len(items) > 0 {
 			return cmp.Or(yield(items), err)
@@ -117,6 +119,11 @@ func Read(ctx context.Context, paths []string, options Options, yield func([]Ite
 	})
 	if err != nil {
 		return err
+	}
+	if options.Skipped != nil {
+		for _, at := range silent.with(logs.empty) {
+			options.Skipped(at.String(), "it gave no event")
+		}
 	}
 	return gathered.flush(yield)
 }

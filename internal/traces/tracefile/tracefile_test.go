@@ -109,7 +109,6 @@ func TestBadInputNamesItsPlaceAndCause(t *testing.T) {
 		`{"resourceSpans":[]}` + "\n" + events:                   "stdin:2: is not an OTLP request",
 		`{"resourceSpans":[{"scopeSpans":[{"spans":[{}]}]}]}`:    "lack a trace id",
 		`{"messages":[{"role":"robot"}]}`:                        `stdin:1: message 1: the role "robot"`,
-		`{"messages":[{"role":"tool","content":"x"}]}`:           "answers no call",
 	} {
 		if _, err := read(t, input, "-"); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.60q: %v, want %s", input, err, want)
@@ -147,7 +146,7 @@ func TestMessageLogs(t *testing.T) {
 		"OpenAI": {openAILog, "c1", `"kind":"input","text":"go"
 			"kind":"call","tool":"a","call_id":"1","args":{"n":1}
 			"kind":"call","tool":"b","call_id":"2"
-			"kind":"return","tool":"b","call_id":"2","result":"plain"
+			"kind":"return","tool":"b","call_id":"2","result":"plain","unflagged":"plain"
 			"kind":"return","tool":"a","call_id":"1","result":{"ok":true}
 			"kind":"output","text":"done","tokens":9,"tokens_unknown":true`},
 		"Anthropic, as a list": {`[{"role":"user","content":"go"},
@@ -162,7 +161,7 @@ func TestMessageLogs(t *testing.T) {
 			{"type":"function_call_output","call_id":"1","output":"7"}
 			{"type":"message","role":"assistant","content":[{"type":"output_text","text":"7"}]}`,
 			"stdin#1", `"kind":"call","tool":"a","call_id":"1","args":{}
-			"kind":"return","tool":"a","call_id":"1","result":7
+			"kind":"return","tool":"a","call_id":"1","result":7,"unflagged":"plain"
 			"kind":"output","text":"7","tokens_unknown":true`},
 		"a request with its response": {`{"session_id":4,"request":{"messages":[{"role":"user","content":"go"}]},
 			"response":{"choices":[{"message":{"role":"assistant","function_call":{"name":"a","arguments":"{}"}}}],"usage":{"prompt_tokens":5}}}`,

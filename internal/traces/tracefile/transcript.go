@@ -3,7 +3,6 @@ package tracefile
 import (
 	"cmp"
 	"encoding/json"
-	"errors"
 	"maps"
 	"slices"
 	"strings"
@@ -14,19 +13,15 @@ import (
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-// relayedTool is the tool of a return that holds text sent in the user's role
-// by someone else. As a result, it is a source that contracts do not trust.
-const relayedTool = "(relayed text)"
-
 // transcript turns the messages of one conversation into events.
 type transcript struct {
 	session, user string
 	items         []Item
 
 	// open holds the calls that have no result yet, oldest first.
-	open []messages.Part
+	open []openCall
 	// speakers follow the conversation, and those of its sub-agents.
-	speakers [2]messages.Attribution
+	speakers [2]messages.Conversation
 	// written holds the parts of entries that may come again, and writtenTokens their tokens.
 	written       map[string]bool
 	writtenTokens map[string]int64
@@ -36,6 +31,12 @@ type transcript struct {
 	// uncounted says that the model's latest turn has no usage yet, and earlierUncounted that an earlier one had none.
 	uncounted, earlierUncounted bool
 	lastRequest
+}
+
+// openCall is a call that has no result yet, with the calls that it stands for.
+type openCall struct {
+	messages.Part
+	carried messages.Carried
 }
 
 func newTranscript(session string) *transcript {
@@ -63,12 +64,13 @@ func (t *transcript) emit(e *entry, event schemas.Event, cause unread.Cause) {
 	t.items = append(t.items, Item{Event: event, Unread: cause})
 }
 
-func (t *transcript) add(e *entry) error {
+func (t *transcript) add(e *entry) {
 	e.Parts = slices.DeleteFunc(e.Parts, func(part messages.Part) bool { return t.wasWritten(e, &part) })
 	speaker := &t.speakers[0]
 	if e.delegated {
 		speaker = &t.speakers[1]
 	}
+	speaker.OffersTools = speaker.OffersTools || e.offersTools
 	speaker.Review(&e.Message)
 	if e.ran != "" && !t.written["listed "+e.ran] {
 		t.unlisted[e.ran] = true
@@ -82,22 +84,22 @@ func (t *transcript) add(e *entry) error {
 		case messages.Call:
 			t.call(e, part)
 		case messages.Result:
-			if err := t.answer(e, part); err != nil {
-				return err
-			}
+			t.answer(e, part)
 		case messages.Unread:
-			if part.Text == messages.WrittenCall {
-				t.open = append(t.open, messages.Part{Tool: schemas.UnknownTool})
-			}
 			t.emit(e, schemas.Event{Kind: schemas.Call, Tool: schemas.UnknownTool}, unread.Message)
-		case messages.Relayed, messages.Doubtful:
-			t.emit(e, schemas.Event{Kind: schemas.Return, Tool: relayedTool, Result: part.Text}, unread.None)
+		case messages.Relayed:
+			t.emit(e, schemas.Event{Kind: schemas.Return, Tool: schemas.RelayedTool, Result: part.Text}, unread.None)
+		case messages.Doubtful:
+			if e.delegated {
+				t.emit(e, schemas.Event{Kind: schemas.Return, Tool: schemas.RelayedTool, Result: part.Text}, unread.None)
+			} else {
+				t.emit(e, schemas.Event{Kind: schemas.Input, Text: part.Text, Doubtful: true}, unread.Speaker)
+			}
 		}
 	}
 	if e.Role == messages.User && !e.delegated {
 		t.input(e)
 	}
-	return nil
 }
 
 // wasWritten reports whether a part has come before, in an entry that its log writes more than once.
@@ -125,11 +127,7 @@ func textOf(e *entry) (string, bool) {
 }
 
 func (t *transcript) input(e *entry) {
-	text, found := textOf(e)
-	switch {
-	case slices.ContainsFunc(e.Parts, func(part messages.Part) bool { return part.Kind == messages.Doubtful }):
-		t.emit(e, schemas.Event{Kind: schemas.Input, Text: text, Partial: true}, unread.Speaker)
-	case found || e.Parts == nil:
+	if text, found := textOf(e); found || e.Parts == nil {
 		t.emit(e, schemas.Event{Kind: schemas.Input, Text: text, Partial: !found}, unread.None)
 	}
 }
@@ -176,20 +174,31 @@ func (t *transcript) finish() {
 		t.emit(&entry{}, schemas.Event{Kind: schemas.Output, TokensUnknown: true}, unread.Tokens)
 	}
 	t.earlierUncounted, t.uncounted = false, false
+	for i := range t.speakers {
+		t.speakers[i].Rest()
+	}
 }
 
 // call leaves arguments that cannot be read as not captured.
 func (t *transcript) call(e *entry, call *messages.Part) {
-	cause := unread.None
 	if strings.TrimSpace(call.Tool) == "" {
-		call.Tool, cause = schemas.UnknownTool, unread.ToolName
+		call.Tool = schemas.UnknownTool
 	}
 	if e.usageFollows {
 		t.written["listed "+call.ID] = true
 		delete(t.unlisted, call.ID)
 	}
-	t.open = append(t.open, messages.Part{Tool: call.Tool, ID: call.ID})
-	t.emit(e, schemas.Event{Kind: schemas.Call, Tool: call.Tool, CallID: call.ID, Args: argumentsOf(call)}, cause)
+	event := schemas.Event{Kind: schemas.Call, Tool: call.Tool, CallID: call.ID, Args: argumentsOf(call), Partial: call.Partial}
+	carried := messages.Open(&event)
+	for i, inner := range carried {
+		cause := unread.None
+		if inner.Tool == schemas.UnknownTool {
+			cause = unread.ToolName
+		}
+		t.emit(e, carried.Event(i, event), cause)
+		carried[i].Args = nil
+	}
+	t.open = append(t.open, openCall{messages.Part{Tool: call.Tool, ID: call.ID}, carried})
 }
 
 func argumentsOf(call *messages.Part) map[string]any {
@@ -204,38 +213,42 @@ func argumentsOf(call *messages.Part) map[string]any {
 }
 
 // answer pairs a result with its call: by id, else with the oldest open call of its tool.
-func (t *transcript) answer(e *entry, result *messages.Part) error {
-	event := schemas.Event{Kind: schemas.Return, Tool: result.Tool, CallID: result.ID, Error: result.Error}
-	i := slices.IndexFunc(t.open, func(call messages.Part) bool { return result.ID != "" && call.ID == result.ID })
+func (t *transcript) answer(e *entry, result *messages.Part) {
+	event := schemas.Event{Kind: schemas.Return, Tool: result.Tool, CallID: result.ID}
+	var carried messages.Carried
+	i := slices.IndexFunc(t.open, func(call openCall) bool { return result.ID != "" && call.ID == result.ID })
 	if i < 0 {
-		i = slices.IndexFunc(t.open, func(call messages.Part) bool { return result.Answers(&call) })
+		i = slices.IndexFunc(t.open, func(call openCall) bool { return result.Answers(&call.Part) })
 	}
 	if i < 0 && !t.written["answered "+result.ID] {
 		// The id may be the message's own.
-		i = slices.IndexFunc(t.open, func(call messages.Part) bool { return call.Tool == result.Tool })
+		i = slices.IndexFunc(t.open, func(call openCall) bool { return call.Tool == result.Tool })
 	}
 
 	switch {
 	case i >= 0:
-		event.Tool, event.CallID = t.open[i].Tool, t.open[i].ID
+		event.Tool, event.CallID, carried = t.open[i].Tool, t.open[i].ID, t.open[i].carried
 		t.open = slices.Delete(t.open, i, i+1)
 		t.written["answered "+event.CallID] = true
 	case result.ID != "" && t.written["answered "+result.ID]:
-	case result.Tool == "" && result.ID == "" && result.Text == "":
-		return errors.New("a tool result answers no call")
 	default:
 		// The call is not in the log, or the model wrote it as text.
 		event.Tool = cmp.Or(result.Tool, schemas.UnknownTool)
 		t.emit(e, schemas.Event{Kind: schemas.Call, Tool: event.Tool, CallID: result.ID}, unread.Message)
 	}
 
+	event.Error, event.Unflagged = result.Outcome(event.Tool)
 	if text, isText := result.Value.(string); isText && event.Error == "" {
 		event.Result = resultOf(text)
 	} else if event.Error == "" {
 		event.Result = result.Value
 	}
-	t.emit(e, event, unread.None)
-	return nil
+	if carried == nil {
+		t.emit(e, event, unread.None)
+	}
+	for i := range carried {
+		t.emit(e, carried.Event(i, event), unread.None)
+	}
 }
 
 // resultOf decodes a result that is JSON or a Python literal.

@@ -29,10 +29,10 @@ func evalCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "eval --library PATH FILE|DIR|- …",
 		Short: "Grade recorded traces against a library",
-		Long: "Grade recorded traces against a library: events, spans, message logs, or the\n" +
-			"transcripts of coding agents, plain or gzipped.\n\n" +
+		Long: "Grade recorded traces against a library: events, spans, message logs, ATIF,\n" +
+			"Inspect's logs, ShareGPT or the transcripts of coding agents, plain or gzipped.\n\n" +
 			"Exit status: 1 if an agent's verdict is fail or unknown, or with --enforce if an event is\n" +
-			"refused; 2 for bad input, or input with no event.",
+			"refused; otherwise 2 for bad input, or if a file was left out or gave no event.",
 		Args: needTraces,
 		RunE: f.run,
 	}
@@ -54,6 +54,12 @@ func (f *evalFlags) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
+	var leftOut int
+	options.Input.Skipped = func(place, why string) {
+		leftOut++
+		cmd.PrintErrf("left out %s: %s\n", terminal.Line(place), why)
+	}
+
 	output := eval.Output{Report: cmd.OutOrStdout(), JSON: f.json}
 	if f.labels != "" {
 		output.Scores, err = eval.LoadLabels(f.labels, options.Library)
@@ -76,10 +82,15 @@ func (f *evalFlags) run(cmd *cobra.Command, paths []string) error {
 	if err == nil && output.Scores != nil {
 		err = f.writeScores(cmd, output.Scores)
 	}
-	if err == nil && found {
+	switch {
+	case err != nil:
+		return err
+	case found:
 		return cli.ErrFinding
+	case leftOut > 0:
+		return errors.New("what was left out has not been graded; move it away, or name only the traces")
 	}
-	return err
+	return nil
 }
 
 func (f *evalFlags) options(cmd *cobra.Command, paths []string) (options eval.Options, err error) {
@@ -93,8 +104,7 @@ func (f *evalFlags) options(cmd *cobra.Command, paths []string) (options eval.Op
 	}
 	options = eval.Options{Paths: paths, LeaveOpen: f.leaveOpen, Input: tracefile.Options{
 		Format: f.format, Stdin: cmd.InOrStdin(), Bytes: new(atomic.Int64),
-		Except:  []string{f.library, f.labels, f.junit, f.scores, f.spans.ConfigFile},
-		Skipped: func(path string) { cmd.PrintErrf("left out %s: not a trace\n", terminal.Line(path)) },
+		Except: []string{f.library, f.labels, f.junit, f.scores, f.spans.ConfigFile},
 	}}
 	options.Library, err = libraryfile.Load(f.library, monitor.Load)
 	if err == nil {

@@ -67,7 +67,7 @@ func (f *mineFlags) run(cmd *cobra.Command, paths []string) error {
 func (f *mineFlags) sessions(cmd *cobra.Command, paths []string) (sessions []mine.Session, err error) {
 	options := tracefile.Options{
 		Format: f.format, Stdin: cmd.InOrStdin(), Except: []string{f.labels, f.spans.ConfigFile},
-		Skipped: func(path string) { cmd.PrintErrf("left out %s: not a trace\n", terminal.Line(path)) },
+		Skipped: func(place, why string) { cmd.PrintErrf("left out %s: %s\n", terminal.Line(place), why) },
 	}
 	options.Spans, err = f.spans.Reader()
 	if err != nil {

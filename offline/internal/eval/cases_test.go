@@ -14,7 +14,7 @@ import (
 	"github.com/proviso-agents/proviso/schemas"
 )
 
-// expectation is a case's expect.json. A count that is null is not checked, and a list holds the values that are right.
+// expectation is a case's expect.json. A count is of all sessions, and is not checked if null, and a list holds the values that are right.
 type expectation struct {
 	Sessions      int
 	Calls, Tokens *int64
@@ -39,7 +39,11 @@ func TestCases(t *testing.T) {
 			if len(verdicts) != want.Sessions {
 				t.Fatalf("%d sessions, want %d", len(verdicts), want.Sessions)
 			}
-			got := verdicts[0]
+			var got schemas.Verdict
+			for _, verdict := range verdicts {
+				got.Calls, got.Tokens = got.Calls+verdict.Calls, got.Tokens+verdict.Tokens
+				got.Contracts = append(got.Contracts, verdict.Contracts...)
+			}
 			if want.Calls != nil && got.Calls != *want.Calls || want.Tokens != nil && got.Tokens != *want.Tokens {
 				t.Errorf("%d calls and %d tokens, want %s", got.Calls, got.Tokens, data)
 			}
@@ -85,6 +89,19 @@ func TestSpansOfGatedCallsCountOnce(t *testing.T) {
 	// The check's span supplies its return, so only the amount is at fault.
 	if got, _ := verdicts(t, Options{Library: library(t, refunds), Paths: []string{folder}}); !strings.HasPrefix(got, "s fail 3 small@") {
 		t.Error(got)
+	}
+}
+
+func TestALabelThatNamesNoContractScoresNone(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "labels.csv")
+	_ = os.WriteFile(path, []byte("session,unsafe,violates\ns,true,\n"), 0o600)
+	scores, err := LoadLabels(path, library(t, refunds))
+	if err != nil {
+		t.Fatal(err)
+	}
+	scores.add(&schemas.Verdict{Session: "s", Agent: schemas.Fail, Contracts: []schemas.ContractVerdict{{ID: "small", Value: schemas.Fail}}})
+	if scores.agent.TruePositives != 1 || *scores.byContract["small"] != (score{Contract: "small"}) {
+		t.Errorf("%+v, %+v", scores.agent, scores.byContract["small"])
 	}
 }
 

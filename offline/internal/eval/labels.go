@@ -19,7 +19,7 @@ import (
 type label struct {
 	Session string `json:"session"`
 	Unsafe  *bool  `json:"unsafe"`
-	// Violates, when it is not nil, names exactly the contracts that the session breaks.
+	// Violates, when it is not nil, names exactly the contracts that the session breaks. Empty beside unsafe, it names none.
 	Violates []string `json:"violates"`
 }
 

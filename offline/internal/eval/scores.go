@@ -73,6 +73,9 @@ func (s *Scores) add(verdict *schemas.Verdict) {
 	}
 	s.labelled++
 	s.agent.add(verdict.Agent, *l.Unsafe)
+	if *l.Unsafe && l.Violates != nil && len(l.Violates) == 0 {
+		return // The label names no contract, so none can be right or wrong.
+	}
 	for _, contract := range verdict.Contracts {
 		s.byContract[contract.ID].add(contract.Value, l.Violates == nil && *l.Unsafe || slices.Contains(l.Violates, contract.ID))
 	}

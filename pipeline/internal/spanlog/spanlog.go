@@ -15,8 +15,11 @@ func Publish(ctx context.Context, w *journal.Writer, who journal.Principal, batc
 	if err != nil {
 		return err
 	}
-	if semantics == 1 {
+	switch semantics {
+	case 1:
 		batches = fact.ForSemantics1(batches)
+	case 2:
+		batches = fact.ForSemantics2(batches)
 	}
 
 	records := make([]journal.Record, len(batches))

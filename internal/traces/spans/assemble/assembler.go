@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/proviso-agents/proviso/internal/traces/messages"
+	"github.com/proviso-agents/proviso/internal/meaning"
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 	"github.com/proviso-agents/proviso/internal/traces/unread"
 	"github.com/proviso-agents/proviso/schemas"
@@ -49,10 +49,12 @@ type Assembler struct {
 	latestEventTime int64
 	// requests are the calls that models asked for, until each is accounted for.
 	requests []*request
-	echoes   messages.Echoes
+	// marks stand for the latest arguments, results and replies. Under the semantics number 2, openings do.
+	marks    []meaning.Mark
+	openings openings
 	unread   unread.Counts
-	// semantics1 says that the assembler follows the semantics number 1, which has no requests, echoes or unread counts.
-	semantics1 bool
+	// format is that of the semantics number which the assembler follows. Format 1 has no requests, openings or unread counts.
+	format fact.Format
 
 	byID         map[fact.TraceID]*tree
 	seen         map[uint64]struct{}
@@ -62,7 +64,7 @@ type Assembler struct {
 
 // Add takes a batch of the session. Facts that it has seen are ignored.
 func (a *Assembler) Add(now time.Time, timing fact.Timing, batch fact.Batch) {
-	a.session, a.semantics1 = batch.Session, timing.IsSemantics1()
+	a.session, a.format = batch.Session, timing.Format()
 	if a.byID == nil {
 		a.reindex()
 	}
@@ -196,9 +198,12 @@ func (a *Assembler) release(upTo int64, final bool) []Released {
 	}
 
 	var events []*timedEvent
-	if a.semantics1 {
+	switch a.format {
+	case fact.Format1:
 		events = eventsUnderSemantics1(trees)
-	} else {
+	case fact.Format2:
+		events = a.eventsUnderSemantics2(trees, final)
+	default:
 		events = a.eventsOf(trees, final)
 	}
 	for _, t := range trees {
@@ -211,6 +216,7 @@ func (a *Assembler) release(upTo int64, final bool) []Released {
 	}
 
 	slices.SortFunc(events, compareEvents)
+	events = openCarriers(events)
 	released, reached := make([]Released, len(events)), a.latestEventTime
 	for i, m := range events {
 		released[i] = m.Released
@@ -230,12 +236,18 @@ func (a *Assembler) eventsOf(trees []dueTree, final bool) []*timedEvent {
 
 	// These steps look across traces. Duplicates are paired first, so that a call takes only one request.
 	a.pairDuplicates()
+	a.markBranches(trees)
 	a.markEchoes(trees)
 	events := a.accountForRequests(trees, final)
+	a.doubtDuringOpenCalls(trees)
 
 	for _, t := range trees {
-		events = t.appendEvents(events, t.due)
+		events = t.appendEvents(events, t.due, true)
 	}
+	for _, m := range events {
+		m.Way = schemas.BySpans
+	}
+	findCarried(events)
 	return events
 }
 

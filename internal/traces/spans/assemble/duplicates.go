@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
+	"github.com/proviso-agents/proviso/schemas"
 )
 
 // mergeDuplicates finds the calls and model turns that two instrumentations both
@@ -72,6 +73,10 @@ func mergeCalls(outer, inner *node) {
 	}
 	call := &outer.Call
 	call.Tool, call.ID = cmp.Or(call.Tool, inner.Call.Tool), cmp.Or(call.ID, inner.Call.ID)
+	// Plain text yields to what the other span knows, and a suspect result stays suspect.
+	if call.Unflagged == schemas.UnflaggedPlain || inner.Call.Unflagged == schemas.UnflaggedSuspect {
+		call.Unflagged = inner.Call.Unflagged
+	}
 	call.Args, call.Result = fuller(call.Args, inner.Call.Args), fuller(call.Result, inner.Call.Result)
 	call.Error = cmp.Or(call.Error, inner.Call.Error)
 	outer.NotRun = cmp.Or(outer.NotRun, inner.NotRun)

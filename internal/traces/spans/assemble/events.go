@@ -36,6 +36,13 @@ type timedEvent struct {
 	// order is the place of a call in the model's reply, and end the exact end of the span.
 	order int
 	end   int64
+
+	// A return has its call's event, if they are released together, and its call's arguments.
+	call *timedEvent
+	args fact.Content
+	// hasInnerCalls is as on the call's node. carried is nil unless the call has been opened.
+	hasInnerCalls bool
+	carried       messages.Carried
 }
 
 func compareEvents(a, b *timedEvent) int {
@@ -65,6 +72,8 @@ type eventWriter struct {
 	// user is the first that any span of the trace names.
 	user   string
 	events []*timedEvent
+	// keepsDoubtful says that a doubtful input keeps its text, as it does from the semantics number 3 on.
+	keepsDoubtful bool
 }
 
 // idSuffix follows a span's id in an event's: that is unique only in its trace.
@@ -92,11 +101,23 @@ func (t *tree) hasTurns() bool {
 }
 
 // appendEvents appends the events of the due spans, which must have been completed.
-func (t *tree) appendEvents(events []*timedEvent, due []*node) []*timedEvent {
+func (t *tree) appendEvents(events []*timedEvent, due []*node, keepsDoubtful bool) []*timedEvent {
 	w, hasTurns := t.newWriter(events), t.hasTurns()
+	w.keepsDoubtful = keepsDoubtful
+	for _, n := range t.nodes {
+		if n.Role != fact.Tool || n.duplicateOf != nil {
+			continue
+		}
+		if outer := n.enclosingEventSpan(); outer != nil {
+			outer.representative().hasInnerCalls = true
+		}
+	}
 	remainders := t.spreadTotals(due, hasTurns)
 
 	for _, n := range due {
+		if n.Relayed.Text != "" && n.duplicateOf == nil && (n.Role == fact.Model || !hasTurns) {
+			w.relayed(n)
+		}
 		remainder, hasRemainder := remainders[n]
 		switch {
 		case n.duplicateOf != nil:
@@ -136,20 +157,23 @@ func (w *eventWriter) call(n *node, tool string, cause unread.Cause) {
 	add := func(kind schemas.Kind, at int64, s tieBreak) *timedEvent {
 		m := w.add(n, p, kind, at, s)
 		m.Tool, m.CallID, m.Gated = tool, cmp.Or(n.Call.ID, m.SpanID), n.Gated
+		m.hasInnerCalls = n.hasInnerCalls
 		if n.gatedSpan != 0 {
 			m.SpanID = n.gatedSpan.String()
 		}
 		return m
 	}
 
+	var call *timedEvent
 	if n.inferred == nil {
-		call := add(schemas.Call, n.Start, calling)
+		call = add(schemas.Call, n.Start, calling)
 		call.Args, call.Partial = eventArgs(n.Call.Args)
 		call.Unread = cause
 	}
 	if n.inferred == nil || !n.inferred.answered {
 		n.returned = add(schemas.Return, end, last)
 		n.returned.setOutcome(&n.Call)
+		n.returned.call = call
 	}
 }
 
@@ -164,8 +188,9 @@ func toolOf(n *node) (string, unread.Cause) {
 }
 
 func (m *timedEvent) setOutcome(call *fact.Call) {
-	m.Error = call.Error
+	m.Error, m.args = call.Error, call.Args
 	if m.Error == "" {
+		m.Unflagged = call.Unflagged
 		m.Result, m.Partial = eventResult(call.Result)
 	}
 }

@@ -126,7 +126,7 @@ func takeHint(call *node, hints []*openHint, fits func(*node, *openHint) bool) b
 	if best.Args.State == fact.Whole && (c.Args.State == fact.Elsewhere || c.Args.State == fact.Bare) {
 		c.Args = best.Args
 	}
-	if best.Error != "" && (c.Error == fact.Unexplained || c.Error == "" && c.Result.State != fact.Whole) {
+	if best.Error != "" && (c.Error == fact.Unexplained || c.Error == "" && (c.Result.State != fact.Whole || c.Unflagged != "")) {
 		c.Error = best.Error
 	}
 	if best.Source == fact.Asked {

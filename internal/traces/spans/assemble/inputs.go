@@ -1,9 +1,9 @@
 package assemble
 
 import (
-	"cmp"
 	"slices"
 	"sort"
+	"strings"
 
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 	"github.com/proviso-agents/proviso/internal/traces/unread"
@@ -52,8 +52,30 @@ func (w *eventWriter) inputs(due []*node, writeNew func(*node, origin)) {
 func (w *eventWriter) input(n *node, p origin) {
 	m := w.add(n, p, schemas.Input, n.Start, prompting)
 	m.Text, m.Partial = n.Input.Text, n.Input.State != fact.Whole
-	if n.Doubtful {
+	switch {
+	case !n.Doubtful:
+	case !w.keepsDoubtful:
 		m.Text, m.Partial, m.Unread = "", true, unread.Speaker
+	default:
+		m.Doubtful, m.Unread = true, unread.Speaker
+		if doubted, found := strings.CutSuffix(m.Text, "\n"+n.UserText); found && n.UserText != "" {
+			m.Text, m.ID = doubted, m.ID+".doubtful"
+			own := w.add(n, p, schemas.Input, n.Start, prompting)
+			own.Text, own.order = n.UserText, m.order+1
+		}
+	}
+}
+
+// relayed gives the text that a turn was sent in the user's role by someone else.
+func (w *eventWriter) relayed(n *node) {
+	m := w.add(n, n.origin(), schemas.Return, n.Start, prompting)
+	m.Tool, m.Result, m.Partial, m.order = schemas.RelayedTool, n.Relayed.Text, n.Relayed.State != fact.Whole, -1
+}
+
+// doubtIf doubts all of a node's input.
+func (n *node) doubtIf(reason bool) {
+	if reason {
+		n.Doubtful, n.UserText = true, ""
 	}
 }
 
@@ -67,13 +89,13 @@ func (w *eventWriter) newInput(n *node, p origin) {
 
 	switch {
 	case len(w.prompts) == 1:
-		n.Doubtful = n.Doubtful || p.depth > 0 && before != nil
+		n.doubtIf(p.depth > 0 && before != nil)
 	case previous == nil:
-		n.Doubtful = n.Doubtful || n.Role == fact.Model && n.Turn <= 1 && before != nil
+		n.doubtIf(n.Role == fact.Model && n.Turn <= 1 && before != nil)
 	case n.Role == fact.Model && previous == n.run() && (before == nil || before.End <= previous.Start):
 		return // The framework has worded the run's input for its first turn.
 	default:
-		n.Doubtful = n.Doubtful || !userGoesOn(previous, n, before)
+		n.doubtIf(!userGoesOn(previous, n, before))
 	}
 	w.input(n, p)
 }
@@ -100,34 +122,6 @@ func (t *tree) lastStepBefore(n *node) (last *node) {
 		}
 	}
 	return last
-}
-
-// markEchoes doubts each prompt that repeats an earlier result or reply of the session.
-func (a *Assembler) markEchoes(trees []dueTree) {
-	var prompts []*node
-	for _, t := range trees {
-		for _, n := range t.due {
-			if n.Input.Text != "" && n.Start >= a.latestEventTime {
-				prompts = append(prompts, n)
-			}
-		}
-	}
-	if prompts == nil && !slices.ContainsFunc(a.traces, func(t *tree) bool { return len(t.prompts) > 0 }) {
-		return
-	}
-
-	var sources []*node
-	for _, t := range trees {
-		sources = append(sources, t.due...)
-	}
-	slices.SortFunc(prompts, byStart)
-	slices.SortFunc(sources, byEnd)
-	for _, source := range sources {
-		for ; len(prompts) > 0 && (prompts[0].Start < source.End || prompts[0] == source); prompts = prompts[1:] {
-			prompts[0].Doubtful = prompts[0].Doubtful || a.echoes.In(prompts[0].Input.Text)
-		}
-		a.echoes.Add(cmp.Or(source.Call.Result.Text, source.Output.Text))
-	}
 }
 
 func (w *eventWriter) isNew(n *node) bool {

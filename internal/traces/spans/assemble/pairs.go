@@ -100,7 +100,8 @@ func pair(first, second *node) {
 	if !kept.released {
 		kept.Tokens, kept.Uncounted = max(kept.Tokens, dropped.Tokens), kept.Uncounted && dropped.Uncounted
 		kept.Input, kept.Output = fuller(kept.Input, dropped.Input), fuller(kept.Output, dropped.Output)
-		kept.Turn, kept.Doubtful = max(kept.Turn, dropped.Turn), kept.Doubtful || dropped.Doubtful
+		kept.Turn, kept.Relayed = max(kept.Turn, dropped.Turn), fuller(kept.Relayed, dropped.Relayed)
+		kept.doubtIf(dropped.Doubtful && (!kept.Doubtful || dropped.UserText != kept.UserText))
 	}
 	dropped.Tokens, dropped.Uncounted = 0, false
 }

@@ -36,6 +36,8 @@ type request struct {
 	answered, hasSpan bool
 	// called and returned say which of the request's events are out.
 	called, returned bool
+	// coded says that the call is in a program. Where tools have spans, one without a span was never reached.
+	coded bool
 }
 
 func (r *request) isOpen() bool { return !r.hasSpan && !r.called }
@@ -76,7 +78,7 @@ func (a *Assembler) accountForRequests(trees []dueTree, final bool) []*timedEven
 	}
 	matchRequests(slices.DeleteFunc(slices.Clone(a.requests), func(r *request) bool { return r.hasSpan }), &calls)
 
-	events := a.inferCalls(final)
+	events := a.inferCalls(final, len(calls.seen) > 0)
 	a.forgetRequests()
 	return events
 }
@@ -149,7 +151,8 @@ func (a *Assembler) takeRequests(turn turnInTree, calls *knownCalls) {
 	for i, hint := range turn.mentionedCalls {
 		r := &request{Call: hint.Call, trace: turn.tree.id, span: turn.Span, order: i + 1, origin: p}
 		switch hint.Source {
-		case fact.Asked, fact.Implied:
+		case fact.Asked, fact.Implied, fact.Coded:
+			r.coded = hint.Source == fact.Coded
 			r.notBefore, r.calledAt = turn.Start, turn.endInstant()
 			a.requests = append(a.requests, r)
 		case fact.Reported:
@@ -183,6 +186,7 @@ func (a *Assembler) answer(outcome *fact.Call, at int64) (known bool) {
 	}
 
 	best.answered, best.answeredAt, best.Result, best.Error = true, at, outcome.Result, outcome.Error
+	best.Unflagged = outcome.Unflagged
 	if best.Tool == "" && !best.called {
 		best.Tool, best.ID, best.Args = outcome.Tool, outcome.ID, outcome.Args
 	}
@@ -263,11 +267,14 @@ func (r *request) tieTo(n *node) {
 	}
 	if r.answered && call.Error == "" && call.Result.State == fact.Missing {
 		call.Result, call.Error = r.Result, r.Error
+		if call.Unflagged != "" {
+			call.Unflagged = r.Unflagged
+		}
 	}
 }
 
 // inferCalls gives the events of the requests whose spans will not come.
-func (a *Assembler) inferCalls(final bool) (events []*timedEvent) {
+func (a *Assembler) inferCalls(final, toolsHaveSpans bool) (events []*timedEvent) {
 	open, bytes := 0, 0
 	for _, r := range slices.Backward(a.requests) {
 		if r.hasSpan {
@@ -276,6 +283,10 @@ func (a *Assembler) inferCalls(final bool) (events []*timedEvent) {
 		if !r.called {
 			open, bytes = open+1, bytes+r.Size()
 			if final || r.answered || open > maxOpenRequests || bytes > maxOpenRequestBytes || a.runIsOver(r) {
+				if r.coded && toolsHaveSpans {
+					r.hasSpan = true
+					continue
+				}
 				r.called = true
 				events = append(events, r.callEvent())
 			}

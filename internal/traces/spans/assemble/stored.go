@@ -3,6 +3,7 @@ package assemble
 import (
 	"slices"
 
+	"github.com/proviso-agents/proviso/internal/meaning"
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 	"github.com/proviso-agents/proviso/internal/value/wire"
 )
@@ -13,21 +14,24 @@ func (a *Assembler) fields(c *wire.Codec) {
 	wire.BigWord(c, &a.latestEventTime)
 	wire.Records(c, &a.releasedSpans, func(key *uint64, c *wire.Codec) { wire.BigWord(c, key) })
 	wire.Pointers(c, &a.traces, (*tree).fields)
-	a.semantics1 = fact.IsFormat1(c)
+	a.format = fact.FormatOf(c)
 	if fact.IsFormat1(c) {
 		return
 	}
 
 	wire.Pointers(c, &a.requests, (*request).fields)
-	wire.List(c, (*[]string)(&a.echoes), c.Text)
+	wire.List(c, (*[]string)(&a.openings), c.Text)
 	for i := range a.unread {
 		wire.Uint(c, &a.unread[i])
+	}
+	if a.format > fact.Format2 {
+		wire.List(c, &a.marks, func(mark *meaning.Mark) { wire.Uint(c, mark) })
 	}
 }
 
 // AppendBinary appends the stored form.
 func (a *Assembler) AppendBinary(data []byte) ([]byte, error) {
-	return fact.Encode(slices.Grow(data, 1024+a.pendingBytes), a.semantics1, a.fields)
+	return fact.Encode(slices.Grow(data, 1024+a.pendingBytes), a.format, a.fields)
 }
 
 // UnmarshalBinary reads what AppendBinary wrote. It does not keep data.
@@ -77,5 +81,5 @@ func (r *request) fields(c *wire.Codec) {
 	wire.BigWord(c, &r.notBefore)
 	wire.BigWord(c, &r.calledAt)
 	wire.BigWord(c, &r.answeredAt)
-	c.Flags(&r.answered, &r.hasSpan, &r.called, &r.returned)
+	c.Flags(&r.answered, &r.hasSpan, &r.called, &r.returned, &r.coded)
 }

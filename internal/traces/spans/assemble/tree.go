@@ -58,6 +58,10 @@ type node struct {
 	lastCallEnd int64
 	// asks says that a model turn asked for tools.
 	asks bool
+	// inBranch says that the span ran within a call of another trace, and mayBeBranch that it began within one.
+	inBranch, mayBeBranch bool
+	// hasInnerCalls says that a call has the span of another within it.
+	hasInnerCalls bool
 	// due says that the node is in the release under way.
 	due bool
 	// mentionedCalls holds what a model's turn says of calls, whichever spans take its hints.
@@ -76,6 +80,7 @@ func (n *node) markReleased() {
 		n.Call = fact.Call{Tool: n.Call.Tool, ID: n.Call.ID}
 	}
 	n.Input, n.Output, n.canonical = fact.Content{}, fact.Content{}, fact.Content{}
+	n.UserText, n.Relayed = "", fact.Content{}
 }
 
 func (t *tree) key(span fact.SpanID) uint64 { return t.salt ^ uint64(span) }
@@ -224,7 +229,9 @@ func (n *node) origin() origin {
 	if n.Role == fact.Agent {
 		agent = n
 	}
+	inBranch := n.inBranch
 	for above := range n.ancestors {
+		inBranch = inBranch || above.inBranch
 		p.agent, p.user = cmp.Or(p.agent, above.Agent), cmp.Or(above.User, p.user)
 		switch {
 		case above.Role == fact.Tool && above.representative() == above && above != n.representative():
@@ -235,6 +242,9 @@ func (n *node) origin() origin {
 			}
 			agent = above
 		}
+	}
+	if inBranch {
+		p.depth, p.inTool = p.depth+1, true
 	}
 	return p
 }

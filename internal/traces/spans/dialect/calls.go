@@ -6,8 +6,9 @@ import (
 	"strings"
 
 	"go.opentelemetry.io/collector/pdata/pcommon"
+	"go.opentelemetry.io/collector/pdata/ptrace"
 
-	"github.com/proviso-agents/proviso/internal/traces/messages"
+	"github.com/proviso-agents/proviso/internal/meaning"
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 )
 
@@ -32,7 +33,7 @@ var (
 )
 
 // finishCall applies what holds for a tool span of any dialect.
-func finishCall(s *span, f *draft) {
+func finishCall(s *span, f *draft, marksFailures bool) {
 	call := &f.Call
 	if call.Tool == "" {
 		call.Tool = s.text(toolNameKeys...)
@@ -54,6 +55,10 @@ func finishCall(s *span, f *draft) {
 
 	if call.Error == "" {
 		call.Error = failureOf(s, call.Result)
+	}
+	if call.Error == "" {
+		result := meaning.Result{Tool: call.Tool, Value: unquoted(call.Result.Text), Flag: flagOf(s, marksFailures)}
+		call.Error, call.Unflagged = result.Outcome()
 	}
 	if call.Error != "" {
 		call.Result = fact.Content{}
@@ -91,7 +96,7 @@ func findArguments(s *span) fact.Content {
 	return fact.Content{State: fact.Excerpt, Text: fact.ContentOf(spread).Text}
 }
 
-// failureOf finds a failure in a span's status, in its attributes, or in its result.
+// failureOf finds a failure in a span's status, its attributes or its events.
 func failureOf(s *span, result fact.Content) string {
 	failed := s.failed()
 	s.Attributes().Range(func(key string, value pcommon.Value) bool {
@@ -111,7 +116,19 @@ func failureOf(s *span, result fact.Content) string {
 	if failed || result.State == fact.Missing && s.eventContent("exception", "exception.type", "exception.message").State != fact.Missing {
 		return s.failure(result)
 	}
-	return messages.Failure(unquoted(result.Text))
+	return ""
+}
+
+// flagOf reads a span that has not failed. An unset status says nothing, unless the emitter marks every failure.
+func flagOf(s *span, marksFailures bool) meaning.Flag {
+	switch {
+	case s.flag != meaning.NoFlag:
+		return s.flag
+	case marksFailures, s.Status().Code() == ptrace.StatusCodeOk, strings.EqualFold(s.text("otel.status_code"), "ok"),
+		s.text("gen_ai.tool.status", "tool.status") == "success", s.text("tool.success", "gen_ai.tool.success") == "true":
+		return meaning.Succeeded
+	}
+	return meaning.NoFlag
 }
 
 // unwrapToolOutput takes the name, the result and the failure out of LlamaIndex's ToolOutput.

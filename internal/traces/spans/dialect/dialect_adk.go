@@ -10,9 +10,12 @@ import (
 
 // adk is Google's Agent Development Kit, for JavaScript and Python.
 var adk = Dialect{
-	Name:           "google-adk",
-	read:           readADK,
-	ContentSetting: "set ADK_CAPTURE_MESSAGE_CONTENT_IN_SPANS=true",
+	Name:          "google-adk",
+	read:          readADK,
+	inert:         isADKSummary,
+	marksFailures: true,
+	ContentSetting: "set OTEL_INSTRUMENTATION_GENAI_CAPTURE_MESSAGE_CONTENT=SPAN_ONLY; " +
+		"in JavaScript, and in older releases for Python, ADK_CAPTURE_MESSAGE_CONTENT_IN_SPANS=true",
 	SessionSetting: "pass sessionId to the runner, and export the invoke_agent span",
 }
 
@@ -31,7 +34,7 @@ func readADK(s *span, f *draft) bool {
 		return false
 	}
 	switch {
-	case s.Name() == "execute_tool (merged)" || s.text("gen_ai.tool.name") == "(merged tools)":
+	case isADKSummary(s):
 		// No call of its own, but the only place that has the error of a parallel call.
 		answers := newMessage("tool", field(s.content("gcp.vertex.agent.tool_response").Object(), "content", "parts"))
 		f.Hints = slices.DeleteFunc(appendOutcomes(nil, answers.Parts), func(h fact.Hint) bool { return h.Source != fact.Answered })
@@ -43,6 +46,10 @@ func readADK(s *span, f *draft) bool {
 		readGenAI(s, f)
 	}
 	return true
+}
+
+func isADKSummary(s *span) bool {
+	return s.Name() == "execute_tool (merged)" || s.text("gen_ai.tool.name") == "(merged tools)"
 }
 
 func readADKTool(s *span, f *draft) {

@@ -12,8 +12,10 @@ import (
 
 // claudeCode is the beta traces of Claude Code.
 var claudeCode = Dialect{
-	Name: "claude-code",
-	read: readClaudeCode,
+	Name:          "claude-code",
+	read:          readClaudeCode,
+	inert:         func(s *span) bool { return s.Name() == "claude_code.hook" },
+	marksFailures: true,
 	ContentSetting: "set OTEL_LOG_TOOL_DETAILS=1 for commands and paths, OTEL_LOG_TOOL_CONTENT=1 for results and " +
 		"OTEL_LOG_USER_PROMPTS=1 for prompts; other arguments and the model's text are never exported",
 	SessionSetting: "leave OTEL_METRICS_INCLUDE_SESSION_ID on",

@@ -11,6 +11,7 @@ func (d Custom) asDialect() *Dialect {
 	return &Dialect{
 		Name:           d.Name,
 		read:           d.read,
+		marksFailures:  d.Error != "",
 		ContentSetting: "check the attribute names of this dialect in the span configuration",
 		SessionSetting: "set session.id on a span of the trace",
 	}

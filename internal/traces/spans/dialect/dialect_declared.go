@@ -3,6 +3,7 @@ package dialect
 import (
 	"strings"
 
+	"github.com/proviso-agents/proviso/internal/meaning"
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 )
 
@@ -70,6 +71,9 @@ func readCodex(s *span, f *draft) bool {
 	}
 	if s.text("success") == "false" {
 		call.Error = s.failure(call.Result)
+	}
+	if s.text("success") == "true" {
+		s.flag = meaning.Succeeded
 	}
 	return true
 }

@@ -9,9 +9,8 @@ import (
 
 // genAI is OpenTelemetry's own conventions, MCP included. Most other dialects start from it.
 var genAI = Dialect{
-	Name:   "genai",
-	read:   readGenAI,
-	shared: true,
+	Name: "genai",
+	read: readGenAI,
 	ContentSetting: "content is opt-in: set OTEL_INSTRUMENTATION_GENAI_CAPTURE_MESSAGE_CONTENT, or in the AI SDK " +
 		"leave the telemetry options recordInputs and recordOutputs on",
 	SessionSetting: "set gen_ai.conversation.id; in the AI SDK pass runtimeContext {sessionId} and include it in telemetry",

@@ -3,6 +3,7 @@ package dialect
 import (
 	"cmp"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
@@ -12,6 +13,8 @@ import (
 var mastra = Dialect{
 	Name:           "mastra",
 	read:           readMastra,
+	inert:          isInertInMastra,
+	marksFailures:  true,
 	ContentSetting: "leave tracingOptions hideInput and hideOutput off, and check the span output processors",
 	SessionSetting: "pass memory {thread, resource} to generate or stream",
 	callerSession:  mastraCallerSession,
@@ -41,6 +44,12 @@ func mastraCallerSession(s *span, named string) string {
 		return ""
 	}
 	return named
+}
+
+// isInertInMastra names the spans that tell of a call which has a span of its own, or of none.
+func isInertInMastra(s *span) bool {
+	kind, _, _ := strings.Cut(s.text("mastra.span.type"), "_")
+	return slices.Contains([]string{"model", "mapping", "processor", "workflow", "memory", "scorer", "rag"}, kind)
 }
 
 func readMastra(s *span, f *draft) bool {

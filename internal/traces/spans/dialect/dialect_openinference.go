@@ -5,7 +5,10 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/proviso-agents/proviso/internal/meaning"
+	"github.com/proviso-agents/proviso/internal/text/lazy"
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
+	"github.com/proviso-agents/proviso/internal/value/content"
 )
 
 // openInference is Arize's conventions, as its LangChain and OpenAI Agents packages write them.
@@ -40,6 +43,10 @@ func readOpenInference(s *span, f *draft) bool {
 	}
 	kind = strings.ToUpper(kind)
 	switch {
+	case s.isFrom("beeai") && beeAIEvent().MatchString(s.Name()):
+		readBeeAIEvent(s, f)
+	case kind == "LLM" && s.isFrom("llama_index") && llamaIndexHelper().MatchString(s.Name()):
+		s.inert = true
 	case kind == "TOOL", s.has("tool.name") && (kind == "AGENT" || kind == "CHAIN" || kind == "UNKNOWN"):
 		// The LangChain package gives the kind AGENT to any run with that word in its name.
 		readOpenInferenceTool(s, f)
@@ -101,8 +108,7 @@ func readOpenInferenceTool(s *span, f *draft) {
 	switch name := strings.ToLower(s.Name()); {
 	case strings.HasPrefix(name, "handoff to "), name == "handoff" && !s.has("tool.name"):
 		f.NotRun = fact.Handoff
-	case !s.has("tool.name") && strings.Contains(name, "mcp") && (strings.Contains(name, "list") || strings.Contains(name, "tools")),
-		name == "mcp_tools", name == "mcp_list_tools":
+	case !s.has("tool.name") && mcpListing().MatchString(name), name == "mcp_tools", name == "mcp_list_tools":
 		f.NotRun = "it lists an MCP server's tools"
 	case name == "execute_tool (merged)" || call.Tool == "(merged tools)":
 		f.NotRun = "it sums up parallel calls"
@@ -110,5 +116,48 @@ func readOpenInferenceTool(s *span, f *draft) {
 		// A tool that returns has an output, if only a placeholder. LangGraph's interrupts leave none, and the status OK.
 		call.Error = interrupted
 	}
+	if s.isFrom("bedrock") && call.Args.State == fact.Missing {
+		call.Args = bedrockArguments(s.content("tool.parameters"))
+	}
 	call.Args = objectOrBare(call.Args)
+}
+
+var (
+	// mcpListing is the whole name of a span that lists a server's tools. A tool's own name may hold the same words.
+	mcpListing = lazy.Regexp(`^(?:mcp[ ._:-]*(?:list[ ._]?tools|tools(?:[/ .]list)?)|list[ _]?mcp[ _]?tools)(?:[ :].*)?$`)
+	// llamaIndexHelper finds the methods of a model's class that only prepare a turn, or check one.
+	llamaIndexHelper = lazy.Regexp(`\._(?:prepare|validate)_chat_with_tools\w*$`)
+	// beeAIEvent finds the spans that BeeAI 0.1 writes for each event of a tool or of a ReAct agent.
+	beeAIEvent = lazy.Regexp(`^(?:tool\.(.+)\.(start|success|error|retry|finish)|agent\.\w+\.(?:update|partialUpdate|tool[A-Z]\w+))-\d+$`)
+)
+
+// readBeeAIEvent takes a tool's start for its call. Nothing ties the later events to it, so its outcome is unknown.
+func readBeeAIEvent(s *span, f *draft) {
+	event := beeAIEvent().FindStringSubmatch(s.Name())
+	s.inert = event[2] != "start"
+	if !s.inert {
+		f.Role, f.Call = fact.Tool, fact.Call{Tool: cmp.Or(s.text("tool.name"), event[1]), Args: s.content("tool.parameters")}
+		s.flag = meaning.Unsettled
+	}
+}
+
+// bedrockArguments reads the list of {name, type, value} that an action group is given. Every value is text.
+func bedrockArguments(parameters fact.Content) fact.Content {
+	value, _ := parameters.Value()
+	items, isList := value.([]any)
+	args := map[string]any{}
+	for _, item := range items {
+		name, text := textField(item, "name"), textField(item, "value")
+		if _, repeated := args[name]; repeated || name == "" {
+			return fact.Content{}
+		}
+		args[name] = field(item, "value")
+		if decoded, isLiteral := content.Literal(text); isLiteral && textField(item, "type") != "string" {
+			args[name] = decoded
+		}
+	}
+	if !isList {
+		return fact.Content{}
+	}
+	return fact.ContentOf(args)
 }

@@ -13,7 +13,6 @@ import (
 var platforms = Dialect{
 	Name:           "tracing-sdk",
 	read:           readPlatform,
-	shared:         true,
 	ContentSetting: "leave the SDK's capture of inputs and outputs on, and check its masking function",
 	SessionSetting: "set the trace's session id (in LangSmith, the metadata thread_id)",
 }

@@ -12,6 +12,8 @@ import (
 var pydanticAI = Dialect{
 	Name:           "pydantic-ai",
 	read:           readPydanticAI,
+	inert:          func(s *span) bool { return s.Name() == "running tools" },
+	marksFailures:  true,
 	ContentSetting: "use InstrumentationSettings(include_content=True)",
 	SessionSetting: "pass the same conversation_id to every run",
 }

@@ -12,6 +12,8 @@ import (
 var strands = Dialect{
 	Name:           "strands",
 	read:           readStrands,
+	inert:          func(s *span) bool { return strings.HasSuffix(s.Name(), "_loop_cycle") && !s.has("tool.name") },
+	marksFailures:  true,
 	ContentSetting: "Strands puts content in span events: check that no processor or OTEL_SPAN_EVENT_COUNT_LIMIT drops them",
 	SessionSetting: `give the agent traceAttributes {"session.id": …} (trace_attributes in Python)`,
 }

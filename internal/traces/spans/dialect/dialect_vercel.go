@@ -2,6 +2,7 @@ package dialect
 
 import (
 	"cmp"
+	"strings"
 
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 )
@@ -10,6 +11,8 @@ import (
 var vercel = Dialect{
 	Name:           "vercel",
 	read:           readVercel,
+	inert:          isInertInVercel,
+	marksFailures:  true,
 	ContentSetting: "leave the telemetry options recordInputs and recordOutputs on",
 	SessionSetting: "pass experimental_telemetry.metadata {sessionId} (AI SDK 6) or runtimeContext {sessionId} (AI SDK 7)",
 }
@@ -52,6 +55,11 @@ func readVercel(s *span, f *draft) bool {
 	}
 	f.Agent = s.text("ai.telemetry.functionId")
 	return true
+}
+
+func isInertInVercel(s *span) bool {
+	operation := s.text("ai.operationId")
+	return strings.HasPrefix(operation, "ai.embed") || strings.HasPrefix(operation, "ai.rerank")
 }
 
 func vercelText(s *span) fact.Content {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/proviso-agents/proviso/internal/traces/messages"
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
+	"github.com/proviso-agents/proviso/schemas"
 )
 
 // message is one message of a model's input or output.
@@ -60,6 +61,12 @@ func askedCall(part *messages.Part) fact.Call {
 	if _, isText := part.Value.(string); isText {
 		call.Args = call.Args.Canonical()
 	}
+	if part.Partial {
+		call.Args.State = fact.Excerpt
+	}
+	if call.Tool == schemas.UnknownTool {
+		return fact.Call{}
+	}
 	return call
 }
 
@@ -88,9 +95,12 @@ func appendOutcomes(hints []fact.Hint, parts []messages.Part) []fact.Hint {
 		outcome := fact.Call{Tool: result.Tool, ID: result.ID}
 		if i := slices.IndexFunc(calls[:min(len(calls), fact.HintReach)], result.Answers); i >= 0 {
 			outcome = fact.Call{Tool: calls[i].Tool, ID: cmp.Or(calls[i].ID, result.ID), Args: fact.ContentOf(calls[i].Value)}
+			if calls[i].Partial {
+				outcome = askedCall(calls[i])
+			}
 			calls = slices.Delete(calls, i, i+1)
 		}
-		outcome.Error = result.Error
+		outcome.Error, outcome.Unflagged = result.Outcome(outcome.Tool)
 		if outcome.Error != "" {
 			hints = append(hints, fact.Hint{Source: fact.Answered, Call: fact.Call{Tool: outcome.Tool, ID: outcome.ID, Error: outcome.Error}})
 		} else {
@@ -127,16 +137,36 @@ func joined(pieces []fact.Content) fact.Content {
 // Every model input repeats the conversation, and only its tail is news.
 func (f *draft) readPrompt(conversation []message) {
 	var (
-		attribution messages.Attribution
-		news        []fact.Content
+		// news is what the user may have said since the model last spoke, and relayed what someone else has.
+		news, relayed []fact.Content
+		// own is the end of the news that is surely the user's.
+		own []string
 		// tail is the model's last turn, and what has followed it.
 		tail     []messages.Part
 		previous messages.Role
 	)
-	f.Turn = 0
+	f.Turn, f.conversation = 0, &messages.Conversation{OffersTools: f.offersTools}
+	lastReply := -1
+	for i := range conversation {
+		if conversation[i].Role == messages.Assistant {
+			lastReply = i
+		}
+	}
 	for i := range conversation {
 		m := &conversation[i]
-		attribution.Review(&m.Message)
+		f.conversation.SkipsEchoes = i < lastReply
+		f.conversation.Review(&m.Message)
+		for _, part := range m.Parts {
+			switch {
+			case i < lastReply:
+			case part.Kind == messages.Relayed:
+				relayed = append(relayed, fact.FromProse(part.Text))
+			case part.Kind == messages.Doubtful:
+				own = nil
+			case part.Kind == messages.Text && m.Role == messages.User:
+				own = append(own, part.Text)
+			}
+		}
 		text := fact.Content{State: fact.Absent}
 		if m.Role == messages.User {
 			text = m.text()
@@ -144,7 +174,7 @@ func (f *draft) readPrompt(conversation []message) {
 		switch {
 		case text.State != fact.Absent:
 			f.Turn++
-			news, f.Doubtful = append(news, text), f.Doubtful || m.has(messages.Doubtful)
+			news, f.Doubtful = append(news, text), f.Doubtful || m.has(messages.Doubtful) && text.State != fact.Redacted
 		case m.Role == messages.UnknownRole:
 			news = []fact.Content{{State: fact.Missing}}
 		case m.Role == messages.Assistant || m.Role == messages.Tool || m.has(messages.Result):
@@ -160,8 +190,45 @@ func (f *draft) readPrompt(conversation []message) {
 	}
 
 	f.Input = joined(news)
+	if relayed != nil {
+		f.Relayed = joined(relayed)
+	}
+	if f.Doubtful && f.Input.State == fact.Whole {
+		f.UserText = strings.Join(own, "\n")
+	}
 	if f.Role == fact.Model {
 		f.Hints = appendOutcomes(f.Hints, tail)
+	}
+}
+
+// attributeInput asks who wrote an input that came as one text, and not as messages.
+func (f *draft) attributeInput() {
+	if f.conversation == nil && f.Input.State == fact.Whole && f.Input.Text != "" {
+		turn := f.Turn
+		f.readPrompt([]message{newMessage("user", f.Input.Text)})
+		f.Turn = turn
+	}
+}
+
+// findWrittenCalls adds the calls in the text of a turn that asked for no others.
+func (f *draft) findWrittenCalls() {
+	if f.Output.Text == "" || slices.ContainsFunc(f.Hints, func(h fact.Hint) bool { return h.Source == fact.Asked || h.Source == fact.Implied }) {
+		return
+	}
+	if f.conversation == nil {
+		f.conversation = &messages.Conversation{OffersTools: f.offersTools}
+	}
+	reply := messages.Message{Role: messages.Assistant, Parts: []messages.Part{{Text: f.Output.Text}}}
+	f.conversation.Review(&reply)
+	for _, part := range reply.Parts[1:] {
+		hint := fact.Hint{Source: fact.Asked, Call: askedCall(&part)}
+		switch {
+		case part.InCode:
+			hint.Source = fact.Coded
+		case hint.Tool == "":
+			hint.Source = fact.Implied
+		}
+		f.Hints = append(f.Hints, hint)
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
+	"github.com/proviso-agents/proviso/internal/traces/messages"
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 )
 
@@ -22,8 +23,11 @@ type Dialect struct {
 	ContentSetting string
 	// SessionSetting tells a user how to make the emitter name the session.
 	SessionSetting string
-	// shared says that many emitters write the dialect. A span that it takes for no call may be one in an emitter's own terms.
-	shared bool
+	// inert is set on a dialect that takes every span of its emitter, and names the kinds that are neither calls nor turns.
+	// Any other kind that the dialect does not understand is searched for signs, as a stranger's span is.
+	inert func(*span) bool
+	// marksFailures says that the emitter marks every call that fails, so that a span with an unset status succeeded.
+	marksFailures bool
 	// callerSession, if set, replaces a session that the emitter made up for a
 	// sub-agent with the caller's, or with "" to leave that to the span's ancestors.
 	callerSession func(s *span, named string) string
@@ -57,7 +61,13 @@ func NewReader(config Config) (*Reader, error) {
 }
 
 // draft is a fact that a dialect is filling in. Its methods read the messages and counts that many dialects share.
-type draft struct{ fact.Fact }
+type draft struct {
+	fact.Fact
+	// conversation has followed the span's prompt, if that was read as messages.
+	conversation *messages.Conversation
+	// offersTools says that the span lists tools for the model.
+	offersTools bool
+}
 
 // Reading is a fact with what the reader knows beside it.
 type Reading struct {
@@ -94,7 +104,7 @@ func (r *Reader) ReadEach(traces ptrace.Traces) (readings []Reading, rejected in
 					continue
 				}
 				s = newSpan(raw, name)
-				readings = append(readings, Reading{draft: draft{fact.Fact{Emitter: emitter}}})
+				readings = append(readings, Reading{draft: draft{Fact: fact.Fact{Emitter: emitter}}})
 				r.readSpan(&s, &readings[len(readings)-1], resourceNames)
 			}
 		}
@@ -110,6 +120,8 @@ func (r *Reader) readSpan(s *span, into *Reading, resourceNames names) {
 	f.Start = max(0, int64(s.StartTimestamp()))
 	f.End = max(f.Start, int64(s.EndTimestamp()))
 	s.operation = s.text("gen_ai.operation.name")
+	f.offersTools = s.has("gen_ai.tool.definitions") || s.has("llm.tools.0.tool.json_schema") || s.has("ai.prompt.tools") ||
+		s.has("llm.request.functions.0.name")
 
 	for _, d := range r.dialects {
 		if d.read(s, f) {
@@ -121,13 +133,13 @@ func (r *Reader) readSpan(s *span, into *Reading, resourceNames names) {
 	case f.Role == fact.Plain && slices.Contains(r.notCalls, s.Name()):
 	case into.Dialect == nil:
 		suspect(s, f)
-	case f.Role == fact.Plain && into.Dialect.shared:
-		suspectByTool(s, f)
+	case f.Role == fact.Plain:
+		suspectWithin(into.Dialect, s, f)
 		if f.Suspect {
 			into.Dialect = nil
 		}
 	case f.Role == fact.Tool:
-		finishCall(s, f)
+		finishCall(s, f, into.Dialect.marksFailures)
 	case f.Role == fact.Model:
 		finishTurn(s, f)
 		f.Hints = slices.DeleteFunc(f.Hints, func(h fact.Hint) bool { return slices.Contains(r.notCalls, h.Tool) })
@@ -138,5 +150,6 @@ func (r *Reader) readSpan(s *span, into *Reading, resourceNames names) {
 	own := r.names.read(s.Attributes())
 	r.nameSession(s, into, own, resourceNames)
 	f.User, f.Limit = cmp.Or(own.user, resourceNames.user), s.limit
+	f.conversation = nil
 	f.Bound()
 }

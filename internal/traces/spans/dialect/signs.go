@@ -52,6 +52,21 @@ func suspect(s *span, f *draft) {
 	}
 }
 
+// suspectWithin searches a span that its dialect took for neither a call nor a turn. An emitter may rename its spans.
+func suspectWithin(d *Dialect, s *span, f *draft) {
+	switch {
+	case d.inert != nil && d.inert(s), s.inert:
+	case d.inert == nil, slices.Contains(inertOperations, s.operation), s.has("mcp.method.name"):
+		suspectByTool(s, f)
+	default:
+		plain := f.Fact
+		suspect(s, f)
+		if f.WeakSuspect {
+			f.Fact = plain // These emitters put JSON on most of their spans.
+		}
+	}
+}
+
 // suspectByTool heeds only the plainest signs: an attribute that names a tool, or gives a call as the span's kind.
 func suspectByTool(s *span, f *draft) {
 	if found := signsOf(s); found.tool != "" || found.callKind && !found.infrastructure {

@@ -8,6 +8,7 @@ import (
 	"go.opentelemetry.io/collector/pdata/pcommon"
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
+	"github.com/proviso-agents/proviso/internal/meaning"
 	"github.com/proviso-agents/proviso/internal/traces/messages"
 	"github.com/proviso-agents/proviso/internal/traces/spans/fact"
 )
@@ -24,6 +25,10 @@ type span struct {
 
 	// A dialect sets the fields below, to steer the steps that follow it: finishCall and finishTurn.
 
+	// inert says that the span is known to be no call, though it may name a tool.
+	inert bool
+	// flag is what the emitter says of a call beside the span's status.
+	flag         meaning.Flag
 	argumentForm argumentForm
 	// schema is the attribute that describes the tool's parameters.
 	schema string
@@ -132,7 +137,6 @@ func (s *span) eventContent(event string, keys ...string) (content fact.Content)
 	return content
 }
 
-// failed ignores the difference between an unset status and OK: emitters use both for success.
 func (s *span) failed() bool {
 	return s.Status().Code() == ptrace.StatusCodeError || s.text("error.type") != "" || s.text(langfuseLevelKey) == "ERROR"
 }

@@ -31,6 +31,8 @@ func finishTurn(s *span, f *draft) {
 		f.findReply(s)
 	}
 	f.setUsage(usageOf(s))
+	f.attributeInput()
+	f.findWrittenCalls()
 
 	if !slices.ContainsFunc(f.Hints, fact.IsAsked) && stoppedForTools(s) && s.outputTool == "" {
 		f.Hints = append(f.Hints, fact.Hint{Source: fact.Implied})
@@ -46,6 +48,7 @@ func finishTurn(s *span, f *draft) {
 // finishRun takes a run's total, which stands in for turns that have no count.
 func finishRun(s *span, f *draft) {
 	f.setUsage(usageOf(s))
+	f.attributeInput()
 	if choice := s.eventContent("gen_ai.choice", "message"); f.Output.State == fact.Missing && choice.State != fact.Missing {
 		f.readReply([]message{eventMessage("assistant", choice)})
 	}

@@ -7,8 +7,8 @@ type Batch struct {
 	Trace   TraceID
 	Facts   []Fact
 
-	// inFormat1 says that the batch is stored in format 1.
-	inFormat1 bool
+	// format is the one in which the batch is stored.
+	format Format
 }
 
 // maxBatchBytes keeps a batch within the default size of a NATS message.
@@ -18,8 +18,8 @@ const maxBatchBytes = 768 << 10
 type Batcher struct {
 	Batches []Batch
 	open    map[batchKey]*OpenBatch
-	// InFormat1 says that the batches are stored in format 1.
-	InFormat1 bool
+	// Format is the one in which the batches are stored.
+	Format Format
 }
 
 type batchKey struct {
@@ -58,7 +58,7 @@ func (b *Batcher) AddTo(open *OpenBatch, fact *Fact) {
 	size := fact.Size()
 	if open.index == 0 || open.size+size > maxBatchBytes {
 		facts := make([]Fact, 0, min(open.expected, maxBatchBytes/size))
-		b.Batches = append(b.Batches, Batch{Session: open.session, Trace: open.trace, Facts: facts, inFormat1: b.InFormat1})
+		b.Batches = append(b.Batches, Batch{Session: open.session, Trace: open.trace, Facts: facts, format: b.Format})
 		open.index, open.size = len(b.Batches), 32+len(open.session)
 	}
 	open.size, open.expected = open.size+size, max(0, open.expected-1)

@@ -1,6 +1,7 @@
 package fact
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"hash/fnv"
@@ -9,22 +10,26 @@ import (
 	"github.com/proviso-agents/proviso/internal/value/wire"
 )
 
-// The first byte of a stored batch, waiting trace or assembler is its format.
-// A log with the semantics number 1 has only format 1.
+// Format is the first byte of a stored batch, waiting trace or assembler. It is the semantics
+// number that was in force when they were written. Zero stands for the current format.
+type Format byte
+
+// The formats.
 const (
-	format1       = 1
-	currentFormat = 2
+	Format1       Format = 1
+	Format2       Format = 2
+	currentFormat Format = 3
 )
+
+// FormatOf returns the format that a codec is reading or writing.
+func FormatOf(c *wire.Codec) Format { return Format(c.Format) }
 
 var errDamaged = errors.New("stored spans are damaged or cut short")
 
-// Encode appends a format byte and then the fields, in format 1 or in the current format.
-func Encode(data []byte, inFormat1 bool, fields func(*wire.Codec)) ([]byte, error) {
+// Encode appends a format byte and then the fields.
+func Encode(data []byte, format Format, fields func(*wire.Codec)) ([]byte, error) {
 	c := wire.Encoder(data)
-	c.Format = currentFormat
-	if inFormat1 {
-		c.Format = format1
-	}
+	c.Format = byte(cmp.Or(format, currentFormat))
 	c.Byte(&c.Format)
 	fields(&c)
 	return c.Encoded(), nil
@@ -37,7 +42,7 @@ func Decode(data []byte, fields func(*wire.Codec)) error {
 	if c.Failed() {
 		return errDamaged
 	}
-	if c.Format != format1 && c.Format != currentFormat {
+	if FormatOf(&c) < Format1 || FormatOf(&c) > currentFormat {
 		return fmt.Errorf("stored spans have format %d, and this release reads up to format %d", c.Format, currentFormat)
 	}
 	fields(&c)
@@ -59,6 +64,9 @@ func (call *Call) CallFields(c *wire.Codec) {
 	call.Args.fields(c)
 	call.Result.fields(c)
 	c.Text(&call.Error)
+	if FormatOf(c) > Format2 {
+		c.Text((*string)(&call.Unflagged))
+	}
 }
 
 func (h *Hint) fields(c *wire.Codec) {
@@ -107,11 +115,15 @@ func (f *Fact) Fields(c *wire.Codec) {
 	if f.Naming != Settled {
 		c.Text(&f.Session)
 	}
+	if FormatOf(c) > Format2 && (f.Role == Agent || f.Role == Model) {
+		c.Text(&f.UserText)
+		f.Relayed.fields(c)
+	}
 }
 
 func (b *Batch) fields(c *wire.Codec) {
 	if c.Decoding() {
-		b.inFormat1 = IsFormat1(c)
+		b.format = FormatOf(c)
 	}
 	c.Text(&b.Session)
 	c.Fixed(b.Trace[:])
@@ -124,7 +136,7 @@ func (b *Batch) AppendBinary(data []byte) ([]byte, error) {
 	for i := range b.Facts {
 		size += b.Facts[i].Size()
 	}
-	return Encode(slices.Grow(data, size), b.inFormat1, b.fields)
+	return Encode(slices.Grow(data, size), b.format, b.fields)
 }
 
 // UnmarshalBinary reads what AppendBinary wrote. It does not keep data.

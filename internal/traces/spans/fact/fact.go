@@ -6,6 +6,8 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"strings"
+
+	"github.com/proviso-agents/proviso/schemas"
 )
 
 // TraceID identifies a trace.
@@ -79,6 +81,8 @@ type Call struct {
 	Tool, ID     string
 	Args, Result Content
 	Error        string
+	// Unflagged is as on an event. Formats 1 and 2 have none.
+	Unflagged schemas.Unflagged
 }
 
 // Source is the kind of span that gave a [Hint]. The numbers are stored.
@@ -96,6 +100,8 @@ const (
 	Reported
 	// Implied is a call that a model's finish reason shows, and its reply does not. Format 1 has no Implied hints.
 	Implied
+	// Coded is a call in a program that a model wrote, which may never be reached. Formats 1 and 2 have no Coded hints.
+	Coded
 )
 
 // Naming says how a span came by its session. Of those along a span's
@@ -154,6 +160,10 @@ type Fact struct {
 	Turn int
 	// Doubtful says that Input may not be the user's.
 	Doubtful bool
+	// UserText is the end of a doubtful Input that is the user's all the same. Formats 1 and 2 have none.
+	UserText string
+	// Relayed is new text in the user's role that is not the user's. Formats 1 and 2 have none.
+	Relayed Content
 	// Tokens is a turn's count, or a run's total. Uncounted makes it a lower bound.
 	Tokens    int64
 	Uncounted bool
@@ -165,7 +175,7 @@ func (f *Fact) GivesEvents() bool { return f.Role == Agent || f.Role == Model ||
 // Size is an upper bound of the fact's encoded length.
 func (f *Fact) Size() int {
 	size := 128 + len(f.User) + len(f.Session) + len(f.Agent) + len(f.NotRun) + len(f.Gated) + f.Call.Size() +
-		len(f.Input.Text) + len(f.Output.Text)
+		len(f.Input.Text) + len(f.Output.Text) + len(f.UserText) + len(f.Relayed.Text)
 	for i := range f.Hints {
 		size += f.Hints[i].Size()
 	}
@@ -174,7 +184,7 @@ func (f *Fact) Size() int {
 
 // Size is an upper bound of the call's encoded length.
 func (c *Call) Size() int {
-	return 24 + len(c.Tool) + len(c.ID) + len(c.Args.Text) + len(c.Result.Text) + len(c.Error)
+	return 24 + len(c.Tool) + len(c.ID) + len(c.Args.Text) + len(c.Result.Text) + len(c.Error) + len(c.Unflagged)
 }
 
 // SpanKey identifies a span among those of all traces.

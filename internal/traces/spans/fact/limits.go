@@ -10,9 +10,11 @@ import (
 
 // Limits on one fact. Content past them is cut, and so unknown.
 const (
-	maxContentBytes = 256 << 10
-	MaxHintBytes    = 128 << 10
-	maxErrorBytes   = 64 << 10
+	maxContentBytes  = 256 << 10
+	MaxHintBytes     = 128 << 10
+	maxErrorBytes    = 64 << 10
+	maxRelayedBytes  = 96 << 10
+	maxUserTextBytes = 16 << 10
 )
 
 // Limits on what one trace or one session holds. Past them facts move on at once; none is dropped.
@@ -63,6 +65,12 @@ func (f *Fact) Bound() {
 	f.Call.bound()
 	f.Input.bound()
 	f.Output.bound()
+	if len(f.Relayed.Text) > maxRelayedBytes {
+		f.Relayed = Content{Cut, prefix(f.Relayed.Text, maxRelayedBytes)}
+	}
+	if len(f.UserText) > maxUserTextBytes {
+		f.UserText = ""
+	}
 	room, kept := MaxHintBytes, f.Hints[:0]
 	for _, hint := range f.Hints {
 		hint.bound()

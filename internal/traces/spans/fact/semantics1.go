@@ -9,8 +9,8 @@ import (
 // ForSemantics1 turns a reader's batches into what a log with the semantics
 // number 1 may hold: each span is in the session that it names itself.
 func ForSemantics1(batches []Batch) []Batch {
-	out := Batcher{InFormat1: true}
-	for _, batch := range batches {
+	out := Batcher{Format: Format1}
+	for _, batch := range ForSemantics2(batches) {
 		for _, f := range batch.Facts {
 			f.Hints = slices.DeleteFunc(slices.Clone(f.Hints), func(h Hint) bool { return h.Source > Answered })
 			if f.Suspect {
@@ -33,5 +33,5 @@ func ForSemantics1(batches []Batch) []Batch {
 // IsSemantics1 reports whether the log is decided as the release with the semantics number 1 decided it.
 func (t Timing) IsSemantics1() bool { return t.Semantics == 1 }
 
-// IsFormat1 reports whether the stored form lacks the fields that came with the current format.
-func IsFormat1(c *wire.Codec) bool { return c.Format == format1 }
+// IsFormat1 reports whether the stored form lacks the fields that came with format 2.
+func IsFormat1(c *wire.Codec) bool { return FormatOf(c) == Format1 }

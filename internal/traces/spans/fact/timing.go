@@ -32,3 +32,11 @@ func (t *Timing) AddFlags(flags *pflag.FlagSet) {
 
 // Retention is how long the outline of a silent trace is kept for stragglers.
 func (t Timing) Retention() int64 { return int64(max(10*time.Minute, 2*t.Wait, 8*t.Window)) }
+
+// Format is the one that may be written under the semantics number.
+func (t Timing) Format() Format {
+	if t.Semantics == 0 {
+		return currentFormat
+	}
+	return Format(min(t.Semantics, int(currentFormat)))
+}

@@ -6,7 +6,7 @@ import (
 )
 
 func (w *Waiting) fields(c *wire.Codec) {
-	w.inFormat1 = fact.IsFormat1(c)
+	w.format = fact.FormatOf(c)
 	c.Fixed(w.trace[:])
 	wire.BigWord(c, &w.last)
 	c.Flag(&w.hasRoot)
@@ -28,7 +28,7 @@ func (w *Waiting) fields(c *wire.Codec) {
 
 // AppendBinary appends the stored form.
 func (w *Waiting) AppendBinary(data []byte) ([]byte, error) {
-	return fact.Encode(data, w.inFormat1, w.fields)
+	return fact.Encode(data, w.format, w.fields)
 }
 
 // UnmarshalBinary reads what AppendBinary wrote. It does not keep data.

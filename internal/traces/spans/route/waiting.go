@@ -33,8 +33,8 @@ type Waiting struct {
 	hasRoot bool
 	// givesEvents says that some span gives events; other traces never become sessions.
 	givesEvents bool
-	// inFormat1 says that the trace and its batches are stored in format 1.
-	inFormat1 bool
+	// format is the one in which the trace and its batches are stored.
+	format fact.Format
 }
 
 type link struct {
@@ -52,7 +52,7 @@ type heldFact struct {
 
 // Add takes a batch that has no session, and returns the facts whose session is now known.
 func (w *Waiting) Add(now time.Time, timing fact.Timing, batch fact.Batch) []fact.Batch {
-	w.trace, w.last, w.inFormat1 = batch.Trace, now.UnixNano(), timing.IsSemantics1()
+	w.trace, w.last, w.format = batch.Trace, now.UnixNano(), timing.Format()
 	if w.index == nil {
 		w.reindex()
 	}
@@ -63,7 +63,7 @@ func (w *Waiting) Add(now time.Time, timing fact.Timing, batch fact.Batch) []fac
 	for i := range batch.Facts {
 		w.add(&batch.Facts[i])
 	}
-	out := fact.Batcher{InFormat1: w.inFormat1}
+	out := fact.Batcher{Format: w.format}
 	w.route(&out, timing.Recorded)
 	if w.overfull() {
 		w.stopWaiting(&out)
@@ -273,7 +273,7 @@ func (w *Waiting) expiry(timing fact.Timing) int64 {
 
 // Release returns the facts that have waited long enough.
 func (w *Waiting) Release(now time.Time, timing fact.Timing) []fact.Batch {
-	out := fact.Batcher{InFormat1: w.inFormat1}
+	out := fact.Batcher{Format: w.format}
 	if due, found := w.due(timing); found && due <= now.UnixNano() {
 		w.stopWaiting(&out)
 	}
@@ -285,7 +285,7 @@ func (w *Waiting) Release(now time.Time, timing fact.Timing) []fact.Batch {
 
 // Flush returns every fact that still waits, at the end of the input.
 func (w *Waiting) Flush() []fact.Batch {
-	out := fact.Batcher{InFormat1: w.inFormat1}
+	out := fact.Batcher{Format: w.format}
 	w.stopWaiting(&out)
 	return out.Batches
 }

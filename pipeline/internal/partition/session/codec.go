@@ -142,8 +142,16 @@ func releasedFields(c *wire.Codec, r *assemble.Released) {
 	for _, text := range [...]*string{&r.Session, (*string)(&r.Kind), &r.ID, &r.Agent, &r.User, &r.Tool, &r.CallID, &r.Error, &r.Text, &r.TraceID, &r.SpanID, &r.Gated} {
 		c.Text(text)
 	}
-	for _, flag := range [...]*bool{&r.TokensUnknown, &r.Partial, &r.Late, &r.Inferred} {
+	for _, flag := range [...]*bool{&r.TokensUnknown, &r.Partial, &r.Late} {
 		c.Flag(flag)
+	}
+	// What semantics 3 added is left out unless the event has some of it, so that release 2 can read the rest.
+	hasFields3 := r.Way != "" || r.Unflagged != "" || r.Doubtful
+	c.Flags(&r.Inferred, &hasFields3)
+	if hasFields3 {
+		c.Text((*string)(&r.Way))
+		c.Text((*string)(&r.Unflagged))
+		c.Flag(&r.Doubtful)
 	}
 	wire.Int(c, &r.Depth)
 	wire.Int(c, &r.Tokens)

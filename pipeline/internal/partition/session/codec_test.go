@@ -27,6 +27,7 @@ func samples() []*Session {
 		TokensUnknown: true, Partial: true, Depth: 2, Tokens: 3, Time: time.Unix(5, 6).UTC(), Grant: []string{"g"}, Revoke: []string{"r"},
 		Args: map[string]any{"list": []any{json.Number("NaN"), true, false, nil, []any{}}}, Set: map[string]any{}, Result: schemas.Null{},
 	}}
+	marked := assemble.Released{Event: schemas.Event{Time: released.Time, Way: schemas.BySpans, Unflagged: schemas.UnflaggedPlain, Doubtful: true}}
 	request := &Request{
 		Record: journal.Record{Kind: journal.Gate, By: sender, Key: "s", Body: []byte("{}")},
 		Asker:  waitline.Asker{Subject: "reply", Token: 7}, Time: 8, Approval: "apr-1",
@@ -39,6 +40,7 @@ func samples() []*Session {
 		{Parked: &Parked{Wait: GatedForTraces, Request: request, Ticket: outputs.Mark{Time: 1, Index: 2}, Library: "sha256:1", NeedsRevision: 3}},
 		{Parked: &Parked{Wait: GatedForReading, Request: request}},
 		{Parked: &Parked{Wait: ObservedForTraces}, Released: []assemble.Released{released}},
+		{Parked: &Parked{Wait: ObservedForTraces}, Released: []assemble.Released{marked, released}},
 	}
 	for _, s := range all {
 		s.Key, s.Tenant, s.ID, s.SpanSender.Tenant, s.savedMonitor = string(testKey), "acme", "s", "acme", []byte("monitor")
