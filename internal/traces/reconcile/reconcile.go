@@ -1,7 +1,7 @@
 // Package reconcile matches the calls and returns that spans tell of with those
 // that the gate saw, so that each counts once. Supervisors and eval both use it.
 //
-// Its functions walk a session's gated calls, oldest first. Each call comes with
+// [Claim] and [Supply] walk a session's gated calls, oldest first. Each call comes with
 // a place of the caller's choosing, and the place of a call that changed is returned.
 package reconcile
 
@@ -161,18 +161,22 @@ func Supply[Place any](calls iter.Seq2[*Call, Place], result Observed) (place Pl
 	return place, false, false
 }
 
-// MarkReturned notes which call a gated return answers.
-func MarkReturned[Place any](calls iter.Seq2[*Call, Place], result *schemas.Event) (place Place, found bool) {
-	tool, callID := hashTool(result.Tool), HashName(result.CallID)
-	for gated, at := range calls {
-		if gated.Flags&(Refused|Returned) != 0 {
-			continue
-		}
-		sameID := callID != 0 && gated.CallID == callID
-		if sameID || gated.Tool == tool && (callID == 0 || gated.CallID == 0) {
-			gated.Flags |= Returned
-			return at, true
-		}
+// Return is a gated return, by the hashes of its names. It answers the oldest call that it can mark.
+// Every return looks for its call, so here the caller walks the calls itself, which allocates nothing.
+type Return struct{ tool, callID uint64 }
+
+// GatedReturn takes a return that the gate has decided.
+func GatedReturn(result *schemas.Event) Return {
+	return Return{hashTool(result.Tool), HashName(result.CallID)}
+}
+
+// Mark notes that a call has returned, if the return can be that call's. It reports whether it did.
+func (r Return) Mark(gated *Call) bool {
+	sameID := r.callID != 0 && gated.CallID == r.callID
+	sameTool := gated.Tool == r.tool && (r.callID == 0 || gated.CallID == 0)
+	if gated.Flags&(Refused|Returned) != 0 || !sameID && !sameTool {
+		return false
 	}
-	return place, false
+	gated.Flags |= Returned
+	return true
 }

@@ -68,7 +68,7 @@ func TestAReturnCountsOnceWhicheverWayComesFirst(t *testing.T) {
 		span := Observed{Event: &schemas.Event{Tool: "pay", SpanID: "s", CallID: "span's"}}
 		Claim(each(calls), span, 10, nil)
 		if gatedFirst {
-			MarkReturned(each(calls), &schemas.Event{Tool: "pay"})
+			GatedReturn(&schemas.Event{Tool: "pay"}).Mark(&calls[0])
 		}
 		if _, supplied, repeat := Supply(each(calls), span); supplied == gatedFirst || repeat != gatedFirst || supplied && span.CallID != "" {
 			t.Errorf("gated first %v: supplied %v, repeat %v, call id %q", gatedFirst, supplied, repeat, span.CallID)

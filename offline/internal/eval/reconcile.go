@@ -2,7 +2,6 @@ package eval
 
 import (
 	"encoding/binary"
-	"iter"
 
 	"github.com/proviso-agents/proviso/internal/traces/reconcile"
 	"github.com/proviso-agents/proviso/internal/traces/tracefile"
@@ -22,9 +21,10 @@ type gated struct {
 // maxUnanswered bounds the calls that a return is looked for among.
 const maxUnanswered = 1024
 
-func (g *gated) callsFrom(first int) iter.Seq2[*reconcile.Call, int] {
-	return func(yield func(*reconcile.Call, int) bool) {
-		for i := first; i < len(g.calls) && yield(&g.calls[i], i); i++ {
+func (g *gated) eachCall(yield func(*reconcile.Call, int) bool) {
+	for i := range g.calls {
+		if !yield(&g.calls[i], i) {
+			return
 		}
 	}
 }
@@ -58,7 +58,12 @@ func (g *gated) note(event *schemas.Event, args uint64, refused bool) {
 		for g.unanswered < len(g.calls) && g.calls[g.unanswered].Flags&(reconcile.Refused|reconcile.Returned) != 0 {
 			g.unanswered++
 		}
-		reconcile.MarkReturned(g.callsFrom(g.unanswered), event)
+		result := reconcile.GatedReturn(event)
+		for i := g.unanswered; i < len(g.calls); i++ {
+			if result.Mark(&g.calls[i]) {
+				return
+			}
+		}
 	}
 }
 
@@ -73,9 +78,9 @@ func (g *gated) repeats(item *tracefile.Item, args uint64) (repeat bool) {
 		repeat = g.hasOutput
 	case len(g.calls) == 0:
 	case item.Kind == schemas.Call:
-		_, repeat = reconcile.Claim(g.callsFrom(0), observed, wholeArgs(&item.Event, args), nil)
+		_, repeat = reconcile.Claim(g.eachCall, observed, wholeArgs(&item.Event, args), nil)
 	case item.Kind == schemas.Return:
-		_, _, repeat = reconcile.Supply(g.callsFrom(0), observed)
+		_, _, repeat = reconcile.Supply(g.eachCall, observed)
 	}
 	return repeat
 }

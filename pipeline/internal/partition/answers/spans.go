@@ -27,9 +27,13 @@ func (r *Recent) calls(yield func(*reconcile.Call, place) bool) {
 	}
 }
 
-func (r *Recent) markReturned(result *schemas.Event) {
-	if at, found := reconcile.MarkReturned(r.calls, result); found {
-		at.page.dirty = true
+func (r *Recent) markReturned(event *schemas.Event) {
+	result := reconcile.GatedReturn(event)
+	for call, at := range r.calls {
+		if result.Mark(call) {
+			at.page.dirty = true
+			return
+		}
 	}
 }
 
