@@ -32,6 +32,8 @@ type Written struct {
 	AwaitsResult bool
 	// InCode says that a program makes the calls. It may skip some, and what it prints is no one call's result.
 	InCode bool
+	// Unsettled says that a call is behind a condition or a handler of errors, so no result shows that it succeeded.
+	Unsettled bool
 	// MayHaveRun is the next turn's [Turn.MayBeResult].
 	MayHaveRun bool
 }
@@ -59,6 +61,7 @@ func WrittenCalls(reply Reply) (written Written) {
 			if counts || reply.Recorded && p.marked && !p.command && len(reply.Offered) == 0 {
 				written.Calls = append(written.Calls, call)
 				written.InCode = written.InCode || p.vetted && !p.command
+				written.Unsettled = written.Unsettled || p.branches
 			}
 		}
 		written.MayHaveRun = written.MayHaveRun || p.marked || !offers && p.runnable
@@ -82,6 +85,8 @@ type passage struct {
 	vetted bool
 	// runnable says that some agents would run the passage, and command that it is for a shell.
 	runnable, command bool
+	// branches says that the passage is code in which a call may be skipped, or its failure hidden.
+	branches bool
 }
 
 // passages returns a reply's passages in order. Where two overlap, the one that starts first holds the other.

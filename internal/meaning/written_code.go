@@ -14,6 +14,7 @@ import (
 
 var (
 	repeatingWords = setOf("for while def lambda function forEach map")
+	branchingWords = setOf("if else try and or match switch suppress")
 	// reflectingWords reach a function without its name.
 	reflectingWords = setOf("eval exec globals locals vars globalThis Function __builtins__")
 	toolHolders     = setOf("tools tool functions default_api api apis")
@@ -38,6 +39,7 @@ func (r *Reply) callsInCode(code string, surelyCode bool) (calls []schemas.Event
 	}
 	var found []placed
 	var uncounted, reflects bool
+	// own holds the names that the code itself has given a meaning, and whether as a function.
 	known, own := map[string]bool{}, map[string]bool{}
 	words := wordsOfCode(code)
 	for i, word := range words {
@@ -45,8 +47,10 @@ func (r *Reply) callsInCode(code string, surelyCode bool) (calls []schemas.Event
 		isMember := strings.HasSuffix(code[:word.at], ".")
 		previous := words[max(0, i-1)].text
 		reflects = reflects || reflectingWords[word.text] && !isMember || toolHolders[word.text] && strings.HasPrefix(after, "[")
-		if previous == "def" || previous == "function" || strings.HasPrefix(after, "=") && !hasPrefix(after, "==", "=>") {
-			own[word.text] = own[word.text] || previous == "def" || previous == "function"
+		defines := previous == "def" || previous == "function"
+		if strings.HasPrefix(after, "(") && defines && strings.HasSuffix(strings.TrimRight(code[:word.at], " "), previous) ||
+			strings.HasPrefix(after, "=") && !hasPrefix(after, "==", "=>") {
+			own[word.text] = own[word.text] || defines
 			continue
 		}
 		if _, asked := known[word.text]; !asked {
@@ -54,7 +58,11 @@ func (r *Reply) callsInCode(code string, surelyCode bool) (calls []schemas.Event
 		}
 		named, called := slices.Contains(r.Named, word.text), strings.HasPrefix(after, "(")
 		foreign := isMember && !toolHolders[previous]
-		if !known[word.text] || !named && (own[word.text] || foreign) || !called && (!surelyCode || foreign) {
+		isOwnFunction, isOwn := own[word.text]
+		switch {
+		case !known[word.text], !named && (isOwnFunction || foreign):
+			continue
+		case !called && (!surelyCode || foreign || !named && (isOwn || !r.declares(word.text))):
 			continue
 		}
 		if len(found) == mostWritten {
@@ -82,6 +90,18 @@ func (r *Reply) callsInCode(code string, surelyCode bool) (calls []schemas.Event
 		calls = append(calls, writtenCall("", nil))
 	}
 	return calls
+}
+
+// branchesBefore reports whether code may take another path before the last of its calls.
+func branchesBefore(code string, calls []schemas.Event) bool {
+	reached := false
+	for _, word := range slices.Backward(wordsOfCode(code)) {
+		reached = reached || slices.ContainsFunc(calls, func(call schemas.Event) bool { return call.Tool == word.text })
+		if reached && (word.repeats || branchingWords[word.text]) {
+			return true
+		}
+	}
+	return false
 }
 
 func (r *Reply) runsCode() bool {
@@ -159,6 +179,8 @@ func wordsOfCode(code string) (words []codeWord) {
 		case c == '#', strings.HasPrefix(rest, "//") && strings.TrimSpace(code[strings.LastIndexAny(code[:i], "\n;")+1:i]) == "":
 			comment, _, _ := strings.Cut(rest, "\n")
 			i += len(comment) - 1
+		case c == '\\':
+			i++ // An escaped quote opens no string, and an escaped line break ends no statement.
 		case c == '"' || c == '\'' || c == '`':
 			length := quotedLength(rest)
 			formats := c == '`' || len(words) > 0 && words[len(words)-1].at+len(words[len(words)-1].text) == i &&
@@ -223,6 +245,9 @@ func bracketed(text string) (items []string, length int) {
 		switch text[i] {
 		case '"', '\'', '`':
 			i += quotedLength(text[i:]) - 1
+			continue
+		case '\\':
+			i++
 			continue
 		case '(', '[', '{':
 			depth++

@@ -28,7 +28,11 @@ func (r *Reply) labelledCalls() (found []passage) {
 	if lower := strings.ToLower(r.Text); !strings.Contains(lower, "action") && !strings.Contains(lower, "tool") && !strings.Contains(lower, "function") {
 		return nil
 	}
-	for _, at := range callLabel().FindAllStringSubmatchIndex(r.Text, -1) {
+	labels, actions := callLabel().FindAllStringSubmatchIndex(r.Text, mostWritten), inlineAction().FindAllStringSubmatchIndex(r.Text, mostWritten)
+	if max(len(labels), len(actions)) == mostWritten {
+		return []passage{tooManyCalls(r.Text)}
+	}
+	for _, at := range labels {
 		tool, label := strings.Trim(r.Text[at[2]:at[3]], "`'\"*[] "), r.Text[at[4]:at[5]]
 		tool, _, _ = strings.Cut(tool, "(")
 		if lower := strings.ToLower(tool); lower == "none" || lower == "n/a" || lower == "finish" || lower == "final answer" {
@@ -45,7 +49,7 @@ func (r *Reply) labelledCalls() (found []passage) {
 			sign: label, marked: strings.HasPrefix(strings.ToLower(label), "action") || label[0] == '[',
 		})
 	}
-	for _, at := range inlineAction().FindAllStringSubmatchIndex(r.Text, -1) {
+	for _, at := range actions {
 		hasInput := slices.ContainsFunc(found, func(p passage) bool { return p.start <= at[2] && at[2] < p.end })
 		if tool := r.Text[at[2]:at[3]]; !hasInput && r.knows(tool) {
 			calls := r.callsInCode(r.Text[at[2]:at[1]], false)
@@ -91,23 +95,28 @@ func (r *Reply) taggedCalls() (found []passage) {
 			found = append(found, passage{start: at[2], end: end, calls: r.callsBehindMark(body), sign: mark, marked: true})
 		}
 	}
-	if len(found) >= mostWritten {
-		return append(found, passage{start: len(text), end: len(text), calls: []schemas.Event{writtenCall("", nil)}, marked: true, vetted: true})
-	}
 
 	// Some agents name a tag for each tool.
 	known := map[string]bool{}
 	for _, at := range plainTag().FindAllStringSubmatchIndex(text, -1) {
 		tool := text[at[2]:at[3]]
 		if _, asked := known[tool]; !asked {
-			known[tool] = tool != "code" && r.knows(tool) && strings.Contains(text, "</"+tool+">")
+			known[tool] = tool != "code" && r.knows(tool) && strings.Contains(text, "</"+tool+">") &&
+				(!r.lists(tool) || r.declares(tool) || slices.Contains(r.Named, tool) || strings.Contains(r.Prompt, "<"+tool+">"))
 		}
-		if known[tool] {
+		if known[tool] && len(found) < mostWritten {
 			body, end := untilClosed(text, at[1], "</"+tool+">")
 			found = append(found, passage{start: at[0], end: end, calls: []schemas.Event{callInTags(tool, body)}, runnable: true})
 		}
 	}
+	if len(found) >= mostWritten {
+		return []passage{tooManyCalls(text)}
+	}
 	return found
+}
+
+func tooManyCalls(text string) passage {
+	return passage{end: len(text), calls: []schemas.Event{writtenCall("", nil)}, marked: true, vetted: true}
 }
 
 // mostWritten bounds the work on one reply. Calls beyond it are unknown.
@@ -285,6 +294,7 @@ func (r *Reply) codeBlocks() (found []passage) {
 			}
 		case codeLabels[label], label == "" && statement().MatchString(body):
 			p.runnable, p.calls = true, r.callsInCode(body, true)
+			p.branches = branchesBefore(body, p.calls)
 			if label == "tool_code" && p.calls == nil {
 				p.marked, p.calls = true, []schemas.Event{writtenCall("", nil)}
 			}
@@ -309,5 +319,5 @@ func (r *Reply) unfencedCode() []passage {
 		return nil
 	}
 	end := strings.LastIndexByte(r.Text, ')') + 1
-	return []passage{{start: at[0], end: max(end, at[1]), calls: calls, vetted: true, runnable: true}}
+	return []passage{{start: at[0], end: max(end, at[1]), calls: calls, vetted: true, runnable: true, branches: branchesBefore(r.Text[at[0]:], calls)}}
 }

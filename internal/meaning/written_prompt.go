@@ -47,6 +47,17 @@ func (r *Reply) lists(tool string) bool {
 	return false
 }
 
+// declares is stricter than lists, which also takes a parameter in a tool's description for a tool.
+func (r *Reply) declares(tool string) bool {
+	for at := range wordsAt(r.Prompt, tool) {
+		before := r.Prompt[:at]
+		if strings.HasSuffix(before, "def ") || strings.HasSuffix(before, "function ") || strings.HasSuffix(before, "\n- ") {
+			return true
+		}
+	}
+	return false
+}
+
 // parameters returns the names of a tool's parameters in order, if the prompt gives its signature.
 func (r *Reply) parameters(tool string) (names []string) {
 	for at := range wordsAt(r.Prompt, tool) {

@@ -10,7 +10,7 @@ import (
 
 const (
 	reactPrompt = "You have these tools.\n> Tool Name: lookup\nAnswer with\nAction: tool name\nAction Input: the input"
-	codePrompt  = "Call tools in <code> blocks.\nprint(x)\ndef lookup(customer: str, full: bool) -> str:\ndef final_answer(answer: any):"
+	codePrompt  = "Call tools in <code> blocks.\nprint(x)\ndef lookup(customer: str, full: bool) -> str:\n  customer: who\ndef final_answer(answer: any):"
 )
 
 // showWritten gives each call as tool{args}, with ? if it is partial, and then what the next turn is taken for.
@@ -70,6 +70,9 @@ func TestWrittenCalls(t *testing.T) {
 		{text: "x = 1\nrefund(id=7)", want: `refund{"id":7}`},
 		{text: `[refund(id=7)]`, offered: "refund", want: `refund{"id":7}`},
 		{text: "<code>final_answer(\"done\")</code>", prompt: codePrompt, want: `final_answer{"answer":"done"} ends`},
+		{text: "<code>print(lookup(customer))</code>", prompt: codePrompt, want: `lookup{}?`},
+		{text: "<code>f = lookup</code>", prompt: codePrompt, want: `lookup{}?`},
+		{text: strings.Repeat("Action: none\nAction Input: {\n", 300) + "Action: refund\nAction Input: {}", want: unknown},
 		{text: "<code>print(1)</code>", prompt: codePrompt, want: "may have run"},
 		{text: "Like so:\n```python\nrefund(id=7)\n```\nShall I?", offered: "refund"},
 

@@ -113,6 +113,9 @@ func (c *Conversation) addWrittenCalls(m *Message) {
 	c.awaitsResult, c.mayHaveRun = c.awaitsResult || written.AwaitsResult, c.mayHaveRun || written.MayHaveRun
 	for _, call := range written.Calls {
 		part := Part{Kind: Call, Tool: call.Tool, Value: call.Args, Partial: call.Partial, InCode: written.InCode}
+		if written.Unsettled {
+			part.Flag = meaning.Unsettled
+		}
 		m.Parts, c.written, c.awaited = append(m.Parts, part), append(c.written, part), c.awaited+1
 	}
 	if len(written.Calls) > 0 && !written.AwaitsResult {
@@ -171,7 +174,7 @@ func (c *Conversation) resultsIn(answers []string) (results []Part) {
 		answers = each
 	}
 	for i, call := range c.written {
-		result := Part{Kind: Result, Tool: call.Tool, Value: whole, InCode: call.InCode || len(answers) != len(c.written)}
+		result := Part{Kind: Result, Tool: call.Tool, Value: whole, Flag: call.Flag, InCode: call.InCode || len(answers) != len(c.written)}
 		if len(answers) == len(c.written) {
 			result.Value = answers[i]
 		}

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"hash/maphash"
 	"slices"
+	"strings"
 
 	"github.com/proviso-agents/proviso/internal/traces/messages"
 )
@@ -18,6 +19,36 @@ type lastRequest struct {
 	// replied holds the parts of its reply, and sent those of all requests and replies so far.
 	replied []uint64
 	sent    map[uint64]bool
+	// said is the first text of its reply, and asked the id of its first call.
+	said  textDigest
+	asked string
+}
+
+type textDigest struct {
+	length int
+	digest uint64
+}
+
+// noteReply keeps what [lastRequest.isReworded] needs.
+func (h *lastRequest) noteReply(reply []entry) {
+	for _, e := range reply {
+		for _, part := range e.Parts {
+			if text := strings.TrimSpace(part.Text); part.Kind == messages.Text && h.said.length == 0 {
+				h.said = textDigest{len(text), maphash.String(seed, text)}
+			}
+			h.asked = cmp.Or(h.asked, part.ID)
+		}
+	}
+}
+
+// isReworded reports whether an entry is the last reply as an agent sends it back: with more after it, or with its calls as text.
+func (h *lastRequest) isReworded(e entry) bool {
+	if e.Role != messages.Assistant || len(e.Parts) == 0 || e.hasCall() {
+		return false
+	}
+	text := strings.TrimSpace(e.Parts[0].Text)
+	return h.said.length > 0 && len(text) > h.said.length && maphash.String(seed, text[:h.said.length]) == h.said.digest ||
+		h.asked != "" && strings.Contains(text, "'id': '"+h.asked+"'")
 }
 
 var seed = maphash.MakeSeed()
@@ -70,6 +101,7 @@ func (cs *conversations) continuation(c *conversation, otherwise string) (*trans
 	before := t.lastRequest
 	sent := c.partDigests(c.prompt)
 	t.lastRequest = lastRequest{length: len(digests), replied: c.partDigests(c.reply), sent: before.sent}
+	t.noteReply(c.reply)
 	if len(digests) > 0 {
 		t.digest = digests[len(digests)-1]
 	}
@@ -122,7 +154,8 @@ func (cs *conversations) extended(c *conversation, digests []uint64) *transcript
 		grown := digest != digests[len(digests)-1]
 		retried := c.isRequest && slices.ContainsFunc(c.prompt, entry.hasCallID)
 		for _, t := range waiting {
-			repeatsReply := t.replied == nil || slices.ContainsFunc(t.replied, func(d uint64) bool { return slices.Contains(rest, d) })
+			repeatsReply := t.replied == nil || slices.ContainsFunc(t.replied, func(d uint64) bool { return slices.Contains(rest, d) }) ||
+				i+1 < len(c.prompt) && t.isReworded(c.prompt[i+1])
 			if t.digest == digest && (grown && repeatsReply || !grown && retried) {
 				return t
 			}
@@ -136,13 +169,16 @@ func (e entry) hasCallID() bool {
 }
 
 // newsIn leaves out of a record's prompt what earlier records have given.
-func (h lastRequest) newsIn(c *conversation, digests []uint64) []entry {
+func (h *lastRequest) newsIn(c *conversation, digests []uint64) []entry {
 	if h.length == 0 && h.replied == nil {
 		return c.prompt
 	}
 
 	if i := slices.Index(digests, h.digest); i >= 0 && h.digest != 0 && (c.isRequest || h.digest != digests[len(digests)-1]) {
 		unrepeated := slices.Clone(h.replied)
+		if i+1 < len(c.prompt) && h.isReworded(c.prompt[i+1]) {
+			i++
+		}
 		return without(c.prompt[i+1:], func(_ int, part *messages.Part) bool {
 			j := slices.Index(unrepeated, digestOf(part))
 			if j >= 0 {

@@ -26,8 +26,8 @@ func readInspectLog(log map[string]any, r record) (runs []conversation, err erro
 
 func readInspectSample(sample map[string]any) (conversation, error) {
 	c := conversation{standsAlone: true, session: messages.Scalar(sample, "id")}
-	if epoch := messages.Scalar(sample, "epoch"); epoch != "1" && epoch != "" {
-		c.session += "_epoch_" + epoch
+	if epoch := messages.Count(messages.Scalar(sample, "epoch")); epoch > 1 {
+		c.session += fmt.Sprint("_epoch_", epoch)
 	}
 	attachments := objectOr(sample["attachments"], nil)
 	for i, message := range objectsIn(withAttachments(sample["messages"], attachments)) {
