@@ -27,8 +27,8 @@ type (
 	says   = modeltest.Reply
 )
 
-// gateURL has a library that does not read outputs, and strictURL one that does.
-var gateURL, strictURL string
+// gateURL has a library that does not read outputs, and strictURL one that does. That of readingURL is of version 2, and that of cappedURL caps tokens.
+var gateURL, strictURL, readingURL, cappedURL string
 
 func must[T any](value T, err error) T {
 	if err != nil {
@@ -38,7 +38,7 @@ func must[T any](value T, err error) T {
 }
 
 func TestMain(m *testing.M) {
-	for library, url := range map[string]*string{"library": &gateURL, "output": &strictURL} {
+	for library, url := range map[string]*string{"library": &gateURL, "output": &strictURL, "reading": &readingURL, "tokens": &cappedURL} {
 		data := must(os.MkdirTemp("", "proviso"))
 		defer os.RemoveAll(data)
 		config := pipeline.Config{Library: "testdata/" + library + ".yaml", Data: data, Listen: "127.0.0.1:0", Flags: []string{"--sync-every=1m"}}

@@ -74,8 +74,8 @@ func (t *turn) review(ctx context.Context) error {
 	if err := t.refuseIfLost(ctx, t.session.ID(), l); err != nil {
 		return err
 	}
-	if t.conversationID != "" && l.latest != nil {
-		h.start = l.latest.Response
+	if previous := t.previousTurn(); t.conversationID != "" && previous != nil {
+		h.start = previous.Response
 		h.last = locate(h.entries, h.start)
 	}
 

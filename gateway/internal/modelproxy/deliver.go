@@ -83,6 +83,9 @@ func (t *turn) record(ctx context.Context, fact *turnFact, r *reply, ids []strin
 	fact.Marks = append(fact.Marks, ids...)
 	fact.Chain, fact.After = h.chainBefore(len(h.entries)), h.last
 	fact.At, fact.Setup, fact.position = time.Now().Unix(), t.setup, t.position
+	if t.conversationID != "" {
+		fact.Conversation = digest(t.conversationID)
+	}
 	if len(h.entries) > 0 {
 		fact.AfterLength = len(h.entries[len(h.entries)-1].text)
 	}
@@ -97,5 +100,5 @@ func (t *turn) record(ctx context.Context, fact *turnFact, r *reply, ids []strin
 	for key, l := range t.linksTo(fact, r, ids, shareable) {
 		writes.Go(func() error { return t.saveLink(ctx, key, l) })
 	}
-	return errors.Join(t.ledger.save(ctx, t.caller), writes.Wait())
+	return errors.Join(t.ledger.save(ctx, t.caller, t.noteVersion()), writes.Wait())
 }

@@ -114,6 +114,9 @@ func (t *turn) introduce(ctx context.Context, body *node) (err error) {
 	t.standing = known.Profile
 	t.principal = digest(known.Tenant, known.Caller)
 	t.scope = digest(t.principal, t.user, statedUser)
+	if t.noteVersion() == 1 {
+		t.scope = t.credential // Proxies of the earlier release may be serving the same conversations.
+	}
 	return nil
 }
 

@@ -33,7 +33,8 @@ type ledger struct {
 	results map[string][]*resultFact
 	open    map[string][]*callFact
 	turns   map[string][]*turnFact
-	latest  *turnFact
+	// latest holds the last turn of each conversation that the provider holds. Under "" is the last that is too old to say.
+	latest map[string]*turnFact
 	// turnCount and callCount count what the agent has been given.
 	turnCount, callCount int
 
@@ -54,7 +55,7 @@ func (n *note) isEmpty() bool {
 
 func newLedger(session string) *ledger {
 	return &ledger{
-		noteList: noteListOf(session), applied: map[string]bool{}, agents: map[setup]string{},
+		noteList: noteListOf(session), applied: map[string]bool{}, agents: map[setup]string{}, latest: map[string]*turnFact{},
 		texts: map[string][]*textFact{}, results: map[string][]*resultFact{}, open: map[string][]*callFact{}, turns: map[string][]*turnFact{},
 	}
 }
@@ -115,7 +116,10 @@ func (l *ledger) applyTurn(turn *turnFact) {
 		l.agents[turn.Setup] = turn.Agent
 	}
 	turn.number, l.offeredTools = l.turnCount, l.offeredTools || turn.Setup.Tools != ""
-	l.latest, l.turnCount, l.callCount = turn, l.turnCount+1, l.callCount+len(turn.Calls)
+	if turn.Conversation != "" || turn.At == 0 {
+		l.latest[turn.Conversation] = turn
+	}
+	l.turnCount, l.callCount = l.turnCount+1, l.callCount+len(turn.Calls)
 }
 
 // openCalls returns the calls that have no result, the oldest first.
@@ -137,7 +141,7 @@ func (l *ledger) refresh(ctx context.Context, caller *gating.Caller) error {
 			return err
 		}
 		for _, n := range page.Entries {
-			if n.Version < 1 || n.Version > noteVersion {
+			if n.Version < 1 || n.Version > latestNoteVersion {
 				return fmt.Errorf("%w: a later release has served this session; upgrade this proxy", client.ErrUnavailable)
 			}
 			if !l.applied[n.ID] {
@@ -153,10 +157,10 @@ func (l *ledger) refresh(ctx context.Context, caller *gating.Caller) error {
 }
 
 // save writes what is unsaved, and keeps it for another try if that fails. It takes the lock itself.
-func (l *ledger) save(ctx context.Context, caller *gating.Caller) error {
+func (l *ledger) save(ctx context.Context, caller *gating.Caller, version int) error {
 	l.Lock()
 	n := l.unsaved
-	n.Version, n.ID, n.Prior, l.unsaved = noteVersion, rand.Text()[:16], l.lastStored, note{}
+	n.Version, n.ID, n.Prior, l.unsaved = version, rand.Text()[:16], l.lastStored, note{}
 	if n.isEmpty() {
 		l.Unlock()
 		return nil

@@ -44,7 +44,7 @@ func (t *turn) readLink(ctx context.Context, noteList string) (link, error) {
 }
 
 func (t *turn) saveLink(ctx context.Context, key string, l link) error {
-	l.Version, l.Session = noteVersion, t.session.ID()
+	l.Version, l.Session = t.noteVersion(), t.session.ID()
 	return t.caller.AppendNote(ctx, t.linkList(key), l)
 }
 

@@ -5,8 +5,8 @@ import (
 	"strconv"
 )
 
-// noteVersion is that of the notes that this release writes. Version 2 only adds fields, so version 1 is read as it stands.
-const noteVersion = 2
+// latestNoteVersion is the newest form of notes that this release knows. Version 2 only adds fields, so version 1 is read as it stands.
+const latestNoteVersion = 2
 
 // note is one entry of a session's notes at the gate: what one request added to the ledger.
 // It holds digests in place of inputs and results, and none of what was withheld from the model.
@@ -74,6 +74,8 @@ type turnFact struct {
 	// Before goes ahead of a turn that stays as the agent keeps it.
 	Before []json.RawMessage `json:"before,omitempty"`
 
+	// Conversation stands for the conversation that the provider holds, if the request named one.
+	Conversation string `json:"conversation,omitempty"`
 	// At is in seconds since 1970. AfterLength is the length of the request's last entry, if that is a text.
 	At          int64 `json:"at,omitempty"`
 	AfterLength int   `json:"after_length,omitempty"`
@@ -130,4 +132,14 @@ func partID(id string, part int) string {
 		id += "#" + strconv.Itoa(part+1)
 	}
 	return shortID(id)
+}
+
+// noteVersion returns the version to write. Until the fleet's semantics number says that every
+// program is upgraded, notes pass for version 1, whose readers ignore the fields that they do not know.
+func (t *turn) noteVersion() int {
+	const secondSince = 3
+	if t.standing.Semantics < secondSince {
+		return 1
+	}
+	return latestNoteVersion
 }

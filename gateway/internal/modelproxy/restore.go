@@ -1,6 +1,7 @@
 package modelproxy
 
 import (
+	"cmp"
 	"encoding/json"
 	"slices"
 )
@@ -63,7 +64,7 @@ func firstID(e *entry) string {
 
 func (t *turn) previousTurn() *turnFact {
 	if t.conversationID != "" {
-		return t.ledger.latest
+		return cmp.Or(t.ledger.latest[digest(t.conversationID)], t.ledger.latest[""])
 	}
 	return latestOf(t.ledger.turns[digest("response", t.conversation.start)], func(*turnFact) bool { return t.conversation.start != "" })
 }

@@ -71,7 +71,7 @@ func (t *turn) findOwnSession(ctx context.Context) (string, error) {
 		return "", err
 	}
 	if found.Session == "" {
-		found.Version, found.Session = noteVersion, shortID(t.ownName+"@"+t.credential[:12])
+		found.Version, found.Session = t.noteVersion(), shortID(t.ownName+"@"+t.credential[:12])
 		page, err := gating.ReadNotes[json.RawMessage](ctx, t.caller, noteListOf(found.Session))
 		switch {
 		case err != nil:
@@ -114,7 +114,7 @@ func (t *turn) beginSession(ctx context.Context) (string, error) {
 	}
 
 	// Of those that claim the name at once, the first in the list has it.
-	if err := t.caller.AppendNote(ctx, noteList, link{Version: noteVersion, Session: another}); err != nil {
+	if err := t.caller.AppendNote(ctx, noteList, link{Version: t.noteVersion(), Session: another}); err != nil {
 		return "", err
 	}
 	claims, err := gating.ReadNotes[link](ctx, t.caller, noteList+"?after=0")

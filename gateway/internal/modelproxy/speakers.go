@@ -198,7 +198,7 @@ func (t *turn) gateAnswer(ctx context.Context, e *entry, text string) (verdict, 
 
 	// One text for several calls does not say how each of them went.
 	flag := meaning.NoFlag
-	if len(e.awaited) > 1 && strings.Contains(text, "Error") {
+	if len(e.awaited) > 1 {
 		flag = meaning.Unsettled
 	}
 	var strictest verdict

@@ -63,7 +63,7 @@ func (t *turn) useStored(ctx context.Context, id, use string, settles bool) erro
 	case err != nil:
 		return err
 	case known.Use == "" && settles:
-		return t.caller.AppendNote(ctx, noteList, link{Version: noteVersion, Use: use})
+		return t.caller.AppendNote(ctx, noteList, link{Version: t.noteVersion(), Use: use})
 	case known.Use == "" || known.Use == use:
 		return nil
 	case use == usedAsHistory:

@@ -73,7 +73,7 @@ func (t *turn) serve(ctx context.Context) error {
 		for _, fact := range t.unsent {
 			t.reportNotRun(ctx, fact)
 		}
-		_ = t.ledger.save(ctx, t.caller) // It is kept for the next save.
+		_ = t.ledger.save(ctx, t.caller, t.noteVersion()) // It is kept for the next save.
 	}()
 
 	if err := t.review(ctx); err != nil {

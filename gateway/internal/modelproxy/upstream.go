@@ -147,7 +147,7 @@ func (t *turn) ask(ctx context.Context, streamer stream) (*reply, *answer, error
 		return t.ask(ctx, streamer)
 	}
 	if !succeeded && t.stream == nil {
-		_ = t.ledger.save(ctx, t.caller) // The agent's retry may reach another proxy. A failure leaves the gate to spot the repeats.
+		_ = t.ledger.save(ctx, t.caller, t.noteVersion()) // The agent's retry may reach another proxy. A failure leaves the gate to spot the repeats.
 		whole.write(t.w)
 		return nil, nil, nil
 	}

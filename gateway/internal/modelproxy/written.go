@@ -23,7 +23,7 @@ func (t *turn) prompt() string {
 // findWrittenCalls reads the calls that a reply writes as text. The text goes to the agent whole or not at all, so they are one call.
 func (t *turn) findWrittenCalls(r *reply) error {
 	text := r.shownText()
-	if len(r.calls) > 0 || t.aside || !strings.ContainsAny(text, "{(<[`:") {
+	if len(r.calls) > 0 || !strings.ContainsAny(text, "{(<[`:") {
 		return nil
 	}
 	profile, err := t.profile()
@@ -46,7 +46,7 @@ func (t *turn) findWrittenCalls(r *reply) error {
 
 // expectsWrittenCalls reports a request whose reply is likely to hold calls as text, and so is held back whole.
 func (t *turn) expectsWrittenCalls(named []string) bool {
-	if t.offer.any || t.aside {
+	if t.offer.any {
 		return false
 	}
 	prompt := t.prompt()
