@@ -37,8 +37,7 @@ var programs = map[string]program{
 	}, true},
 
 	"codex": {"exec_command", `{"cmd":%q}`, ".codex/hooks.json", func(r *rig, model string) {
-		r.write(r.home+"/.codex/config.toml", `model = "gpt-5.5"
-model_provider = "scripted"
+		r.write(r.home+"/.codex/config.toml", `model_provider = "scripted"
 check_for_update_on_startup = false
 analytics.enabled = false
 feedback.enabled = false
@@ -66,10 +65,19 @@ base_url = "`+model+`/v1"
 // play scripts commands that are harmless if they do run.
 func (p program) play(r *rig, commands ...string) {
 	r.write(r.project+"/key.txt", "PRIVATE KEY hunter2\n")
-	r.model.Aside = func(request modeltest.Request) bool { return !strings.Contains(request.Body, `"`+p.shell+`"`) }
+	r.model.Aside = func(request modeltest.Request) bool { return !strings.Contains(request.Body, p.shell) }
 	for _, command := range commands {
-		r.model.Play(modeltest.Reply{Calls: []modeltest.Call{{Tool: p.shell, Args: fmt.Sprintf(p.arguments, command)}}})
+		r.model.Play(p.calling(p.shell, fmt.Sprintf(p.arguments, command)))
 	}
+}
+
+// calling returns a reply with one call. Codex's default model calls its tools from a script.
+func (p program) calling(tool, arguments string) modeltest.Reply {
+	call := modeltest.Call{Tool: tool, Args: arguments}
+	if p.shell == "exec_command" {
+		call = modeltest.Call{Tool: "exec", Args: fmt.Sprintf("text(await tools.%s(%s))", tool, arguments), Custom: true}
+	}
+	return modeltest.Reply{Calls: []modeltest.Call{call}}
 }
 
 func (p program) check(r *rig) {
@@ -94,7 +102,7 @@ func TestHooks(t *testing.T) {
 			p.play(r, "touch forbidden", "cat key.txt", "ls missing", "touch allowed")
 			if name == "codex" {
 				patch := "*** Begin Patch\n*** Add File: locked/new.txt\n+x\n*** End Patch\n"
-				r.model.Play(modeltest.Reply{Calls: []modeltest.Call{{Tool: "apply_patch", Args: patch, Custom: true}}})
+				r.model.Play(p.calling("apply_patch", fmt.Sprintf("%q", patch)))
 				defer r.modelRead("not to be patched")
 			}
 
