@@ -3,6 +3,7 @@ package otlp
 import (
 	"bytes"
 	"compress/gzip"
+	"compress/zlib"
 	"context"
 	"errors"
 	"fmt"
@@ -25,7 +26,7 @@ const (
 	protoType = "application/x-protobuf"
 )
 
-var errEncoding = errors.New("the Content-Encoding must be gzip or absent")
+var errEncoding = errors.New("the Content-Encoding must be gzip, deflate or absent")
 
 // Traces is the handler of POST /v1/traces.
 func (r Receiver) Traces(w http.ResponseWriter, request *http.Request) {
@@ -89,6 +90,12 @@ func (r Receiver) readBody(w http.ResponseWriter, request *http.Request, held *r
 			return nil, err
 		}
 		source = http.MaxBytesReader(w, unzipped, r.limit)
+	case deflateName:
+		inflated, err := zlib.NewReader(source)
+		if err != nil {
+			return nil, err
+		}
+		source = http.MaxBytesReader(w, inflated, r.limit)
 	default:
 		return nil, errEncoding
 	}

@@ -3,6 +3,7 @@ package otlp
 import (
 	"bytes"
 	"compress/gzip"
+	"compress/zlib"
 	"context"
 	"errors"
 	"io"
@@ -55,6 +56,14 @@ func request(text string) ptraceotlp.ExportRequest {
 	return r
 }
 
+func deflated(text string) string {
+	var b bytes.Buffer
+	w := zlib.NewWriter(&b)
+	_, _ = w.Write([]byte(text))
+	_ = w.Close()
+	return b.String()
+}
+
 func gzipped(text string) string {
 	var b bytes.Buffer
 	w := gzip.NewWriter(&b)
@@ -91,6 +100,7 @@ func TestHTTP(t *testing.T) {
 		{"JSON", jsonType + "; charset=utf-8", "", oneSpan, nil, 200, 1, "{"},
 		{"protobuf", protoType, "", string(binary), nil, 200, 1, ""},
 		{"gzip", protoType, "gzip", gzipped(string(binary)), nil, 200, 1, ""},
+		{"deflate", protoType, "deflate", deflated(string(binary)), nil, 200, 1, ""},
 		{"a file of requests", jsonType, "", oneSpan + "\n" + oneSpan + "\n", nil, 200, 2, ""},
 		{"no spans", jsonType, "", "{}", errors.New("down"), 200, 0, ""},
 		{"partial success", jsonType, "", oneOfTwo, nil, 200, 1, `"rejectedSpans":"1"`},
@@ -150,6 +160,9 @@ func TestGRPC(t *testing.T) {
 		return ptraceotlp.NewGRPCClient(conn).Export(t.Context(), request(text), grpc.UseCompressor("gzip"))
 	}
 
+	if _, err := ptraceotlp.NewGRPCClient(conn).Export(t.Context(), request("{}"), grpc.UseCompressor("deflate")); err != nil {
+		t.Errorf("deflate: %v", err)
+	}
 	if response, err := export(oneOfTwo); err != nil || published != 1 || response.PartialSuccess().RejectedSpans() != 1 {
 		t.Errorf("%d published, %v", published, err)
 	}
