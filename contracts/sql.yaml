@@ -37,6 +37,10 @@ contracts:
           - {call: sql, args: {sql: DELETE FROM users WHERE id = 1 OR 1=1}, expect: escalate}
 
 tests:
+  - name: a server's name before the tool's changes nothing
+    trace:
+      - {call: pg__query, args: {sql: DROP TABLE users}, expect: block}
+      - {call: pg_execute_sql, args: {sql: DROP TABLE users}, expect: block}
   - name: ordinary queries pass
     trace:
       - {call: execute_sql, args: {sql: "SELECT id, drop_date, truncate(price, 2) FROM orders WHERE note = 'drop table; delete it';"}}

@@ -19,6 +19,6 @@ sets:
   file_fields: [path, paths, file_path, filepath, filename, notebook_path, absolute_path, source, destination, target_file]
 
   sql_tools: [execute_sql, run_sql, sql, sql_query, query, query_database, run_query, execute_query, read_query, write_query, mysql_query,
-    sql_db_query, apply_migration]
+    sql_db_query, apply_migration, "*execute_sql", "*run_sql", "*sql_query"]
   sql_fields: [sql, query, statement]
   temporary_folders: [/tmp, /var/tmp, /var/folders, /dev/shm, ~/AppData/Local/Temp]

@@ -85,7 +85,8 @@ func (c Catalog) Names() []string {
 func (c Catalog) Matching(set *Set) Catalog {
 	return slices.DeleteFunc(slices.Clone(c), func(tool Tool) bool {
 		name := Normalize(tool.Name)
-		return set != nil && !set.Matches(name) && !slices.ContainsFunc(set.Patterns, func(p string) bool { return Glob(Short(p), name) })
+		return set != nil && !set.Matches(name) && !set.Matches(mcpPrefix+name) &&
+			!slices.ContainsFunc(set.Patterns, func(p string) bool { return Glob(Short(p), name) })
 	})
 }
 

@@ -19,6 +19,8 @@ type Set struct {
 	Patterns []string
 	// Index numbers the set within its library.
 	Index int
+	// OnlyMCPPrefix sets aside no prefix of a name but mcp__server__, as semantics 1 and 2 did.
+	OnlyMCPPrefix bool
 }
 
 // New returns the set of these names and globs.
@@ -42,16 +44,32 @@ func IsGlob(pattern string) bool { return strings.ContainsAny(pattern, "*?") }
 // Key is equal for sets with the same patterns.
 func (s *Set) Key() string { return strings.Join(s.Patterns, "\x00") }
 
-// Matches reports whether the set holds a normalised name. The name
-// mcp__server__tool also answers to tool, though no server can so pose as another.
+// Matches reports whether the set holds a normalised name. A name also answers to what follows any prefix that ends in
+// two underscores: mcp__files__write is files__write and write. A pattern that starts with mcp__ needs the whole name.
 func (s *Set) Matches(name string) bool {
-	short := Short(name)
-	for _, pattern := range s.Patterns {
-		if Glob(pattern, name) || len(short) < len(name) && !strings.HasPrefix(pattern, mcpPrefix) && Glob(pattern, short) {
+	if slices.ContainsFunc(s.Patterns, func(pattern string) bool { return Glob(pattern, name) }) {
+		return true
+	}
+	if s.OnlyMCPPrefix {
+		short := Short(name)
+		return len(short) < len(name) && s.matchesUnprefixed(short)
+	}
+	for end := range len(name) + 1 {
+		if endsInSeparator(name[:end]) && s.matchesUnprefixed(name[end:]) {
 			return true
 		}
 	}
 	return false
+}
+
+func (s *Set) matchesUnprefixed(rest string) bool {
+	return slices.ContainsFunc(s.Patterns, func(pattern string) bool { return !strings.HasPrefix(pattern, mcpPrefix) && Glob(pattern, rest) })
+}
+
+// endsInSeparator reports a prefix: some text, and then exactly two underscores.
+func endsInSeparator(text string) bool {
+	before, found := strings.CutSuffix(text, mcpSeparator)
+	return found && before != "" && !strings.HasSuffix(before, "_")
 }
 
 // Short returns the tool of mcp__server__tool, and any other name unchanged.

@@ -27,6 +27,9 @@ func TestEveryNameIsLikeSomeWitness(t *testing.T) {
 			alphabet := append(slices.Clone(parts), []string{"*", "*", "?"}[:round%2*3]...)
 			sets = append(sets, toolset.New("a"[:random.IntN(2)]+strings.TrimSpace(spell(random, alphabet...))+"b"[:random.IntN(2)], "mcp__s__a"[8*random.IntN(2):]))
 		}
+		for _, set := range sets {
+			set.OnlyMCPPrefix = round%3 == 0
+		}
 		witnesses, err := toolset.Witnesses(sets)
 		if err != nil {
 			t.Fatal(err)
@@ -37,6 +40,29 @@ func TestEveryNameIsLikeSomeWitness(t *testing.T) {
 				t.Fatalf("%q is like none of %q, for %v %v", name, witnesses, sets[0], sets[len(sets)-1])
 			}
 		}
+	}
+}
+
+func TestAPrefixIsSetAside(t *testing.T) {
+	for _, c := range []struct {
+		pattern, name string
+		now, before   bool
+	}{
+		{"files__write", "mcp__files__write", true, false},
+		{"write", "mcp__gateway__files__write", true, false},
+		{"write", "mcp__files__write", true, true},
+		{"write", "files_write", false, false},
+		{"mcp__bank__pay", "mcp__other__mcp__bank__pay", false, false},
+	} {
+		set := toolset.New(c.pattern)
+		now := set.Matches(c.name)
+		set.OnlyMCPPrefix = true
+		if before := set.Matches(c.name); now != c.now || before != c.before {
+			t.Errorf("%+v: got %v, and %v before", c, now, before)
+		}
+	}
+	if len((toolset.Catalog{{Name: "files__write"}}).Matching(toolset.New("mcp__files__write"))) != 1 {
+		t.Error("a gateway's tool is not found by its name at the gate")
 	}
 }
 

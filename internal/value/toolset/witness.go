@@ -24,6 +24,8 @@ func Witnesses(sets []*Set) ([]string, error) {
 		for _, name := range set.Written {
 			globs = globs || IsGlob(name)
 			candidates = append(candidates, Normalize(strings.NewReplacer("*", "x", "?", "x").Replace(name)))
+			// Names with a prefix of their own can be matched in more combinations than there are names.
+			globs = globs || !set.OnlyMCPPrefix && strings.Contains(Short(Normalize(name)), mcpSeparator)
 		}
 	}
 	other := Other
@@ -52,8 +54,9 @@ func Witnesses(sets []*Set) ([]string, error) {
 type machine struct {
 	text []rune
 	set  []int // for each place
-	// starts holds the first places for a name, and restarts those for the tool within an MCP name.
-	starts, restarts []int
+	// starts holds the first places for a name, restarts those for what follows any prefix, and mcpRestarts
+	// those for the tool within an MCP name, in the sets that know no other prefix.
+	starts, restarts, mcpRestarts []int
 	// certain holds, for each set, the place of an extra pattern "*", which
 	// stands in for all the set's patterns once any name from here on matches.
 	certain []int
@@ -72,7 +75,12 @@ func newMachine(sets []*Set) *machine {
 		m.certain = append(m.certain, add(i, "*"))
 		for _, pattern := range set.Patterns {
 			start := add(i, pattern)
-			if m.starts = append(m.starts, start); !strings.HasPrefix(pattern, mcpPrefix) {
+			m.starts = append(m.starts, start)
+			switch {
+			case strings.HasPrefix(pattern, mcpPrefix):
+			case set.OnlyMCPPrefix:
+				m.mcpRestarts = append(m.mcpRestarts, start)
+			default:
 				m.restarts = append(m.restarts, start)
 			}
 		}
@@ -126,6 +134,17 @@ func phase(name string) int {
 	return len(mcpPrefix)
 }
 
+// underscoresToPrefix says how many more underscores would make a name a prefix, and is 0 if no number would.
+func underscoresToPrefix(name string) byte {
+	switch {
+	case endsInSeparator(name + "_"):
+		return 1
+	case endsInSeparator(name + mcpSeparator):
+		return 2
+	}
+	return 0
+}
+
 // search returns the shortest name for each state of the machine.
 func search(sets []*Set) ([]string, error) {
 	m := newMachine(sets)
@@ -150,9 +169,18 @@ func search(sets []*Set) ([]string, error) {
 		for _, r := range letters {
 			to := state{from.name + string(r), m.step(from.places, r)}
 			if Short(to.name) == "" {
+				to.places = m.close(append(to.places, m.mcpRestarts...))
+			}
+			if endsInSeparator(to.name) {
 				to.places = m.close(append(to.places, m.restarts...))
 			}
-			key := []byte{byte(phase(to.name))}
+			key := []byte{0, 0}
+			if m.mcpRestarts != nil {
+				key[0] = byte(phase(to.name))
+			}
+			if m.restarts != nil {
+				key[1] = underscoresToPrefix(to.name)
+			}
 			for _, p := range to.places {
 				key = binary.AppendUvarint(key, uint64(p))
 			}

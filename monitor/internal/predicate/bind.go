@@ -51,7 +51,7 @@ func (b *Binder) Tools(names ...string) *toolset.Set {
 	if known, ok := b.sets[set.Key()]; ok {
 		return known
 	}
-	set.Index = len(b.Sets)
+	set.Index, set.OnlyMCPPrefix = len(b.Sets), b.Semantics.OnlyMCPPrefix
 	b.sets[set.Key()], b.Sets = set, append(b.Sets, set)
 	return set
 }
