@@ -36,6 +36,20 @@ contracts:
           - {call: Bash, args: {command: proviso approvals list}}
           - {call: Bash, args: {command: proviso approvals approve apr-0-3-0}, expect: escalate}
 
+  - id: coding-no-open-shell
+    description: A shell with no script needs a person's approval, since what is typed into it may go unchecked. Run each command by itself.
+    severity: high
+    on_violation: escalate
+    guarantee: >-
+      G(Surely(Runs([sh, bash, zsh, dash, ksh, ash, fish, csh, tcsh], "!^[^-]|^--(version|help)$"))
+        -> ArgHas($shell_tools, $shell_fields, "sh( +-\w*)* *<|\| *[\w/ -]*sh\b"))
+    tests:
+      - trace:
+          - {call: Bash, args: {command: bash}, expect: escalate}
+          - {call: exec_command, args: {cmd: cd app && /bin/zsh -il}, expect: escalate}
+          - {call: Bash, args: {command: "bash build.sh && bash -lc 'make' && bash --version"}}
+          - {call: Bash, args: {command: "bash <<'EOF'\nmake\nEOF"}}
+
   - id: coding-no-force-push
     description: Never rewrite or delete a remote branch. Push to a new branch instead.
     severity: high

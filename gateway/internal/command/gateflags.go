@@ -22,6 +22,14 @@ func gateFlags(cmd *cobra.Command) *client.Options {
 	return options
 }
 
+func callerOf(options client.Options) (*gating.Caller, error) {
+	gate, err := gating.NewGate(options)
+	if err != nil {
+		return nil, err
+	}
+	return gate.Caller("", "", 0)
+}
+
 // listenOptions say where a proxy or a gateway serves.
 type listenOptions struct{ address, certFile, keyFile string }
 

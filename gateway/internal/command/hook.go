@@ -9,7 +9,9 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -17,6 +19,7 @@ import (
 	"github.com/proviso-agents/proviso/client"
 	"github.com/proviso-agents/proviso/gateway/internal/hook"
 	"github.com/proviso-agents/proviso/internal/cli"
+	"github.com/proviso-agents/proviso/schemas"
 )
 
 func hookCommand() *cobra.Command {
@@ -45,7 +48,9 @@ func hostCommand(host *hook.Host) *cobra.Command {
 	tokenFile := cmd.Flags().String("token-file", "", "read the bearer token from this `FILE`")
 	settings := cmd.Flags().Bool("print-settings", false, "print the settings that install the hook with these flags")
 	install := cmd.Flags().Bool("install", false, "add those settings to "+host.SettingsFile+" in this folder")
+	cmd.Flags().String("shell", string(hostShell()), "write the settings for this `SHELL`: sh or powershell")
 	cli.IgnoreEnvironment(cmd.Flags(), "install")
+	cli.IgnoreEnvironment(cmd.Flags(), "shell")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if *install {
@@ -60,9 +65,20 @@ func hostCommand(host *hook.Host) *cobra.Command {
 			// The event is unknown, and only status 2 refuses every kind.
 			return errors.Join(err, json.NewEncoder(cmd.OutOrStdout()).Encode(step.Failure(err)))
 		}
-		return json.NewEncoder(cmd.OutOrStdout()).Encode(answerHook(cmd.Context(), step, *options, *tokenFile))
+		answer := answerHook(cmd.Context(), step, *options, *tokenFile)
+		if step.Warning != "" {
+			cmd.PrintErrln(step.Warning) // Not every host's answer has room for it.
+		}
+		return json.NewEncoder(cmd.OutOrStdout()).Encode(answer)
 	}
 	return cmd
+}
+
+func hostShell() hook.Shell {
+	if runtime.GOOS == "windows" {
+		return hook.PowerShell
+	}
+	return hook.POSIX
 }
 
 func answerHook(ctx context.Context, step *hook.Step, options client.Options, tokenFile string) any {
@@ -93,7 +109,29 @@ func installHook(cmd *cobra.Command, host *hook.Host, options *client.Options) e
 	if host.Name == "codex" {
 		cmd.PrintErrln("Codex skips a hook until you trust it: type /hooks in Codex.")
 	}
+	if host.Name == "cursor" {
+		cmd.PrintErrln("Cursor lets a hook withhold only an MCP tool's result: that of a command or a file reaches the model even when it is refused.")
+	}
+	printBlindSpots(cmd, *options)
 	return nil
+}
+
+func printBlindSpots(cmd *cobra.Command, options client.Options) {
+	if token, err := os.ReadFile(cmd.Flag("token-file").Value.String()); err == nil {
+		options.Token = string(token)
+	}
+	options.Timeout = min(options.Timeout, time.Second) // The gate is often started later.
+	var sentences []string
+	caller, err := callerOf(options)
+	if err == nil {
+		sentences, err = caller.BlindSpots(cmd.Context(), schemas.ByHook)
+	}
+	if err != nil {
+		cmd.PrintErrln("The gate could not be asked which contracts hooks cannot enforce; run proviso check --way hook.")
+	}
+	for _, sentence := range sentences {
+		cmd.PrintErrln(sentence)
+	}
 }
 
 func printHookSettings(cmd *cobra.Command, out io.Writer, host *hook.Host, options *client.Options) error {
@@ -104,7 +142,7 @@ func printHookSettings(cmd *cobra.Command, out io.Writer, host *hook.Host, optio
 	words := []string{program, "hook", host.Name, "--server", options.Server}
 	cmd.Flags().Visit(func(flag *pflag.Flag) {
 		switch value := flag.Value.String(); flag.Name {
-		case "server", "print-settings", "install":
+		case "server", "print-settings", "install", "shell":
 		case "token":
 			cmd.PrintErrln("The token is left out of the settings: use --token-file, or set PROVISO_TOKEN for " + host.Title + ".")
 		case "token-file":
@@ -120,5 +158,5 @@ func printHookSettings(cmd *cobra.Command, out io.Writer, host *hook.Host, optio
 	if strings.Contains(program, "go-build") {
 		cmd.PrintErrln("This program was started by `go run` and will be deleted: install it, and print the settings again.")
 	}
-	return host.WriteSettings(out, words, options.Timeout+options.ApprovalWait)
+	return host.WriteSettings(out, hook.Shell(cmd.Flag("shell").Value.String()), words, options.Timeout+options.ApprovalWait)
 }

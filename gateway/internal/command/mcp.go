@@ -4,12 +4,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 
 	"github.com/spf13/cobra"
 
 	"github.com/proviso-agents/proviso/client"
+	"github.com/proviso-agents/proviso/gateway/internal/gating"
 	"github.com/proviso-agents/proviso/gateway/internal/mcpproxy"
 	"github.com/proviso-agents/proviso/internal/text/terminal"
+	"github.com/proviso-agents/proviso/schemas"
 )
 
 type mcpOptions struct {
@@ -17,7 +20,8 @@ type mcpOptions struct {
 	listen *listenOptions
 
 	upstream, upstreams, session, pins string
-	headers, accept                    []string
+	issuer, publicURL                  string
+	headers, accept, scopes            []string
 	shared, allowNoTokens              bool
 }
 
@@ -41,6 +45,9 @@ func mcpCommand() *cobra.Command {
 	flags.StringVar(&o.pins, "pins", "", "record each tool's definition in this `FILE`, and refuse a tool that changes")
 	flags.StringArrayVar(&o.accept, "accept", nil, "accept the changed definition of this `TOOL` in the pins, and exit; may be repeated")
 	flags.BoolVar(&o.allowNoTokens, "allow-no-tokens", false, "listen beyond loopback although the gate has no tokens")
+	flags.StringVar(&o.issuer, "oidc-issuer", "", "with --listen, tell clients to log in at this `URL`, the gate's issuer")
+	flags.StringArrayVar(&o.scopes, "oidc-scope", nil, "a `SCOPE` that clients should ask the issuer for; may be repeated")
+	flags.StringVar(&o.publicURL, "public-url", "", "the `URL` of /mcp as clients know it, behind a load balancer")
 
 	// Args runs before the environment is read: a PROVISO_LISTEN that is there for the gate must not turn a client's proxy into a gateway.
 	cmd.Args = func(*cobra.Command, []string) error {
@@ -91,11 +98,12 @@ func (o *mcpOptions) servers(cmd *cobra.Command, args []string) ([]mcpproxy.Serv
 }
 
 func (o *mcpOptions) serveOne(cmd *cobra.Command, server mcpproxy.Server, pins *mcpproxy.Pins) error {
-	gate, err := client.New(*o.gate)
+	caller, err := callerOf(*o.gate)
 	if err != nil {
 		return err
 	}
-	session := gate.Session(o.session)
+	session := caller.SessionBy(schemas.ByMCP, o.session)
+	defer o.logBlindSpots(cmd.Context(), caller)()
 	o.gate.Logger.Info("gating", "session", session.ID(), "server", o.gate.Server)
 
 	err = mcpproxy.Run(cmd.Context(), session, server.Upstream, pins, cmd.InOrStdin(), cmd.OutOrStdout(), o.gate.Logger)
@@ -112,18 +120,51 @@ func (o *mcpOptions) serveMany(cmd *cobra.Command, servers []mcpproxy.Server, pi
 	}
 	defer listener.Close()
 	if o.gate.Token != "" {
-		o.gate.Logger.Warn("--token is not used with --listen: each caller brings its own")
+		o.gate.Logger.Warn("--token is not used for calls with --listen: each caller brings its own")
 	}
 
-	shared, err := mcpproxy.NewGateway(cmd.Context(), mcpproxy.Config{
+	config := mcpproxy.Config{
 		Gate: *o.gate, Servers: servers, Pins: pins, Session: o.session, AllowNoTokens: o.allowNoTokens || listener.Loopback,
-	})
+		Issuer: o.issuer, Scopes: o.scopes,
+	}
+	if o.publicURL != "" {
+		config.PublicURL, err = gating.ParseUpstream(o.publicURL)
+		if err != nil {
+			return fmt.Errorf("--public-url: %w", err)
+		}
+	}
+	caller, err := callerOf(*o.gate)
+	if err != nil {
+		return err
+	}
+	defer o.logBlindSpots(cmd.Context(), caller)()
+
+	shared, err := mcpproxy.NewGateway(cmd.Context(), config)
 	if err != nil {
 		return err
 	}
 	defer shared.Close()
 	o.gate.Logger.Info("listening", "url", listener.URL+"/mcp", "server", o.gate.Server)
 	return listener.Serve(cmd.Context(), shared, o.gate.Logger)
+}
+
+// logBlindSpots asks in the background, so that a gate that is down does not delay the start. Call stop before returning.
+func (o *mcpOptions) logBlindSpots(ctx context.Context, caller *gating.Caller) (stop func()) {
+	ctx, cancel := context.WithCancel(ctx)
+	var asking sync.WaitGroup
+	asking.Go(func() {
+		sentences, err := caller.BlindSpots(ctx, schemas.ByMCP)
+		if err != nil && ctx.Err() == nil {
+			o.gate.Logger.Warn("could not ask which contracts MCP cannot enforce; run proviso check --way mcp", "error", err)
+		}
+		for _, sentence := range sentences {
+			o.gate.Logger.Warn(sentence)
+		}
+	})
+	return func() {
+		cancel()
+		asking.Wait()
+	}
 }
 
 func acceptChanges(cmd *cobra.Command, pins *mcpproxy.Pins, tools []string) error {

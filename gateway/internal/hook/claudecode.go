@@ -6,6 +6,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/proviso-agents/proviso/internal/meaning"
 )
 
 const permissionDenied = "PermissionDenied"
@@ -17,8 +19,11 @@ var claudeCode = &Host{
 		"UserPromptSubmit": beforePrompt, "Stop": beforeStop, "SessionEnd": atEnd,
 	},
 	read: readClaudeCode, write: writeClaudeCode,
-	settings: func(h *Host, command string, seconds int) object {
+	settings: func(h *Host, command commandLine, seconds int) object {
 		return groupedSettings(h, command, seconds, func(handler object, blocks bool) {
+			if command.shell == PowerShell {
+				handler["shell"] = "powershell"
+			}
 			if blocks {
 				handler["onFailure"] = "block"
 			}
@@ -36,7 +41,11 @@ func readClaudeCode(s *Step) {
 	case s.phase == afterFailure:
 		s.failure = cmp.Or(s.input.text("error"), "error")
 	case s.phase == afterTool:
-		s.result = s.input.captured("tool_response")
+		// A failure has a hook of its own. A command that goes on in the background has not ended.
+		s.result, s.flag = s.input.captured("tool_response"), meaning.Succeeded
+		if response := s.input.object("tool_response"); response["backgroundTaskId"] != nil || response["isAsync"] == true || s.args["run_in_background"] == true {
+			s.flag = meaning.Unsettled
+		}
 	case s.phase == beforeStop:
 		s.text = s.input.optional("last_assistant_message")
 	}
@@ -61,8 +70,8 @@ type specific struct {
 
 func writeClaudeCode(s *Step, v verdict) any {
 	switch {
-	case s.phase == afterTool && v.redacted != nil:
-		return output{Specific: &specific{Event: s.event, UpdatedToolOutput: v.redacted}}
+	case s.phase == afterTool && v.redacted != nil && (s.returnEvent().Error == "" || s.isMCP()):
+		return output{Specific: &specific{Event: s.event, UpdatedToolOutput: s.inHostsShape(v.redacted)}}
 	case s.phase == afterTool && v.refusal != "":
 		// "block" alone would leave the result in front of the model.
 		return output{Decision: "block", Reason: v.reason(), Specific: &specific{Event: s.event, UpdatedToolOutput: s.replacement(v.reason())}}

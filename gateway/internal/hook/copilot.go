@@ -2,8 +2,10 @@ package hook
 
 import (
 	"cmp"
+	"strings"
 
 	"github.com/proviso-agents/proviso/gateway/internal/gating"
+	"github.com/proviso-agents/proviso/internal/meaning"
 )
 
 var copilot = &Host{
@@ -14,8 +16,10 @@ var copilot = &Host{
 		"userPromptTransformed": beforePrompt, "agentStop": beforeStop, "sessionEnd": atEnd,
 	},
 	read: readCopilot, write: writeCopilot,
-	settings: func(h *Host, command string, seconds int) object {
-		return flatSettings(h, func(phase) object { return object{"type": "command", "bash": command, "timeoutSec": seconds} })
+	settings: func(h *Host, command commandLine, seconds int) object {
+		return flatSettings(h, func(phase) object {
+			return object{"type": "command", "bash": command.posix, "powershell": command.powerShell, "timeoutSec": seconds}
+		})
 	},
 }
 
@@ -65,6 +69,10 @@ func readCopilot(s *Step) {
 			s.result = result.text("textResultForLlm", "text_result_for_llm")
 		}
 		s.failIf(cmp.Or(result.text("resultType", "result_type"), "success") != "success")
+		s.flag = meaning.Succeeded
+		if isShell := s.tool == "bash" || s.tool == "powershell"; isShell && !strings.Contains(gating.Text(s.result), "exit code ") {
+			s.flag = meaning.Unsettled // The text of a command that has ended gives its status.
+		}
 	}
 }
 

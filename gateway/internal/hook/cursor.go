@@ -5,7 +5,7 @@ import (
 	"encoding/json"
 	"strings"
 
-	"github.com/proviso-agents/proviso/gateway/internal/gating"
+	"github.com/proviso-agents/proviso/internal/meaning"
 )
 
 var cursor = &Host{
@@ -15,8 +15,10 @@ var cursor = &Host{
 		"beforeSubmitPrompt": beforePrompt, "stop": beforeStop, "sessionEnd": atEnd,
 	},
 	read: readCursor, write: writeCursor,
-	settings: func(h *Host, command string, seconds int) object {
-		return flatSettings(h, func(at phase) object { return object{"command": command, "timeout": seconds, "failClosed": blocks(at)} })
+	settings: func(h *Host, command commandLine, seconds int) object {
+		return flatSettings(h, func(at phase) object {
+			return object{"command": command.plain(), "timeout": seconds, "failClosed": blocks(at)}
+		})
 	},
 }
 
@@ -29,7 +31,7 @@ func readCursor(s *Step) {
 	s.cwd = cmp.Or(s.cwd, s.project)
 	s.args = argumentsOf(s.tool, in["tool_input"])
 	if tool, isMCP := strings.CutPrefix(s.tool, "MCP:"); isMCP {
-		s.tool = tool
+		s.tool, s.viaMCP = tool, true
 	}
 	s.stoppedBefore = in["loop_count"] != nil && in["loop_count"] != json.Number("0")
 
@@ -37,9 +39,9 @@ func readCursor(s *Step) {
 	case afterFailure:
 		s.failure = cmp.Or(in.text("error_message", "error"), "error")
 	case afterTool:
-		s.result = in.captured("tool_output")
+		s.result, s.flag = in.captured("tool_output"), meaning.Succeeded
 		if in.optional("tool_output") != nil {
-			s.result = gating.ResultOf(in.text("tool_output"))
+			s.result = meaning.ValueOf(in.text("tool_output"))
 		}
 		result, _ := s.result.(object)
 		s.failIf(result["isError"] == true || s.tool == "Shell" && result["exitCode"] != nil && result["exitCode"] != json.Number("0"))
@@ -58,7 +60,7 @@ func writeCursor(s *Step, v verdict) any {
 	case s.phase == beforeStop && refused:
 		return object{"followup_message": v.reason()}
 	case s.phase == afterTool && v.redacted != nil && s.failure == "":
-		return object{"updated_mcp_tool_output": v.redacted}
+		return object{"updated_mcp_tool_output": s.inHostsShape(v.redacted)}
 	case s.phase == afterTool && refused:
 		return object{"updated_mcp_tool_output": object{"content": textBlocks(v.reason())}, "additional_context": v.reason()}
 	case s.phase == afterTool && v.prompt != "":

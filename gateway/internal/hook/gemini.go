@@ -1,7 +1,10 @@
 package hook
 
 import (
+	"regexp"
+
 	"github.com/proviso-agents/proviso/gateway/internal/gating"
+	"github.com/proviso-agents/proviso/internal/meaning"
 )
 
 var gemini = &Host{
@@ -10,12 +13,15 @@ var gemini = &Host{
 		"BeforeTool": beforeTool, "AfterTool": afterTool, "BeforeAgent": beforePrompt, "AfterAgent": beforeStop, "SessionEnd": atEnd,
 	},
 	read: readGemini, write: writeGemini,
-	settings: func(h *Host, command string, seconds int) object {
+	settings: func(h *Host, command commandLine, seconds int) object {
 		return groupedSettings(h, command, seconds, func(handler object, _ bool) {
 			handler["name"], handler["timeout"] = "proviso", handler["timeout"].(int)*1000
 		})
 	},
 }
+
+// geminiUnfinished finds what the shell tool writes, in place of an exit code, of a command that was killed or goes on.
+var geminiUnfinished = regexp.MustCompile(`(?m)^(?:Signal: [^(]|Command (?:was (?:automatically )?cancelled|is running in background|moved to background))`)
 
 func readGemini(s *Step) {
 	// Gemini's own name for the tool, mcp_server_tool, does not say where the server's ends.
@@ -33,6 +39,10 @@ func readGemini(s *Step) {
 		s.result = response.captured("llmContent")
 		if response == nil {
 			s.result = s.input.captured("tool_response")
+		}
+		s.flag = meaning.Succeeded
+		if s.tool == "run_shell_command" && (s.args["is_background"] == true || geminiUnfinished.MatchString(gating.Text(s.result))) {
+			s.flag = meaning.Unsettled
 		}
 	}
 }

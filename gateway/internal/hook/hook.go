@@ -5,15 +5,20 @@
 package hook
 
 import (
+	"cmp"
 	"context"
+	"crypto/rand"
 	"crypto/sha256"
 	"errors"
 	"fmt"
 	"net/http"
+	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/proviso-agents/proviso/client"
 	"github.com/proviso-agents/proviso/gateway/internal/gating"
+	"github.com/proviso-agents/proviso/internal/meaning"
 	"github.com/proviso-agents/proviso/schemas"
 )
 
@@ -48,10 +53,17 @@ type Step struct {
 	// result is nil if it was not captured. failure is the text of a call that failed.
 	result  any
 	failure string
+	// flag is what the host says of a result that is no failure.
+	flag meaning.Flag
+	// viaMCP says that the tool is an MCP server's, though its name does not.
+	viaMCP bool
 	// text is the user's prompt or the model's last message, and nil if it was not given.
 	text *string
 	// stoppedBefore says that a hook has already kept the agent from stopping in this turn.
 	stoppedBefore bool
+
+	// Warning is set by Answer if the user should know that something goes unchecked.
+	Warning string
 }
 
 // verdict is what a host is told. The zero value is no objection.
@@ -101,22 +113,28 @@ func (s *Step) Failure(cause error) any {
 }
 
 func (s *Step) decide(ctx context.Context, caller *gating.Caller) (verdict, error) {
-	session := caller.Session(s.session)
+	session := caller.SessionBy(schemas.ByHook, s.session)
 	switch s.phase {
 	case beforeTool:
 		if s.tool == "" || s.args == nil {
 			return verdict{}, errors.New("the hook's input needs the tool's name, and arguments that are an object")
 		}
-		if err := s.setFolders(ctx, caller, session); err != nil {
+		var asking sync.WaitGroup
+		asking.Go(func() { session.Profile(ctx) })
+		err := s.setFolders(ctx, caller, session)
+		asking.Wait()
+		if err != nil {
 			return verdict{}, err
 		}
-		v := judge(ctx, session, s.toolEvent(schemas.Call))
-		v.prompt = "" // The return's decision repeats it, when it is due.
-		return v, nil
+		return s.decideCall(ctx, session), nil
 	case afterTool, afterFailure:
-		return judge(ctx, session, s.toolEvent(schemas.Return)), nil
+		return s.decideReturn(ctx, session, meaning.Open(s.tool, s.args), s.returnEvent()), nil
 	case beforePrompt:
-		return judge(ctx, session, s.promptEvent()), nil
+		// Only here is cwd surely not the model's choice.
+		if err := s.findProject(ctx, caller); err != nil {
+			return verdict{}, err
+		}
+		return s.decidePrompt(ctx, session), nil
 	case beforeStop:
 		return s.decideStop(ctx, session)
 	}
@@ -126,7 +144,7 @@ func (s *Step) decide(ctx context.Context, caller *gating.Caller) (verdict, erro
 	return verdict{}, nil
 }
 
-func judge(ctx context.Context, session *client.Session, ev schemas.Event) verdict {
+func judge(ctx context.Context, session *gating.Session, ev schemas.Event) verdict {
 	decision, _ := session.Gate(ctx, ev)
 	return verdictOf(decision)
 }
@@ -139,23 +157,50 @@ func verdictOf(decision schemas.Decision) verdict {
 	return verdict{refusal: decision.Message, redacted: redacted}
 }
 
-func (s *Step) toolEvent(kind schemas.Kind) schemas.Event {
-	ev := schemas.Event{Kind: kind, Tool: s.tool, CallID: s.callID}
-	switch {
-	case kind == schemas.Call:
-		ev.Args = gating.WithPatchPaths(s.tool, s.args)
-	case s.failure != "":
-		ev.Error = s.failure
-	default:
-		ev.Result = s.result
+// decideCall gates each call that the step's call stands for.
+func (s *Step) decideCall(ctx context.Context, session *gating.Session) verdict {
+	parts := meaning.Open(s.tool, s.args)
+	for i, part := range parts {
+		v := verdict{refusal: "Refused."}
+		if part.Tool != schemas.UnknownTool {
+			v = judge(ctx, session, s.identified(part.Event(""), i))
+		}
+		if v.refusal == "" {
+			continue
+		}
+		if part.Cause != "" {
+			v.refusal += " A part of the call is unknown: " + part.Cause + "."
+		}
+		s.decideReturn(ctx, session, parts[:i], schemas.Event{Kind: schemas.Return, Error: "the call was not run"})
+		return v
 	}
+	return verdict{warning: s.Warning} // A return's decision repeats the call's prompt, when it is due.
+}
 
-	if s.callID == "" {
-		// The host gives no id, so a return finds its call by the arguments.
-		ev.CallID = fingerprint(s.tool, s.args)
-	} else {
+// decideReturn gives one result to each part of a call. Two different objections withhold all of it.
+func (s *Step) decideReturn(ctx context.Context, session *gating.Session, parts []meaning.Call, ev schemas.Event) (overall verdict) {
+	for i, part := range parts {
+		ev.Tool = part.Tool
+		switch v := judge(ctx, session, s.identified(ev, i)); {
+		case overall.refusal == "":
+			overall = v
+		case v.refusal != "" && v.refusal != overall.refusal:
+			overall = verdict{refusal: "The result was withheld."}
+		}
+	}
+	return overall
+}
+
+// identified gives ids to the event of one part of the step's call.
+func (s *Step) identified(ev schemas.Event, part int) schemas.Event {
+	// Where the host gives no id, a return finds its call by the arguments.
+	ev.CallID = cmp.Or(s.callID, fingerprint(s.tool, s.args))
+	if part > 0 {
+		ev.CallID += "#" + strconv.Itoa(part)
+	}
+	if s.callID != "" {
 		// A deferred call fires its hooks again, and then counts once.
-		ev.ID = fmt.Sprintf("%s:%s:%s", s.callID, kind, fingerprint(s.tool, s.args, s.result, s.failure))
+		ev.ID = fmt.Sprintf("%s:%s:%s", ev.CallID, ev.Kind, fingerprint(s.tool, s.args, s.result, s.failure))
 	}
 	return ev
 }
@@ -164,18 +209,40 @@ func fingerprint(values ...any) string {
 	return fmt.Sprintf("%.8x", sha256.Sum256(gating.Encode(values)))
 }
 
-func (s *Step) promptEvent() schemas.Event {
-	switch {
-	case s.text == nil:
-		return schemas.Event{Kind: schemas.Input, Partial: true}
-	case gating.IsRelayed(*s.text) || s.depth > 0:
-		return gating.Relayed(*s.text)
+// decidePrompt gates each speaker's part of a prompt. A sub-agent's prompt was written by a model.
+func (s *Step) decidePrompt(ctx context.Context, session *gating.Session) (overall verdict) {
+	if s.text == nil && s.depth > 0 {
+		return judge(ctx, session, schemas.Event{Kind: schemas.Return, Tool: schemas.RelayedTool, CallID: rand.Text()})
 	}
-	return schemas.Event{Kind: schemas.Input, Text: *s.text}
+	if s.text == nil {
+		return judge(ctx, session, schemas.Event{Kind: schemas.Input, Partial: true})
+	}
+
+	var shown []string
+	redacted := false
+	for _, ev := range (meaning.Turn{Text: *s.text, InBranch: s.depth > 0}).Read().Events() {
+		text := ev.Text
+		if ev.Kind == schemas.Return {
+			text, ev.CallID = gating.Text(ev.Result), rand.Text()
+		}
+		v := judge(ctx, session, ev)
+		switch {
+		case v.redacted != nil:
+			text, redacted = gating.Text(v.redacted), true
+		case v.refusal != "":
+			return v
+		}
+		shown, overall.prompt = append(shown, text), cmp.Or(v.prompt, overall.prompt)
+	}
+	if redacted {
+		text := strings.Join(shown, "\n")
+		return verdict{refusal: text, redacted: text}
+	}
+	return overall
 }
 
 // decideStop ends a turn, not the session.
-func (s *Step) decideStop(ctx context.Context, session *client.Session) (verdict, error) {
+func (s *Step) decideStop(ctx context.Context, session *gating.Session) (verdict, error) {
 	var reasons []string
 	if s.text != nil && *s.text != "" {
 		decision, err := session.Gate(ctx, schemas.Event{Kind: schemas.Output, Text: *s.text})
@@ -183,7 +250,7 @@ func (s *Step) decideStop(ctx context.Context, session *client.Session) (verdict
 		case err != nil:
 			return verdict{}, err
 		case v.redacted != nil:
-			reasons = append(reasons, gating.RedactionOpening+" Say only this in its place: "+v.refusal)
+			reasons = append(reasons, meaning.RedactionOpening+" Say only this in its place: "+v.refusal)
 		case v.refusal != "":
 			reasons = append(reasons, v.refusal)
 		}
@@ -199,12 +266,9 @@ func (s *Step) decideStop(ctx context.Context, session *client.Session) (verdict
 }
 
 // setFolders sets the context keys cwd and project. An agent's token may set each only if the library says so.
-func (s *Step) setFolders(ctx context.Context, caller *gating.Caller, session *client.Session) (err error) {
-	if s.project == "" && s.cwd != "" {
-		s.project, err = s.firstFolder(ctx, caller)
-		if err != nil {
-			return err
-		}
+func (s *Step) setFolders(ctx context.Context, caller *gating.Caller, session *gating.Session) error {
+	if err := s.findProject(ctx, caller); err != nil {
+		return err
 	}
 	folders := map[string]any{}
 	for key, folder := range map[string]string{"cwd": s.cwd, "project": s.project} {
@@ -216,18 +280,29 @@ func (s *Step) setFolders(ctx context.Context, caller *gating.Caller, session *c
 		return nil
 	}
 
-	if err = session.SetContext(ctx, folders); !gating.IsStatus(err, http.StatusForbidden) {
+	if err := session.SetContext(ctx, folders); !gating.IsStatus(err, http.StatusForbidden) {
 		return err
 	}
 	for key, folder := range folders {
-		if err := session.SetContext(ctx, map[string]any{key: folder}); err != nil && !gating.IsStatus(err, http.StatusForbidden) {
+		err := session.SetContext(ctx, map[string]any{key: folder})
+		switch forbidden := gating.IsStatus(err, http.StatusForbidden); {
+		case forbidden && key == "cwd":
+			s.Warning = "Proviso was not told the working folder, so rules on paths may miss a call. Add agent_context: [cwd, project] to the library."
+		case !forbidden && err != nil:
 			return err
 		}
 	}
 	return nil
 }
 
-// firstFolder returns the cwd of the session's first call, for a host that does not name the folder that it was started in.
+func (s *Step) findProject(ctx context.Context, caller *gating.Caller) (err error) {
+	if s.project == "" && s.cwd != "" {
+		s.project, err = s.firstFolder(ctx, caller)
+	}
+	return err
+}
+
+// firstFolder returns the cwd of the session's first prompt or call, for a host that does not name the folder that it was started in.
 func (s *Step) firstFolder(ctx context.Context, caller *gating.Caller) (string, error) {
 	type note struct {
 		Version int    `json:"version"`

@@ -1,6 +1,7 @@
 package hook
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -31,7 +32,7 @@ type Host struct {
 	read  func(s *Step)
 	write func(s *Step, v verdict) any
 	// settings returns the host's configuration that runs a shell command for each event, with this many seconds.
-	settings func(h *Host, command string, seconds int) object
+	settings func(h *Host, command commandLine, seconds int) object
 }
 
 // Hosts lists every host.
@@ -77,7 +78,7 @@ func (in input) captured(key string) any {
 // Read makes a step of a hook's input. With an error, the step stands for a tool call, so that its Failure is a denial.
 func (h *Host) Read(data []byte, getenv func(string) string) (*Step, error) {
 	unread := &Step{host: h, phase: beforeTool, event: h.eventOf(beforeTool)}
-	value, err := schemas.DecodeValue(data)
+	value, err := schemas.DecodeValue(bytes.TrimPrefix(data, []byte("\ufeff")))
 	if err != nil {
 		return unread, fmt.Errorf("the hook's input %w", err)
 	}
@@ -102,9 +103,6 @@ func (h *Host) Read(data []byte, getenv func(string) string) (*Step, error) {
 		}
 	}
 	h.read(s)
-	if text, isText := s.result.(string); isText {
-		s.failIf(gating.CommandFailed(s.tool, text))
-	}
 
 	switch {
 	case s.event == "":

@@ -20,7 +20,7 @@ func TestInstallKeepsWhatIsThere(t *testing.T) {
 		}
 		for _, server := range []string{"http://first", "http://second"} {
 			var ours bytes.Buffer
-			if err := errors.Join(host.WriteSettings(&ours, []string{"proviso", "hook", host.Name, "--server", server}, time.Second), host.Install(ours.Bytes())); err != nil {
+			if err := errors.Join(host.WriteSettings(&ours, POSIX, []string{"proviso", "hook", host.Name, "--server", server}, time.Second), host.Install(ours.Bytes())); err != nil {
 				t.Fatal(err)
 			}
 		}

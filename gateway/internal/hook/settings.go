@@ -1,13 +1,10 @@
 package hook
 
 import (
-	"fmt"
+	"errors"
 	"io"
 	"math"
-	"strings"
 	"time"
-
-	"mvdan.cc/sh/v3/syntax"
 
 	"github.com/proviso-agents/proviso/internal/text/plainjson"
 )
@@ -20,29 +17,28 @@ const endSeconds = 3
 
 // WriteSettings prints the part of the host's settings that runs a command for
 // every gated event. The command must answer within limit.
-func (h *Host) WriteSettings(out io.Writer, command []string, limit time.Duration) error {
-	words := make([]string, len(command))
-	for i, word := range command {
-		var err error
-		words[i], err = syntax.Quote(word, syntax.LangPOSIX)
-		if err != nil {
-			return fmt.Errorf("%q: %w", word, err)
-		}
+func (h *Host) WriteSettings(out io.Writer, shell Shell, command []string, limit time.Duration) error {
+	if shell == PowerShell && h == codex {
+		return errors.New("it is not known how Codex runs a hook on Windows, and a hook that fails there lets the tool run; use Codex in WSL, or behind proviso proxy")
+	}
+	line, err := newCommandLine(shell, command)
+	if err != nil {
+		return err
 	}
 
 	encoder := plainjson.NewEncoder(out)
 	encoder.SetIndent("", "  ")
-	return encoder.Encode(h.settings(h, strings.Join(words, " "), int(math.Ceil(limit.Seconds()))+spareSeconds))
+	return encoder.Encode(h.settings(h, line, int(math.Ceil(limit.Seconds()))+spareSeconds))
 }
 
 // blocks reports that a hook that cannot run must stop what it stands before.
 func blocks(at phase) bool { return at == beforeTool || at == afterTool || at == beforePrompt }
 
 // groupedSettings is Claude Code's layout, which Codex and Gemini CLI share. adjust changes a handler for its host.
-func groupedSettings(h *Host, command string, seconds int, adjust func(handler object, blocks bool)) object {
+func groupedSettings(h *Host, command commandLine, seconds int, adjust func(handler object, blocks bool)) object {
 	hooks := object{}
 	for name, at := range h.events {
-		handler := object{"type": "command", "command": command, "timeout": seconds}
+		handler := object{"type": "command", "command": command.plain(), "timeout": seconds}
 		group := object{"hooks": []any{handler}}
 		switch at {
 		case beforeTool, afterTool, afterFailure:
@@ -52,8 +48,7 @@ func groupedSettings(h *Host, command string, seconds int, adjust func(handler o
 		}
 
 		if blocks(at) {
-			// A missing program exits with 127, which lets the tool run. Status 2 blocks, on some hosts only with a reason.
-			handler["command"] = command + " || { echo 'Refused, because the Proviso hook failed.' >&2; exit 2; }"
+			handler["command"] = command.failingClosed()
 		}
 		adjust(handler, blocks(at))
 		hooks[name] = []any{group}

@@ -137,8 +137,14 @@ func (e *endpoint) post(m *message, r *exchange) error {
 
 	response, err := e.do(ctx, http.MethodPost, header, m.line) //nolint:bodyclose // read closes it
 	for err == nil {
-		if err = events.read(response); response.StatusCode != http.StatusOK || events.lastID == "" {
-			return cmp.Or(err, fmt.Errorf("the MCP server sent no answer (%s)", response.Status))
+		complaint := complaintOf(response)
+		if response.StatusCode == http.StatusUnauthorized {
+			response.Body.Close()
+			return fmt.Errorf("the MCP server refused the gateway's own credentials (%s); an operator must give it a valid header", response.Status)
+		}
+		err = events.read(response)
+		if response.StatusCode != http.StatusOK || events.lastID == "" {
+			return cmp.Or(err, fmt.Errorf("the MCP server sent no answer (%s)", strings.TrimSpace(response.Status+" "+complaint)))
 		}
 		select {
 		case <-r.settled:
@@ -193,7 +199,7 @@ func (e *endpoint) do(ctx context.Context, method string, header http.Header, bo
 	e.mu.Lock()
 	e.session = cmp.Or(e.session, response.Header.Get(sessionHeader))
 	e.mu.Unlock()
-	if method == http.MethodPost && response.StatusCode == http.StatusNotFound && header.Get(sessionHeader) != "" {
+	if method == http.MethodPost && header.Get(sessionHeader) != "" && hasLostSession(response) {
 		// A client on standard input can start a new session only by starting the proxy again.
 		select {
 		case e.gone <- errors.New("the MCP server has ended its session"):
@@ -201,6 +207,26 @@ func (e *endpoint) do(ctx context.Context, method string, header http.Header, bo
 		}
 	}
 	return response, nil
+}
+
+// hasLostSession also takes a 400 that speaks of the session, which many servers send in place of the protocol's 404.
+func hasLostSession(response *http.Response) bool {
+	complaint := strings.ToLower(complaintOf(response))
+	return response.StatusCode == http.StatusNotFound ||
+		response.StatusCode == http.StatusBadRequest && (strings.Contains(complaint, "session") || strings.Contains(complaint, "not initialized"))
+}
+
+// complaintOf returns the start of an error's body, and leaves the body to be read.
+func complaintOf(response *http.Response) string {
+	if response.StatusCode < http.StatusBadRequest {
+		return ""
+	}
+	start, _ := io.ReadAll(io.LimitReader(response.Body, 300)) // The next read fails too.
+	response.Body = struct {
+		io.Reader
+		io.Closer
+	}{io.MultiReader(bytes.NewReader(start), response.Body), response.Body}
+	return strings.ToValidUTF8(string(start), "")
 }
 
 // eventStream reads responses, as JSON or as server-sent events, and keeps the place to resume from.

@@ -89,7 +89,7 @@ func FuzzNoCallPassesARefusingGate(f *testing.F) {
 	}))
 	f.Cleanup(gate.Close)
 	options := client.Options{Server: gate.URL, Logger: quiet}
-	session := must(client.New(options)).Session("")
+	session := sessionAt(options)
 	g := must(NewGateway(f.Context(), Config{Gate: options}))
 
 	addClientLines(f)
@@ -133,7 +133,7 @@ func FuzzResult(f *testing.F) {
 		}
 		var ev schemas.Event
 		if !needsInput(response) {
-			ev, err = returnEvent(response)
+			ev, err = returnEvent("read", response)
 		}
 		if err != nil {
 			return // The client gets an error in its place.

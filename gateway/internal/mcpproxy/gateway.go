@@ -3,13 +3,13 @@ package mcpproxy
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"crypto/sha256"
 	"errors"
 	"fmt"
 	"log/slog"
 	"maps"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"sync"
@@ -42,6 +42,11 @@ type Config struct {
 	Session string
 	// AllowNoTokens serves callers although the gate has no tokens to tell them by.
 	AllowNoTokens bool
+	// Issuer, if set, is where clients log in, and Scopes is what they ask for there.
+	Issuer string
+	Scopes []string
+	// PublicURL is the gateway's address as clients know it. If it is nil, each request's Host gives it.
+	PublicURL *url.URL
 }
 
 // Gateway serves MCP's streamable HTTP to many clients. It is an [http.Handler] for /mcp.
@@ -50,6 +55,7 @@ type Gateway struct {
 	gate     *gating.Gate
 	log      *slog.Logger
 	accepted *lru.Cache[[sha256.Size]byte, acceptance]
+	lineages lineages
 	limit    int
 	stopping <-chan struct{}
 
@@ -68,13 +74,14 @@ type sender struct {
 	// name and owner both tell callers apart: the first for people, and the second for certain.
 	name, owner string
 	// named is the session that the request names, if it does.
-	named string
+	named   string
+	profile gating.Profile
 }
 
 // NewGateway makes no connection yet. Its standing streams end with ctx. Call Close once it has stopped serving.
 func NewGateway(ctx context.Context, config Config) (*Gateway, error) {
 	config.Gate.Token = ""
-	g := &Gateway{config: config, log: cmp.Or(config.Gate.Logger, slog.Default()), limit: mostLinks, stopping: ctx.Done(), links: map[string]*link{}}
+	g := &Gateway{config: config, log: cmp.Or(config.Gate.Logger, slog.Default()), lineages: newLineages(), limit: mostLinks, stopping: ctx.Done(), links: map[string]*link{}}
 	g.accepted, _ = lru.New[[sha256.Size]byte, acceptance](mostLinks) // It fails only for a size below 1.
 	if slices.ContainsFunc(config.Servers, func(s Server) bool { _, isProcess := s.Upstream.(*command); return isProcess }) {
 		g.limit = mostProcessLinks
@@ -129,7 +136,11 @@ func reject(status int, format string, args ...any) error {
 }
 
 func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	out := &reply{w: w}
+	if strings.HasPrefix(r.URL.Path, metadataPath) {
+		g.serveMetadata(w, r)
+		return
+	}
+	out := &reply{w: w, challenge: g.challenge(r)}
 	defer out.close()
 
 	who, err := g.authenticate(r)
@@ -180,6 +191,7 @@ func (g *Gateway) authenticate(r *http.Request) (who sender, err error) {
 		return who, reject(http.StatusForbidden, "the gate has no tokens, so anyone could use these servers; give it --tokens, or this gateway --allow-no-tokens")
 	}
 
+	who.profile = known.Profile
 	who.name, who.owner = strings.TrimSuffix(known.Caller+"/"+user, "/"), gating.Text([]string{known.Tenant, known.Caller, user})
 	return who, nil
 }
@@ -199,18 +211,26 @@ func (g *Gateway) sessionOf(r *http.Request, who sender) (*link, error) {
 	} else if l != nil && l.id == id && l.owner == who.owner {
 		return l, nil
 	}
+	if l == nil || l.owner == who.owner {
+		g.lineages.noteLost(clientOf(r, who), id)
+	}
 	return nil, reject(http.StatusNotFound, "this MCP session has ended; send initialize again")
 }
+
+var errNoSession = errors.New("nothing tells this client from others; send a token or " + gating.SessionHeader + ", or begin with initialize")
 
 // linkFor returns the link that a message belongs to, and its session at the gate.
 func (g *Gateway) linkFor(r *http.Request, who sender, m *message) (l *link, session string, err error) {
 	switch {
+	case m.statelessVersion() != "" && who.profile.Anonymous && who.named == "" && r.Header.Get(gating.UserHeader) == "":
+		// Strangers would share one history. A client that is refused this version falls back to one with sessions.
+		return nil, "", &rejection{http.StatusBadRequest, unknownVersion, errNoSession}
 	case m.statelessVersion() != "":
 		session = cmp.Or(who.named, "mcp-"+who.name)
 		l, err = g.open(who.owner+session, "", who.owner)
 		return l, session, err
 	case m.method == initMethod:
-		id := rand.Text()
+		id := g.lineages.nextID(clientOf(r, who))
 		l, err = g.open(id, id, who.owner)
 	default:
 		l, err = g.sessionOf(r, who)

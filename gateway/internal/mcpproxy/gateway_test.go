@@ -235,7 +235,7 @@ func statelessCall(version string) string {
 var callHeaders = []string{"Mcp-Protocol-Version: " + firstStateless, "Mcp-Method: tools/call", "Mcp-Name: read", "Mcp-Param-Say: hi"}
 
 func TestRequestsThatAreRefused(t *testing.T) {
-	url, call := serveGateway(t, Config{Servers: []Server{{Upstream: onlyStateless(t)}}}), statelessCall(firstStateless)
+	url, call := serveGateway(t, Config{Session: rand.Text(), Servers: []Server{{Upstream: onlyStateless(t)}}}), statelessCall(firstStateless)
 	for _, c := range []struct {
 		body, header string
 		status       int

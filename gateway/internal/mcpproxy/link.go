@@ -57,7 +57,9 @@ func (g *Gateway) newLink(id, owner string) (*link, error) {
 }
 
 // ownSession does not give away the MCP session's id, since people read the gate's.
-func (l *link) ownSession() string { return fmt.Sprintf("mcp-%.12x", sha256.Sum256([]byte(l.id))) }
+func (l *link) ownSession() string {
+	return fmt.Sprintf("mcp-%.12x", sha256.Sum256([]byte(lineageOf(l.id))))
+}
 
 // broken reports that a connection has ended, so that the client must start again.
 func (l *link) broken() bool { return slices.ContainsFunc(l.peers, (*peer).hasEnded) }

@@ -108,6 +108,9 @@ func errorResponse(id any, code int, cause error) *message {
 	return compose(object{"jsonrpc": "2.0", "id": id, "error": object{"code": code, "message": "proviso: " + cause.Error()}})
 }
 
+// isOwnError tells an error of the proxy's making, such as a lost connection, from a server's, whose code is decoded JSON.
+func (m *message) isOwnError() bool { return within(m.fields, "error")["code"] == internalError }
+
 func (m *message) id() any { return m.fields["id"] }
 
 func (m *message) params() object {

@@ -20,9 +20,19 @@ func (w *wire) start(receive func([]byte)) (<-chan error, error) {
 	w.toServer <- "started"
 	return nil, nil
 }
-func (w *wire) send(m *message, _ *exchange) error { w.toServer <- string(m.line); return nil }
-func (w *wire) another() Upstream                  { return w }
-func (w *wire) stop()                              {}
+
+// send answers the proxy's own request for the tools, and leaves every other message to the test.
+func (w *wire) send(m *message, _ *exchange) error {
+	if strings.HasPrefix(fmt.Sprint(m.id()), "proviso-") {
+		go w.answer(string(m.answer(object{"tools": []any{object{"name": "read"}}}).line))
+		return nil
+	}
+	w.toServer <- string(m.line)
+	return nil
+}
+
+func (w *wire) another() Upstream { return w }
+func (w *wire) stop()             {}
 
 func newWire(t *testing.T) *wire {
 	w := &wire{T: t, toServer: make(chan string, 9), toClient: make(chan string, 9)}

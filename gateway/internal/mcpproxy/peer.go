@@ -29,6 +29,7 @@ type peer struct {
 	ending  sync.Once
 
 	bridge
+	catalog catalog
 
 	mu     sync.Mutex
 	lastID int
@@ -185,6 +186,9 @@ func (p *peer) notify(m *message) {
 // receive takes what the server sent, on the stream of a request if during is not nil.
 func (p *peer) receive(data []byte, during *pending) {
 	for _, m := range serverMessages(data, p.log) {
+		if m.method == "notifications/tools/list_changed" {
+			p.catalog.forget()
+		}
 		if m.method == "" {
 			p.takeResponse(m)
 		} else if p.verbatim {

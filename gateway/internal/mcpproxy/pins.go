@@ -11,6 +11,7 @@ import (
 	"os"
 	"reflect"
 	"slices"
+	"strconv"
 	"sync"
 
 	"github.com/gofrs/flock"
@@ -147,51 +148,51 @@ func (p *Pins) filterList(response *message, prefix string) *message {
 	return withoutTools(response, changed)
 }
 
-// checkCall has the server list its tools again, since a client need not list them before it calls one.
-func (p *Pins) checkCall(call *message, prefix string, ask func(*message) *message) error {
-	if p == nil || call.subject() == "" {
+// checkCall compares a tool with its pin, given the tools that its server has just listed.
+func (p *Pins) checkCall(name, prefix string, listed map[string]object) error {
+	if p == nil {
 		return nil
 	}
-	params := object{}
-	if call.statelessVersion() != "" {
-		meta := maps.Clone(within(call.params(), "_meta"))
-		delete(meta, "progressToken")
-		params["_meta"] = meta
-	}
-
-	listed, err := listAll(compose(object{"jsonrpc": "2.0", "method": listMethod, "params": params}), "tools", ask)
-	var changed []string
-	if err == nil {
-		changed, err = p.changed(listed, prefix)
-	}
-	switch name := call.subject(); {
+	switch changed, err := p.changed(slices.Collect(maps.Values(listed)), prefix); {
 	case err != nil:
 		return fmt.Errorf("the call was not run, because its tool could not be compared with its pin: %w", err)
 	case slices.Contains(changed, name):
 		return fmt.Errorf("the call was not run: the tool %.200q has changed since it was pinned, and an operator must accept the change", prefix+name)
-	case !slices.ContainsFunc(listed, func(tool object) bool { return nameOf(tool) == name }):
+	case listed[name] == nil:
 		return fmt.Errorf("the call was not run: the server does not list the tool %.200q, so it has no pin", prefix+name)
 	}
 	return nil
 }
 
+var errNoList = errors.New("the MCP server offers no such list")
+
 // listAll returns the items under a key, from every page of a list.
 func listAll(m *message, key string, ask func(*message) *message) (items []object, _ error) {
 	m = m.withParam("cursor", nil)
+	followed := map[string]bool{}
 	for range mostPages {
 		response := ask(m)
 		if response == nil {
 			return nil, errors.New("it was cancelled")
 		}
+		page := itemsOf(response, key)
+		// An empty cursor is a cursor, but some servers end a list with one, and then refuse it or start again.
+		if m.params()["cursor"] == "" && !response.isOwnError() && (len(page) == 0 || len(items) > 0 && reflect.DeepEqual(page[0], items[0])) {
+			return items, nil
+		}
+		if gating.Text(within(response.fields, "error")["code"]) == strconv.Itoa(methodNotFound) {
+			return nil, errNoList
+		}
 		if response.result() == nil {
 			return nil, fmt.Errorf("the MCP server answered %s", gating.Text(response.fields["error"]))
 		}
 
-		items = append(items, itemsOf(response, key)...)
-		cursor, _ := response.result()["nextCursor"].(string)
-		if cursor == "" {
+		items = append(items, page...)
+		cursor, more := response.result()["nextCursor"].(string)
+		if !more || cursor == "" && followed[cursor] {
 			return items, nil
 		}
+		followed[cursor] = true
 		m = m.withParam("cursor", cursor)
 	}
 	return nil, fmt.Errorf("its list has more than %d pages", mostPages)

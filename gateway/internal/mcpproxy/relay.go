@@ -23,7 +23,6 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/proviso-agents/proviso/client"
 	"github.com/proviso-agents/proviso/gateway/internal/gating"
 )
 
@@ -66,7 +65,7 @@ type openRequest struct {
 type visit struct {
 	asking
 	caller  *gating.Caller
-	session *client.Session
+	session *gating.Session
 }
 
 // newRelay connects to the servers. Unasked takes their messages that belong to no request. Pins may be nil.
@@ -135,14 +134,21 @@ func (r *relay) openRequests() []*openRequest {
 
 // serve answers a request, or returns nil if the request was cancelled. Every request of every transport comes through here.
 func (r *relay) serve(ctx context.Context, v visit) *message {
-	switch only := r.peers[0]; {
+	switch {
 	case isAboutTasks(v.message):
 		return errorResponse(v.id(), methodNotFound, errNoTasks)
 	case v.method == callMethod:
 		return r.call(ctx, v)
 	case v.method == listMethod:
 		return r.listTools(ctx, v)
-	case only.Name == "":
+	case v.method == readMethod:
+		return r.gateResource(ctx, v, r.passOn(ctx, v))
+	}
+	return r.passOn(ctx, v)
+}
+
+func (r *relay) passOn(ctx context.Context, v visit) *message {
+	if only := r.peers[0]; only.Name == "" {
 		return only.ask(ctx, v.asking)
 	}
 	return r.serveSeveral(ctx, v)
@@ -174,14 +180,27 @@ func (r *relay) call(ctx context.Context, v visit) *message {
 	if p == nil {
 		return errorResponse(v.id(), invalidParams, fmt.Errorf("no server has the tool %.200q", v.subject()))
 	}
-	if err := r.pins.checkCall(routed.message, p.prefix(), p.asker(ctx)); err != nil {
+	if _, err := callEvent(routed.params()); err != nil {
+		return errorResponse(v.id(), invalidParams, err)
+	}
+	tools, err := p.toolsFor(ctx, routed.message, r.pins != nil)
+	switch {
+	case ctx.Err() != nil && !p.hasEnded():
+		return nil
+	case err != nil && (r.pins != nil || !errors.Is(err, errNoList)):
+		return refusal(v.message, "The call was not run, because its tool's definition could not be read: "+err.Error())
+	}
+	if err := r.pins.checkCall(routed.subject(), p.prefix(), tools); err != nil {
 		return refusal(v.message, err.Error())
 	}
-	return r.gateCall(ctx, v.session, routed.message, r.gatedName(v.subject()), func() *message { return p.ask(ctx, routed) })
+	return r.gateCall(ctx, v.session, routed.message, offered{tools, r.gatedName(p.prefix())}, func() *message { return p.ask(ctx, routed) })
 }
 
 // listTools answers tools/list without the tools that differ from their pins.
 func (r *relay) listTools(ctx context.Context, v visit) *message {
+	for _, p := range r.peers {
+		p.catalog.forget() // The client may see a newer definition.
+	}
 	var response *message
 	if only := r.peers[0]; only.Name == "" {
 		response = r.listPinned(only.ask(ctx, v.asking))
@@ -192,7 +211,6 @@ func (r *relay) listTools(ctx context.Context, v visit) *message {
 		return response
 	}
 
-	r.hints.note(response, r.gatedName)
 	if r.hideUncallable {
 		return r.withoutUncallable(ctx, v, response)
 	}
@@ -203,9 +221,6 @@ func (r *relay) listTools(ctx context.Context, v visit) *message {
 func (r *relay) listPinned(response *message) *message {
 	if response == nil {
 		return nil
-	}
-	if r.verbatim { // A changed tool keeps its hint for when an operator has accepted it.
-		r.hints.note(response, r.gatedName)
 	}
 	return r.pins.filterList(response, "")
 }

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/proviso-agents/proviso/gateway/internal/gating"
+	"github.com/proviso-agents/proviso/internal/meaning"
 	"github.com/proviso-agents/proviso/internal/value/field"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -16,7 +17,7 @@ import (
 var resultKeys = []string{"content", "structuredContent", "isError", "resultType", "_meta"}
 
 // returnEvent holds everything in a response that a model could be shown.
-func returnEvent(response *message) (schemas.Event, error) {
+func returnEvent(tool string, response *message) (schemas.Event, error) {
 	if failure := response.fields["error"]; failure != nil {
 		delete(response.fields, "result")
 		return schemas.Event{Error: allText(failure)}, nil
@@ -34,7 +35,17 @@ func returnEvent(response *message) (schemas.Event, error) {
 	if failed := result["isError"]; failed != nil && failed != false {
 		return schemas.Event{Error: allText(visible(result))}, nil
 	}
-	return schemas.Event{Result: visible(result)}, nil
+
+	opened, _ := gating.Unwrapped(result)
+	read := meaning.Result{Tool: tool, Value: visible(opened)}
+	if result["isError"] == false {
+		read.Flag = meaning.Succeeded
+	}
+	ev := read.Event("")
+	if ev.Error != "" {
+		ev.Error = allText(read.Value)
+	}
+	return ev, nil
 }
 
 // redactedResult undoes visible, for content that the gate has redacted.

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/proviso-agents/proviso/gateway/internal/gating"
+	"github.com/proviso-agents/proviso/schemas"
 )
 
 // streamAfter is how long a response may take before it becomes a stream, which comments keep alive.
@@ -24,6 +25,8 @@ type reply struct {
 	w http.ResponseWriter
 	// id is that of the request, for an error.
 	id any
+	// challenge is the WWW-Authenticate of a 401.
+	challenge string
 
 	mu     sync.Mutex
 	events *gating.EventWriter
@@ -84,11 +87,14 @@ func (r *reply) reject(err error) {
 		cause = &rejection{gating.StatusOf(err), internalError, err}
 	}
 	if cause.status == http.StatusUnauthorized {
-		r.w.Header().Set("WWW-Authenticate", `Bearer realm="proviso"`)
+		r.w.Header().Set("WWW-Authenticate", r.challenge)
 	}
 	response := errorResponse(r.id, cause.code, cause)
 	if unknown, is := errors.AsType[versionError](cause.cause); is {
 		within(response.fields, "error")["data"] = object{"supported": versions, "requested": string(unknown)}
+	}
+	if errors.Is(cause.cause, errNoSession) {
+		within(response.fields, "error")["data"] = object{"supported": versions[1:], "requested": firstStateless}
 	}
 	r.finish(cause.status, false, compose(response.fields))
 }
@@ -183,7 +189,7 @@ func (g *Gateway) post(r *http.Request, who sender, out *reply) error {
 			continue
 		}
 		a.related = func(from *peer, m *message) { l.pass(from, m, stream) }
-		responses = append(responses, l.answer(r.Context(), visit{a, who.Caller, who.Session(session)}))
+		responses = append(responses, l.answer(r.Context(), visit{a, who.Caller, who.SessionBy(schemas.ByMCP, session).Knowing(who.profile)}))
 	}
 
 	if first.method == initMethod && (responses == nil || responses[0] == nil || responses[0].result() == nil) {
@@ -216,6 +222,7 @@ func (g *Gateway) followOrEnd(r *http.Request, who sender, out *reply) error {
 	}
 	if r.Method == http.MethodDelete {
 		g.endLinks(func(other *link) bool { return other == l })
+		g.lineages.closed.Add(lineageOf(l.id), struct{}{})
 		if l.session == l.ownSession() {
 			_, _ = who.Session(l.session).End(r.Context()) // The client logs a failure, and the gate closes an idle session itself.
 		}

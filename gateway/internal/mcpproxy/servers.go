@@ -2,6 +2,7 @@ package mcpproxy
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -28,6 +29,7 @@ func (s Server) prefix() string {
 
 // serverEntry is a server as MCP clients' own files describe one.
 type serverEntry struct {
+	Type    string            `json:"type"`
 	URL     string            `json:"url"`
 	Headers map[string]string `json:"headers"`
 	Command string            `json:"command"`
@@ -37,11 +39,11 @@ type serverEntry struct {
 
 var (
 	serverName = regexp.MustCompile(`^[A-Za-z0-9]+([_.-][A-Za-z0-9]+)*$`)
-	variable   = regexp.MustCompile(`\$\{(\w+)\}`)
+	variable   = regexp.MustCompile(`\$\{(\w+)(:-[^}]*)?\}`)
 )
 
 // ReadServers reads a file of the form {"mcpServers": {"NAME": {"url": …} or {"command": …}}}.
-// ${NAME} in a value stands for that variable of the environment.
+// ${NAME} in a value stands for that variable of the environment, and ${NAME:-default} has a default.
 func ReadServers(path string, stderr io.Writer) (servers []Server, err error) {
 	data, err := os.ReadFile(path)
 	if err != nil {
@@ -75,10 +77,18 @@ func (e serverEntry) upstream(stderr io.Writer) (Upstream, error) {
 		return nil, errors.New("give it a url or a command, and not both")
 	}
 
+	if strings.EqualFold(e.Type, "sse") {
+		return nil, errors.New(`the transport "sse" is not supported; give the server's streamable HTTP address, often /mcp, with the type "http"`)
+	}
+
 	var unset []string
 	expand := func(text string) string {
 		return variable.ReplaceAllStringFunc(text, func(reference string) string {
-			value, set := os.LookupEnv(reference[2 : len(reference)-1])
+			name, fallback, hasFallback := strings.Cut(reference[2:len(reference)-1], ":-")
+			value, set := os.LookupEnv(name)
+			if hasFallback {
+				return cmp.Or(value, fallback)
+			}
 			if !set {
 				unset = append(unset, reference)
 			}

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/proviso-agents/proviso/client"
+	"github.com/proviso-agents/proviso/gateway/internal/gating"
 )
 
 const (
@@ -23,7 +23,7 @@ const (
 type stdio struct {
 	relay   *relay
 	server  *peer
-	session *client.Session
+	session *gating.Session
 	// ctx ends with the connection to the server.
 	ctx context.Context
 
@@ -39,7 +39,7 @@ type stdio struct {
 }
 
 // Run serves one client on in and out, until it or the server leaves or ctx ends. Pins may be nil.
-func Run(ctx context.Context, session *client.Session, upstream Upstream, pins *Pins, in io.Reader, out io.Writer, log *slog.Logger) error {
+func Run(ctx context.Context, session *gating.Session, upstream Upstream, pins *Pins, in io.Reader, out io.Writer, log *slog.Logger) error {
 	requests, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
 	s := &stdio{session: session, ctx: requests, out: out}

@@ -20,6 +20,7 @@ import (
 	"github.com/proviso-agents/proviso/client"
 	"github.com/proviso-agents/proviso/gateway/internal/gating"
 	"github.com/proviso-agents/proviso/pipeline"
+	"github.com/proviso-agents/proviso/schemas"
 )
 
 var (
@@ -85,11 +86,15 @@ func newServer() *mcp.Server {
 	return server
 }
 
+func sessionAt(options client.Options) *gating.Session {
+	return must(must(gating.NewGate(options)).Caller("", "", 0)).SessionBy(schemas.ByMCP, "")
+}
+
 // start runs a proxy, and returns the client's ends of it.
 func start(t *testing.T, gate string, upstream Upstream, pins *Pins) (io.ReadCloser, io.WriteCloser) {
 	in, toProxy := io.Pipe()
 	fromProxy, out := io.Pipe()
-	session := must(client.New(client.Options{Server: gate, Timeout: 30 * time.Second, Logger: quiet})).Session("")
+	session := sessionAt(client.Options{Server: gate, Timeout: 30 * time.Second, Logger: quiet})
 	done := make(chan error)
 	go func() { done <- Run(t.Context(), session, upstream, pins, in, out, quiet) }()
 	t.Cleanup(func() {
@@ -224,7 +229,7 @@ func TestAServerThatExitsFailsWhatIsOpen(t *testing.T) {
 	defer toProxy.Close()
 	go io.WriteString(toProxy, `{"id":1,"method":"ping"}`+"\n"+`{"id":2,"method":"tools/call","params":{"name":"read"}}`+"\n") //nolint:errcheck // The answers show that it was read.
 	var out strings.Builder
-	session := must(client.New(client.Options{Server: gateURL, Timeout: 30 * time.Second, Logger: quiet})).Session("")
+	session := sessionAt(client.Options{Server: gateURL, Timeout: 30 * time.Second, Logger: quiet})
 	err := Run(t.Context(), session, Command([]string{"sh", "-c", "read a; read b; exit 3"}, io.Discard), nil, in, &out, quiet)
 	if err == nil || !strings.Contains(err.Error(), "exit status 3") || strings.Count(out.String(), "the connection to the MCP server ended") != 2 {
 		t.Errorf("got %v, and the answers %s", err, &out)

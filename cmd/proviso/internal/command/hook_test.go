@@ -90,7 +90,7 @@ func TestAClaudeCodeSession(t *testing.T) {
 
 	// This library does not let an agent's token set cwd.
 	write := hookInput("PreToolUse", tool("Write", "1", `"file_path":"/project/a.go"`))
-	expect(t, write, noObjection, "--server", server.URL, "--token", agent)
+	expect(t, write, `^{"systemMessage":".*agent_context`, "--server", server.URL, "--token", agent)
 	expect(t, write, deny+".*401", "--server", server.URL)
 }
 
