@@ -199,9 +199,10 @@ func TestNothingRunsWithoutTheGate(t *testing.T) {
 	t.Parallel()
 	gone := httptest.NewServer(nil)
 	gone.Close()
-	c := connect(t, gone.URL, endpointFor(t, nil))
+	upstream := endpointFor(t, nil)
+	c := connect(t, gone.URL, upstream)
 	c.expect("read", nil, true, "not run")
-	if c.ran() != "ran:" {
+	if connect(t, gateURL, upstream).ran() != "ran:" {
 		t.Error("the tool ran")
 	}
 }
