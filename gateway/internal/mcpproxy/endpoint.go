@@ -135,7 +135,7 @@ func (e *endpoint) post(m *message, r *exchange) error {
 		}
 	}
 
-	response, err := e.do(ctx, http.MethodPost, header, m.line) //nolint:bodyclose // read closes it
+	response, err := e.do(ctx, http.MethodPost, header, m.line)
 	for err == nil {
 		complaint := complaintOf(response)
 		if response.StatusCode == http.StatusUnauthorized {
@@ -153,7 +153,7 @@ func (e *endpoint) post(m *message, r *exchange) error {
 			return ctx.Err()
 		case <-time.After(events.retry):
 		}
-		response, err = e.open(ctx, events.lastID) //nolint:bodyclose // read closes it
+		response, err = e.open(ctx, events.lastID)
 	}
 	return err
 }
