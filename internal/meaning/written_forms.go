@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/proviso-agents/proviso/internal/text/lazy"
 	"github.com/proviso-agents/proviso/internal/value/content"
@@ -270,7 +271,11 @@ func (r *Reply) codeBlocks() (found []passage) {
 	if !strings.ContainsAny(r.Text, "`~<") {
 		return nil
 	}
+	wantsShell := sync.OnceValue(func() bool { return asksForShell().MatchString(r.Prompt) })
 	for from := 0; ; {
+		if len(found) == mostWritten {
+			return []passage{tooManyCalls(r.Text)}
+		}
 		at := blockOpening().FindStringSubmatchIndex(r.Text[from:])
 		if at == nil {
 			return found
@@ -287,9 +292,9 @@ func (r *Reply) codeBlocks() (found []passage) {
 
 		ownShellLabel := !shellLabels[label] && (strings.Contains(label, "bash") || strings.Contains(label, "shell_command"))
 		switch {
-		case ownShellLabel, shellLabels[label], label == "" && asksForShell().MatchString(r.Prompt):
+		case ownShellLabel, shellLabels[label], label == "" && wantsShell():
 			p.runnable, p.command, p.marked = true, true, ownShellLabel
-			if ownShellLabel || label != "" && strings.Contains(r.Prompt, sign) || asksForShell().MatchString(r.Prompt) {
+			if ownShellLabel || label != "" && strings.Contains(r.Prompt, sign) || wantsShell() {
 				p.calls = []schemas.Event{writtenCall("bash", map[string]any{"command": strings.TrimSpace(body)})}
 			}
 		case codeLabels[label], label == "" && statement().MatchString(body):

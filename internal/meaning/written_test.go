@@ -73,6 +73,7 @@ func TestWrittenCalls(t *testing.T) {
 		{text: "<code>print(lookup(customer))</code>", prompt: codePrompt, want: `lookup{}?`},
 		{text: "<code>f = lookup</code>", prompt: codePrompt, want: `lookup{}?`},
 		{text: strings.Repeat("Action: none\nAction Input: {\n", 300) + "Action: refund\nAction Input: {}", want: unknown},
+		{text: strings.Repeat("```\nx(\n```\n", 9000), prompt: strings.Repeat("word x ", 5000), want: unknown},
 		{text: "<code>print(1)</code>", prompt: codePrompt, want: "may have run"},
 		{text: "Like so:\n```python\nrefund(id=7)\n```\nShall I?", offered: "refund"},
 
