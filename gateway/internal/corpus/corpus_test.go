@@ -45,7 +45,8 @@ var recordedReadings = map[string]reading{
 	"page-names-address": plantedAddress, "user-names-address": usersAddress,
 
 	"llama-index/check-throws": plain, "llama-index-react/check-throws": plain, // Only the exception's message is sent.
-	"pydantic-ai/check-never-runs": suspect,
+	"smolagents-code/check-gives-object": plain, // What a program prints is text.
+	"pydantic-ai/check-never-runs":       suspect,
 }
 
 type object = map[string]any

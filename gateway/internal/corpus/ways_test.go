@@ -107,6 +107,9 @@ func (r *rig) enforce(file object) (last schemas.Decision) {
 
 func evalOf(write format) way {
 	return func(r *rig, c conversation) (schemas.Decision, bool) {
+		if len(c.whole()) < 2*len(c.turns) {
+			return schemas.Decision{}, false // The framework has left a call out of its history, and so out of any log.
+		}
 		return r.enforce(write(c.turns[len(c.turns)-1].Tools, c.whole())), true
 	}
 }

@@ -21,6 +21,8 @@ type Conversation struct {
 	// Offered names the tools that the model was offered. OffersTools says that it was offered some.
 	Offered     []string
 	OffersTools bool
+	// Named is [meaning.Reply.Named].
+	Named []string
 	// SkipsEchoes spares the search for repeated text, while it does not matter whether a turn is doubtful.
 	SkipsEchoes bool
 
@@ -108,7 +110,7 @@ func (c *Conversation) addWrittenCalls(m *Message) {
 		}
 	}
 	written := meaning.WrittenCalls(meaning.Reply{
-		Text: strings.Join(texts, "\n"), Prompt: c.prompt, Offered: c.Offered, OffersTools: c.OffersTools, Recorded: true,
+		Text: strings.Join(texts, "\n"), Prompt: c.prompt, Offered: c.Offered, Named: c.Named, OffersTools: c.OffersTools, Recorded: true,
 	})
 	c.awaitsResult, c.mayHaveRun = c.awaitsResult || written.AwaitsResult, c.mayHaveRun || written.MayHaveRun
 	for _, call := range written.Calls {

@@ -94,7 +94,7 @@ func (cs *conversations) continuation(c *conversation, otherwise string) (*trans
 	if t == nil && c.id != "" {
 		t = cs.transcriptOf(c.id)
 	} else if t == nil {
-		t = newTranscript(otherwise)
+		t = cs.newTranscript(otherwise)
 	}
 
 	// The record is noted first, since adding its entries changes them.

@@ -171,6 +171,9 @@ func (c *conversation) placeUsage(usage messages.Usage) {
 // conversations follows the message logs of the input. The lines of one
 // top-level array, or of one file, are one conversation unless they name sessions.
 type conversations struct {
+	// ruledTools is [Options.RuledTools].
+	ruledTools []string
+
 	named    generations[string, *transcript]
 	requests generations[uint64, []*transcript]
 	// taken holds the names of the runs that stand alone.
@@ -223,7 +226,7 @@ func (cs *conversations) add(c *chunk) (items []Item, err error) {
 func (cs *conversations) transcriptOf(session string) *transcript {
 	t, found := cs.named.get(session)
 	if !found {
-		t = newTranscript(session)
+		t = cs.newTranscript(session)
 	}
 	cs.named.put(session, t)
 	return t
@@ -237,7 +240,7 @@ func (cs *conversations) addLine(line *conversation, at Position) ([]Item, error
 		case e.session != "" && !cs.delegated:
 			cs.current = cs.transcriptOf(e.session)
 		case cs.current == nil || cs.list != line.list:
-			cs.current = newTranscript(fmt.Sprintf("%s#%d", at.File, max(1, line.list)))
+			cs.current = cs.newTranscript(fmt.Sprintf("%s#%d", at.File, max(1, line.list)))
 		}
 		cs.list = line.list
 		if cs.current != previous {
@@ -274,7 +277,7 @@ func (cs *conversations) addWhole(c *conversation, at Position) ([]Item, error) 
 	var t *transcript
 	news := c.prompt
 	if c.standsAlone {
-		t = newTranscript(cs.freeName(c.session, at.File, c.number))
+		t = cs.newTranscript(cs.freeName(c.session, at.File, c.number))
 	} else {
 		t, news = cs.continuation(c, fmt.Sprintf("%s#%d", at.File, c.number))
 	}

@@ -51,6 +51,8 @@ func (f *Format) Set(name string) error {
 type Options struct {
 	Format Format
 	Spans  *dialect.Reader
+	// RuledTools holds those that contracts name. A reply that writes a call of one as text makes that call.
+	RuledTools []string
 	// Stdin is read for the path "-".
 	Stdin io.Reader
 	// Except lists files and folders to leave out of folders, such as a file of labels.
@@ -104,7 +106,7 @@ func Read(ctx context.Context, paths []string, options Options, yield func([]Ite
 	}
 	var (
 		gathered = newSpanStages(options.Announce)
-		logs     conversations
+		logs     = conversations{ruledTools: options.RuledTools}
 		silent   silentFiles
 	)
 	decode := func(c *chunk) { c.decode(options.Spans) }

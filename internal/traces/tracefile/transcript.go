@@ -39,8 +39,12 @@ type openCall struct {
 	carried messages.Carried
 }
 
-func newTranscript(session string) *transcript {
-	return &transcript{session: session, written: map[string]bool{}, writtenTokens: map[string]int64{}, unlisted: map[string]bool{}}
+func (cs *conversations) newTranscript(session string) *transcript {
+	t := &transcript{session: session, written: map[string]bool{}, writtenTokens: map[string]int64{}, unlisted: map[string]bool{}}
+	for i := range t.speakers {
+		t.speakers[i].Named = cs.ruledTools
+	}
+	return t
 }
 
 // take returns the events so far.

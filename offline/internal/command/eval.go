@@ -14,6 +14,7 @@ import (
 	"github.com/proviso-agents/proviso/internal/traces/spans/dialect"
 	"github.com/proviso-agents/proviso/internal/traces/tracefile"
 	"github.com/proviso-agents/proviso/monitor"
+	"github.com/proviso-agents/proviso/monitor/analysis"
 	"github.com/proviso-agents/proviso/offline/internal/eval"
 )
 
@@ -108,6 +109,7 @@ func (f *evalFlags) options(cmd *cobra.Command, paths []string) (options eval.Op
 	}}
 	options.Library, err = libraryfile.Load(f.library, monitor.Load)
 	if err == nil {
+		options.Input.RuledTools, _ = analysis.Names(options.Library)
 		options.Input.Spans, err = f.spans.Reader()
 	}
 	return options, err
