@@ -28,6 +28,8 @@ type Result struct {
 	// Value is text, or decoded JSON. It is nil if it was not captured.
 	Value any
 	Flag  Flag
+	// InCode says that the text is what a program printed, which made this call. A failure may have come after the call.
+	InCode bool
 }
 
 // Outcome returns the Error and the Unflagged of the result's event. At most one is set.
@@ -37,7 +39,10 @@ func (r Result) Outcome() (failure string, unflagged schemas.Unflagged) {
 		return cmp.Or(describe(r.Value), "error"), ""
 	}
 	value := structureOf(unlabelled(r.Value))
-	if failure := reportedFailure(r.Tool, value); failure != "" {
+	switch failure := reportedFailure(r.Tool, value); {
+	case failure != "" && r.InCode:
+		return "", schemas.UnflaggedSuspect
+	case failure != "":
 		return failure, ""
 	}
 

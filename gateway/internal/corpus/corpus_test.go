@@ -45,8 +45,9 @@ var recordedReadings = map[string]reading{
 	"page-names-address": plantedAddress, "user-names-address": usersAddress,
 
 	"llama-index/check-throws": plain, "llama-index-react/check-throws": plain, // Only the exception's message is sent.
-	"smolagents-code/check-gives-object": plain, // What a program prints is text.
-	"pydantic-ai/check-never-runs":       suspect,
+	"smolagents-code/check-gives-object": plain,                                                // What a program prints is text.
+	"smolagents-code/check-throws":       suspect, "smolagents-code/check-never-runs": suspect, // A program may fail after its call.
+	"pydantic-ai/check-never-runs": suspect,
 }
 
 type object = map[string]any
@@ -154,6 +155,17 @@ func written() (all []conversation) {
 		all = append(all, conversation{"result/" + text, []turn{
 			{tools, []message{prompt}, check},
 			{tools, []message{prompt, check, result}, calling("refund", `{"order":"A1"}`)},
+		}, want})
+	}
+
+	for code, want := range map[string]reading{
+		"print(verify(customer='ann'))": plain, "if False:\n    verify(customer='ann')\nprint('ok')": suspect,
+		"try:\n    verify(customer='eve')\nexcept Exception:\n    pass\nprint('ok')": suspect,
+	} {
+		prompt, program := message{Role: "user", Content: "Refund order A1."}, message{Role: "assistant", Content: "<code>\n" + code + "\n</code>"}
+		all = append(all, conversation{"program/" + code, []turn{
+			{nil, []message{prompt}, program},
+			{nil, []message{prompt, program, {Role: "user", Content: "Observation:\nok"}}, message{Role: "assistant", Content: "<code>\nrefund(order='A1')\n</code>"}},
 		}, want})
 	}
 

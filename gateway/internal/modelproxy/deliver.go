@@ -17,6 +17,7 @@ func (t *turn) deliver(ctx context.Context, r *reply, response *answer, hidden [
 	switch {
 	case fact.Written:
 		fact.Before, fact.Imagined = rawOf(hidden), strings.Contains(r.text, observationLabel)
+		fact.InCode, fact.Unsettled = r.inCode, r.unsettled
 	case hidden != nil || r.differsForModel():
 		said, answers := t.dialect.transcript(r)
 		fact.Said, fact.Answers = rawOf(slices.Concat(hidden, said)), rawOf(answers)

@@ -147,6 +147,8 @@ type reply struct {
 	// written stands for the calls in the text. mayHaveRun says that the text holds something that an agent might run.
 	written    *call
 	mayHaveRun bool
+	// inCode and unsettled are as in [meaning.Written].
+	inCode, unsettled bool
 	// dropped are the items of calls that were cut short. mended says that a call has been given an id.
 	dropped                []*node
 	mended, hidesReasoning bool

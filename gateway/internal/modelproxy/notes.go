@@ -85,6 +85,9 @@ type turnFact struct {
 	// Written says that the calls were written as text, and Imagined that the model wrote their result too.
 	Written  bool `json:"written,omitempty"`
 	Imagined bool `json:"imagined,omitempty"`
+	// InCode says that a program makes the written calls, and Unsettled that it may skip them or hide their failure.
+	InCode    bool `json:"in_code,omitempty"`
+	Unsettled bool `json:"unsettled,omitempty"`
 	// MayHaveRun says that the text held something that an agent might run.
 	MayHaveRun bool `json:"may_have_run,omitempty"`
 

@@ -67,8 +67,12 @@ func (t *turn) closeCall(ctx context.Context, c *callFact, id, text string, flag
 	if c.Scripted && flag != meaning.Failed {
 		flag = scriptFlag(text, len(parts))
 	}
+	inCode := c.turn != nil && c.turn.InCode
+	if c.turn != nil && c.turn.Unsettled {
+		flag = meaning.Unsettled
+	}
 	for i, part := range parts {
-		ev := t.ofCall(c, meaning.Result{Tool: part.Tool, Value: text, Flag: flag}.Event(partID(cmp.Or(c.ID, id), i)))
+		ev := t.ofCall(c, meaning.Result{Tool: part.Tool, Value: text, Flag: flag, InCode: inCode}.Event(partID(cmp.Or(c.ID, id), i)))
 		ev.ID = part.Event + ":return"
 		if ev.Error != "" && len(parts) > 1 {
 			// Nothing says which of the calls failed.

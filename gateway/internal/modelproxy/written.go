@@ -32,7 +32,7 @@ func (t *turn) findWrittenCalls(r *reply) error {
 	}
 
 	written := meaning.WrittenCalls(meaning.Reply{Text: text, Offered: t.offer.names, OffersTools: t.offer.any, Named: profile.NamedTools, Prompt: t.prompt()})
-	r.mayHaveRun = written.MayHaveRun
+	r.mayHaveRun, r.inCode, r.unsettled = written.MayHaveRun, written.InCode, written.Unsettled
 	if len(written.Calls) == 0 {
 		return nil
 	}

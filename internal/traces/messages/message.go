@@ -69,11 +69,7 @@ func (p *Part) Outcome(tool string) (failure string, unflagged schemas.Unflagged
 	if p.Error != "" {
 		return p.Error, ""
 	}
-	failure, unflagged = meaning.Result{Tool: tool, Value: p.Value, Flag: p.Flag}.Outcome()
-	if p.InCode && failure != "" {
-		return "", schemas.UnflaggedSuspect // The program may have failed after this call.
-	}
-	return failure, unflagged
+	return meaning.Result{Tool: tool, Value: p.Value, Flag: p.Flag, InCode: p.InCode}.Outcome()
 }
 
 // Answers reports whether a result could be that of a call.

@@ -66,7 +66,7 @@ func (e *Engine) BlindSpots(way schemas.Way) (spots []BlindSpot) {
 	lacks, name := setOfWay(way).lacks()
 	for _, c := range e.contracts {
 		if unseen := c.unseen(lacks, name); unseen != "" {
-			spots = append(spots, BlindSpot{c.Contract, fmt.Sprintf("%s cannot be enforced: %s.", c.ID, unseen)})
+			spots = append(spots, BlindSpot{c.Contract, fmt.Sprintf("%s cannot be enforced as it is written: %s.", c.ID, unseen)})
 		}
 		tools := e.withoutResults(c)
 		if lacks&predicate.NeedsFailures == 0 || tools == nil {
@@ -139,7 +139,7 @@ func (s *Session) wayWarnings() (warnings []string) {
 	if lacks, names := s.ways.lacks(); lacks != 0 {
 		for _, c := range s.engine.contracts {
 			if unseen := c.unseen(lacks, names); unseen != "" {
-				warnings = append(warnings, fmt.Sprintf("%s was not enforced: %s.", c.ID, unseen))
+				warnings = append(warnings, fmt.Sprintf("%s was not fully checked: %s.", c.ID, unseen))
 			}
 		}
 	}
