@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/proviso-agents/proviso/internal/value/field"
+	"github.com/proviso-agents/proviso/internal/value/toolset"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
 	"github.com/proviso-agents/proviso/schemas"
 )
@@ -59,8 +60,7 @@ func (s *Session) releasedByAnother(t *trial) int {
 
 // sameBareName reports two normalised names that differ at most by what gateways and hosts put before them.
 func sameBareName(a, b string) bool {
-	bare := func(name string) string { return name[strings.LastIndex("__"+name, "__"):] }
-	a, b = bare(a), bare(b)
+	a, b = toolset.Bare(a), toolset.Bare(b)
 	if len(a) < len(b) {
 		a, b = b, a
 	}
