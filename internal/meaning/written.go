@@ -21,6 +21,9 @@ type Reply struct {
 	Prompt string
 	// Recorded says that the reply comes from a record, where the prompt may be missing and any tool may be a contract's.
 	Recorded bool
+
+	// listed remembers the answers of lists.
+	listed map[string]bool
 }
 
 // Written is what a reply's text holds for the agent to run.

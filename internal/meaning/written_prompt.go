@@ -32,6 +32,18 @@ func (r *Reply) knows(tool string) bool {
 }
 
 func (r *Reply) lists(tool string) bool {
+	listed, asked := r.listed[tool]
+	if !asked {
+		if r.listed == nil {
+			r.listed = map[string]bool{}
+		}
+		listed = r.findsEntry(tool)
+		r.listed[tool] = listed
+	}
+	return listed
+}
+
+func (r *Reply) findsEntry(tool string) bool {
 	const reach = 400
 	if languageWords[tool] {
 		return false
