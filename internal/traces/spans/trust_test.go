@@ -76,7 +76,9 @@ func TestAnAgentThatLostTheTracesContextHasNoUser(t *testing.T) {
 
 func TestCallsThatAModelWrote(t *testing.T) {
 	const prompt = `[{"role":"system","content":"Tools:\ndef a(n)\ndef b(n)"},{"role":"user","content":"go"}]`
-	turn := func(reply string) made { return made{2, 1, 1, 2, "", chat(10, inputs, prompt, outputs, said("assistant", reply))} }
+	turn := func(reply string) made {
+		return made{2, 1, 1, 2, "", chat(10, inputs, prompt, outputs, said("assistant", reply))}
+	}
 	run, spanOfA := made{1, 0, 0, 100, "", agent("main")}, made{3, 1, 3, 4, "", tool("a", args, `{"n":1}`)}
 	for want, spans := range map[string][]made{
 		"b":   {turn("Action: b\nAction Input: {}"), run},

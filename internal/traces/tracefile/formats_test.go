@@ -110,7 +110,9 @@ func TestInspectArchive(t *testing.T) {
 }
 
 func TestWhatGaveNoEventIsNamed(t *testing.T) {
-	span := func(id, name string) string { return `{"traceId":"` + id[:1] + `","spanId":"` + id + `","name":"` + name + `","startTime":1,"duration":1}` }
+	span := func(id, name string) string {
+		return `{"traceId":"` + id[:1] + `","spanId":"` + id + `","name":"` + name + `","startTime":1,"duration":1}`
+	}
 	folder := t.TempDir()
 	for name, text := range map[string]string{
 		"a.jsonl": events, "empty.json": "[]", "header.json": `{"eval":{},"status":"error"}`, "notes.md": "Runs", "http.json": span("11", "GET"),
