@@ -78,7 +78,7 @@ contracts:
       - {name: "an event has one tool, so nothing can follow a", trace: [{call: b}, {call: a, expect: block}]}
 
   - id: doomed-by-globs
-    guarantee: G(Call(a) -> F(Call(read_*) & Call(write_*))) & G(Call(b) -> F(Call(read_*) & Call(*_file)))
+    guarantee: G(Call(a) -> F(Call(*_file) & Call(*_table))) & G(Call(b) -> F(Call(read_*) & Call(*_file)))
     tests:
       - trace: [{call: a, expect: block}, {call: b}, {call: read_file}]
         value: active

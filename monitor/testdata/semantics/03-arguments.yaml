@@ -9,7 +9,8 @@ contracts:
           - {call: mcp__db__drop_table, expect: block}
           - {call: delete_files/all, expect: block}
           - {call: drop_tables}
-          - {call: my__drop_table}
+          - {call: my__drop_table, expect: block}
+          - {call: my_drop_table}
 
   - id: one-servers-tools
     guarantee: G(Call(*) -> Call(mcp__files__*))
