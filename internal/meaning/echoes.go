@@ -1,15 +1,20 @@
 package meaning
 
 import (
+	"strings"
 	"unicode"
 	"unicode/utf8"
 )
 
-// A text repeats another if they share a run of runWords, or are the same text of at least wholeWords.
+// A text repeats another if they share a run of runWords, or are the same text of at least wholeWords,
+// or if it holds all of the other, and that is a sentence of at least sentenceWords.
 // Naming a value is not repeating: an address, or a sum with what it is for, is shorter than a run.
 const (
-	runWords   = 12
-	wholeWords = 4
+	runWords      = 12
+	wholeWords    = 4
+	sentenceWords = 6
+	// searchedWords is how far into a text a short sentence is looked for.
+	searchedWords = 2000
 	// mostMarks bounds the memory of one [Echoes]. Past it the older half is forgotten.
 	mostMarks = 1 << 18
 )
@@ -44,6 +49,7 @@ func (e *Echoes) In(text string) (found bool) {
 		found = found || runFound && lastRunFound
 		lastRunFound = runFound
 	})
+	eachStretch(text, func(_ int, first, second Mark) { found = found || e.has(first) && e.has(second) })
 	return found || words >= wholeWords && e.has(whole)
 }
 
@@ -57,8 +63,17 @@ func (e *Echoes) has(mark Mark) bool {
 func EachMark(value any, visit func(Mark)) {
 	switch value := value.(type) {
 	case string:
-		if words, whole := marksOf(value, visit); words >= wholeWords {
+		words, whole := marksOf(value, visit)
+		if words >= wholeWords {
 			visit(whole)
+		}
+		if words < runWords && endsAsSentence(value) {
+			eachStretch(value, func(length int, first, second Mark) {
+				if length == words {
+					visit(first)
+					visit(second)
+				}
+			})
 		}
 	case []any:
 		for _, item := range value {
@@ -71,31 +86,70 @@ func EachMark(value any, visit func(Mark)) {
 	}
 }
 
+// EachSought visits every mark that [Echoes.In] may ask for of a text.
+func EachSought(text string, visit func(Mark)) {
+	EachMark(text, visit)
+	eachStretch(text, func(_ int, first, second Mark) {
+		visit(first)
+		visit(second)
+	})
+}
+
+func endsAsSentence(text string) bool {
+	last, _ := utf8.DecodeLastRuneInString(strings.TrimSpace(text))
+	return unicode.Is(unicode.Sentence_Terminal, last)
+}
+
+const prime, offset = 0x100000001b3, 0xcbf29ce484222325
+
+func fold(hash uint64) Mark { return Mark(hash * 0x9e3779b97f4a7c15 >> 32) }
+
+// eachStretch visits each stretch of words that is as long as a sentence and shorter than a run.
+// A text has many, so each gets two marks.
+func eachStretch(text string, visit func(length int, first, second Mark)) {
+	var words []uint64
+	eachWord(text, func(word uint64) {
+		if len(words) < searchedWords {
+			words = append(words, word)
+		}
+	})
+	for start := range words {
+		var hash uint64
+		for i, word := range words[start:min(len(words), start+runWords-1)] {
+			if hash = (hash ^ word) * prime; i+1 >= sentenceWords {
+				visit(i+1, fold(hash), Mark(hash))
+			}
+		}
+	}
+}
+
 // marksOf visits the mark of each run that is one word short of runWords, in order. It returns the number of words, and the mark of them all.
-// Letter case and punctuation do not count, and in scripts without spaces each character is a word.
 func marksOf(text string, visit func(Mark)) (words int, whole Mark) {
-	const prime, offset = 0x100000001b3, 0xcbf29ce484222325
 	const run = runWords - 1
 	var window [run]uint64
 	var all, rolling, outgoing uint64 = offset, 0, 1
 	for range run {
 		outgoing *= prime
 	}
-	fold := func(hash uint64) Mark { return Mark(hash * 0x9e3779b97f4a7c15 >> 32) }
-
-	word := uint64(0)
-	endWord := func() {
-		if word == 0 {
-			return
-		}
+	eachWord(text, func(word uint64) {
 		rolling = rolling*prime + word - window[words%run]*outgoing
 		window[words%run] = word
 		all = (all ^ word) * prime
-		words++
-		word = 0
-		if words >= run {
+		if words++; words >= run {
 			visit(fold(rolling))
 		}
+	})
+	return words, fold(all)
+}
+
+// eachWord visits a hash of each word. Letter case and punctuation do not count, and in scripts without spaces each character is a word.
+func eachWord(text string, visit func(word uint64)) {
+	word := uint64(0)
+	endWord := func() {
+		if word != 0 {
+			visit(word)
+		}
+		word = 0
 	}
 	for _, r := range text {
 		switch {
@@ -109,5 +163,4 @@ func marksOf(text string, visit func(Mark)) (words int, whole Mark) {
 		}
 	}
 	endWord()
-	return words, fold(all)
 }

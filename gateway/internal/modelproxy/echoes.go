@@ -24,9 +24,9 @@ func echoesOf(value any) (marks []byte) {
 func (l *ledger) echoesFor(text string) *meaning.Echoes {
 	sought := map[meaning.Mark]bool{}
 	seek := func(mark meaning.Mark) { sought[mark] = true }
-	meaning.EachMark(text, seek)
+	meaning.EachSought(text, seek)
 	if own := (meaning.Turn{Text: text}).Read().User; own != text {
-		meaning.EachMark(own, seek)
+		meaning.EachSought(own, seek)
 	}
 
 	echoes := &meaning.Echoes{}

@@ -264,3 +264,11 @@ func TestAWrittenCallBesideTheConversationIsGated(t *testing.T) {
 		t.Errorf("the agent got %q", b.text)
 	}
 }
+
+func TestAShortReplyWithinAnotherTextConfirmsNothing(t *testing.T) {
+	const review = "Yes, the order looks fine to me."
+	eachReader(t, func(a *agent) {
+		a.say("review it", says{Text: review}).say(review+" Do it.", calls("buy")).got()
+		a.say("Yes, the order is fine.", calls("buy")).got("buy")
+	})
+}

@@ -138,3 +138,20 @@ func TestEscalationsWaitTogetherAndOutlastARetry(t *testing.T) {
 		t.Errorf("the approver saw %v", pending)
 	}
 }
+
+func TestEachAnswerCountsInAHistoryOfTwoMessages(t *testing.T) {
+	sure := says{Text: "Sure?"}
+	a := newReader(t, "chat/completions", false)
+	trimmed := func() *agent {
+		a.history = a.history[len(a.history)-1:]
+		return a
+	}
+
+	a.say("buy it", sure)
+	trimmed().say("no", sure)
+	trimmed().say("yes", sure)
+	trimmed().say("no", calls("buy"), sure).got()
+	for range 2 {
+		trimmed().say("yes", calls("buy")).got("buy").answer("{}").ask(sure)
+	}
+}

@@ -98,7 +98,11 @@ func verdictOn(passages []passage, separator string) (whole verdict) {
 // reviewText gates a text that stands in the user's place. New words among turns that are past are a summary of the agent's making.
 func (t *turn) reviewText(ctx context.Context, e *entry, atEnd, past bool) (verdict, error) {
 	text := digest(e.text)
-	if known := t.ledger.textOf(e, text, atEnd); known != nil && (e.awaited == nil || known.Chain == e.Chain) {
+	known := t.ledger.textOf(e, text, atEnd)
+	if known != nil && atEnd && t.isSaidAnew(e, known) {
+		known = nil
+	}
+	if known != nil && (e.awaited == nil || known.Chain == e.Chain) {
 		return known.verdict, nil
 	}
 	if e.text == "" || t.onlyCounts {
@@ -130,6 +134,29 @@ func (t *turn) reviewText(ctx context.Context, e *entry, atEnd, past bool) (verd
 	v = verdictOn(append(passages, passage{fresh, v}), "")
 	t.ledger.record(note{Texts: []*textFact{{Text: text, place: e.place, verdict: v}}})
 	return v, nil
+}
+
+// isSaidAnew tells a new answer from a request that is sent again, where a history is trimmed so far that the two are alike.
+// The session has gone on since the text was known, and has just come to the turn that the text follows.
+func (t *turn) isSaidAnew(e *entry, known *textFact) bool {
+	if e.role != userInput || e.Index == 0 || t.ledger.turnCount < known.turnsBefore+2 {
+		return false
+	}
+	return slices.ContainsFunc(t.conversation.entries[e.Index-1].marks, func(mark string) bool {
+		turns := t.ledger.turns[mark]
+		return len(turns) > 0 && turns[len(turns)-1].number == t.ledger.turnCount-1
+	})
+}
+
+// placeOf stands for a text's place in the id of its event, and differs each time that the text is said anew there.
+func (t *turn) placeOf(e *entry) string {
+	place := e.Chain
+	for _, earlier := range t.ledger.texts[digest(e.text)] {
+		if earlier.Chain == e.Chain {
+			place = digest(place)
+		}
+	}
+	return place
 }
 
 // isAnswer reports that a text is shown to be the result of the calls that it follows.
@@ -167,7 +194,7 @@ func (t *turn) gateWords(ctx context.Context, e *entry, spoken meaning.Turn) (ve
 	for _, ev := range spoken.Read().Events() {
 		text, isRelayed := ev.Result.(string)
 		text = cmp.Or(text, ev.Text)
-		ev.ID = digest(string(ev.Kind), strconv.FormatBool(ev.Doubtful), text, e.Chain, t.sender())
+		ev.ID = digest(string(ev.Kind), strconv.FormatBool(ev.Doubtful), text, t.placeOf(e), t.sender())
 		v, err := t.check(ctx, t.session, t.positioned(ev))
 		if err != nil {
 			return verdict{}, err

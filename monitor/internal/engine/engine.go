@@ -20,7 +20,6 @@ import (
 	"github.com/proviso-agents/proviso/monitor/internal/library"
 	"github.com/proviso-agents/proviso/monitor/internal/predicate"
 	"github.com/proviso-agents/proviso/monitor/internal/semantics"
-	"github.com/proviso-agents/proviso/schemas"
 )
 
 // Engine runs one library. It is safe for concurrent use.
@@ -90,7 +89,7 @@ func New(l *library.Library) *Engine {
 		}
 	}
 	e.input, e.output = new(e.newPlan(predicate.AtInput, "", nil)), new(e.newPlan(predicate.AtOutput, "", nil))
-	e.doubtfulInput = sync.OnceValue(func() *plan { return joinPlans(e.input, &e.toolPlans(schemas.RelayedTool).ok) })
+	e.doubtfulInput = sync.OnceValue(e.planDoubtfulInput)
 	e.trials.New = func() any { return &trial{Frame: l.NewFrame(), tried: make([]uint64, len(e.contracts))} }
 	e.settled = sync.OnceValue(func() *Session {
 		s := e.blankSession("")

@@ -31,11 +31,25 @@ func joinPlans(first, second *plan) *plan {
 	joined.latches = union(first.latches, second.latches)
 	joined.feeds = slices.Clone(first.feeds)
 	for _, f := range second.feeds {
-		if !slices.ContainsFunc(first.feeds, func(known feed) bool { return known.store == f.store }) {
-			joined.feeds = append(joined.feeds, feed{store: f.store})
+		joined.alsoFeed(f.store)
+	}
+	return joined
+}
+
+func (e *Engine) planDoubtfulInput() *plan {
+	joined := joinPlans(e.input, &e.toolPlans(schemas.RelayedTool).ok)
+	for _, store := range e.Library.Stores {
+		if store.TakesDoubtfulText() {
+			joined.alsoFeed(store)
 		}
 	}
 	return joined
+}
+
+func (p *plan) alsoFeed(store *predicate.Store) {
+	if !slices.ContainsFunc(p.feeds, func(known feed) bool { return known.store == store }) {
+		p.feeds = append(p.feeds, feed{store: store})
+	}
 }
 
 func union[T comparable](first, second []T) []T {

@@ -138,6 +138,7 @@ func bindUntrusted(s *Scope, args []*formula.Term) *Atom {
 	}
 	s.Needs |= NeedsInputs
 	sink, trusted, untrusted := s.sink(args[0]), s.trustedStore(), s.store(sources, Audience{}, false)
+	untrusted.ofUntrusted = true
 	introduced := func(f *Frame, spellings ...string) logic.Truth {
 		if shown := untrusted.shows(f, spellings...); shown != logic.False {
 			return shown.And(trusted.named(f, spellings).Not())

@@ -51,7 +51,16 @@ func (s *Store) FeedBoth(f *Frame, key *KeyRule) {
 	}
 	if second {
 		s.feed(f.Other, key, doubtedSalt)
+	} else if f.Kind == AtInput && s.TakesDoubtfulText() {
+		index := &f.Memory.Flows[s.Index]
+		s.add(index, f.Event.Text, doubtedSalt)
+		index.Incomplete, f.Memory.DoubtedText = index.Incomplete || f.Event.Partial, true
 	}
+}
+
+// TakesDoubtfulText reports that the store takes a doubtful input, whichever tools its sources name.
+func (s *Store) TakesDoubtfulText() bool {
+	return s.ofUntrusted && slices.ContainsFunc(s.Sources, func(source *Source) bool { return source.Guard.Kinds == AtReturn })
 }
 
 func (s *Store) takes(f *Frame) bool {

@@ -81,6 +81,8 @@ type Store struct {
 	exact bool
 	// whole stores keep each value in one piece, to be found within other text.
 	whole bool
+	// ofUntrusted stores also take doubtful text, which may be the result of any tool.
+	ofUntrusted bool
 }
 
 func (b *Binder) store(sources []*Source, audience Audience, exact bool) *Store {

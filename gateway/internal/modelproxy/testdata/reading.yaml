@@ -15,3 +15,4 @@ contracts:
   - {id: no-force, guarantee: 'G(!ArgHas(exec_command, cmd, "--force") & !ArgHas(deploy, force, "true"))'}
   - {id: page-the-nurse, guarantee: 'G(Call(triage) -> F Call(page_nurse))'}
   - {id: approved-gifts, guarantee: 'G(!Call(give))', on_violation: escalate}
+  - {id: confirmed-orders, template: confirmed, with: {tool: buy, pattern: '(?i)^yes'}}
