@@ -6,6 +6,7 @@ package surface
 import (
 	"bytes"
 	"flag"
+	"fmt"
 	"go/token"
 	"go/types"
 	"io/fs"
@@ -73,11 +74,18 @@ func TestARemovedGoNameIsNoticed(t *testing.T) {
 
 func incompatible(old, current *types.Package) (messages []string) {
 	for _, change := range apidiff.Changes(old, current).Changes {
-		if !change.Compatible {
+		if !change.Compatible && !raisesLatestFormat(current, change.Message) {
 			messages = append(messages, change.Message)
 		}
 	}
 	return messages
+}
+
+// raisesLatestFormat reports the one change of a value that breaks no promise: state.Version is whichever format is the latest.
+func raisesLatestFormat(in *types.Package, change string) bool {
+	var was, is int
+	_, err := fmt.Sscanf(change, "Version: value changed from %d to %d", &was, &is)
+	return err == nil && in.Name() == "state" && is > was
 }
 
 // readReleases reads the packages of every release that ../commits.txt lists.
