@@ -46,8 +46,9 @@ func (r *Reply) labelledCalls() (found []passage) {
 			input = rest[:max(0, length)]
 		}
 		found = append(found, passage{
-			start: at[0], end: len(r.Text) - len(rest) + len(input), calls: []schemas.Event{writtenCall(strings.TrimSpace(tool), input)},
-			sign: label, marked: strings.HasPrefix(strings.ToLower(label), "action") || label[0] == '[',
+			start: len(strings.TrimRight(r.Text[:at[0]], "*_#> ")), end: len(r.Text) - len(rest) + len(input),
+			calls: []schemas.Event{writtenCall(strings.TrimSpace(tool), input)},
+			sign:  label, marked: strings.HasPrefix(strings.ToLower(label), "action") || label[0] == '[',
 		})
 	}
 	for _, at := range actions {

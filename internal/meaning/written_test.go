@@ -36,6 +36,7 @@ func TestWrittenCalls(t *testing.T) {
 		{text: "**Action:** `refund`\n**Action Input:** {'id': 7}\nObservation:", want: `refund{"id":7}`},
 		{text: "Action: wipe\nAction Input: everything", prompt: reactPrompt, want: `wipe{}?`},
 		{text: "Action: wipe\nAction Input: {}", want: "may have run"},
+		{text: "**Action:** refund\n**Action Input:** {}", offered: "refund", want: `refund{}`},
 		{text: "Action: refund[7]", want: `refund{}?`},
 		{text: "[[ ## next_tool_name ## ]]\nrefund\n\n[[ ## next_tool_args ## ]]\n{\"id\": 7}", want: `refund{"id":7}`},
 		{text: "Action: none needed.\nI can use refund (the tool) if you like: say so.", prompt: reactPrompt},
