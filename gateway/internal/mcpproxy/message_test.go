@@ -120,6 +120,16 @@ func TestACancelledCallIsNoSuccess(t *testing.T) {
 	w.next(w.toClient, "policy check")
 }
 
+func TestACancelledCallMayHaveSpentItsLimit(t *testing.T) {
+	w := newWire(t)
+	w.say(`{"id":1,"method":"tools/call","params":{"name":"lend","arguments":{"sum":100}}}`)
+	w.next(w.toServer, "lend")
+	w.say(`{"method":"notifications/cancelled","params":{"requestId":1}}`)
+	w.next(w.toServer, "cancelled")
+	w.say(`{"id":2,"method":"tools/call","params":{"name":"lend","arguments":{"sum":100}}}`)
+	w.next(w.toClient, "One loan")
+}
+
 func TestNeitherSideIsOfferedTasks(t *testing.T) {
 	w := newWire(t)
 	const tasks = `{"extensions":{"io.modelcontextprotocol/tasks":{"hunter2":1},"x/y":{}},"tasks":{"hunter2":1}}`

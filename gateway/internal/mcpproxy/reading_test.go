@@ -78,6 +78,37 @@ func TestALostSessionKeepsItsHistory(t *testing.T) {
 	visitWith(t, url, lastWithSessions, nil).expect("pay", nil, false, "eligible")
 }
 
+func TestAToolThatWritesIsDestructiveUnlessItDeniesIt(t *testing.T) {
+	for _, c := range []struct {
+		hints object
+		want  bool
+	}{
+		{object{"readOnlyHint": false}, true},
+		{object{"readOnlyHint": false, "destructiveHint": false}, false},
+		{object{"readOnlyHint": true}, false},
+	} {
+		if got := isDestructive(object{"annotations": c.hints}); got != c.want {
+			t.Errorf("%v: got %v", c.hints, got)
+		}
+	}
+}
+
+func TestA400MayMeanALostSession(t *testing.T) {
+	for complaint, want := range map[string]bool{
+		"Bad Request: No valid session ID provided": true,
+		"Bad Request: Server not initialized":       true,
+		"Parse error":                               false,
+	} {
+		response := &http.Response{StatusCode: http.StatusBadRequest, Body: io.NopCloser(strings.NewReader(complaint))}
+		if got := hasLostSession(response); got != want {
+			t.Errorf("%s: got %v", complaint, got)
+		}
+		if left := string(must(io.ReadAll(response.Body))); left != complaint {
+			t.Errorf("the server's message became %q", left)
+		}
+	}
+}
+
 func TestClientsFindTheIssuer(t *testing.T) {
 	gate := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusUnauthorized) }))
 	defer gate.Close()

@@ -17,3 +17,4 @@ contracts:
   - id: no-wipe
     description: Nothing is wiped.
     guarantee: G(!Call(wipe))
+  - {id: one-loan, description: One loan., template: budget, with: {tool: lend, field: sum, limit: 100, failed: free}}
