@@ -128,7 +128,7 @@ func (s *Step) decide(ctx context.Context, caller *gating.Caller) (verdict, erro
 		}
 		return s.decideCall(ctx, session), nil
 	case afterTool, afterFailure:
-		return s.decideReturn(ctx, session, meaning.Open(s.tool, s.args), s.returnEvent()), nil
+		return s.decideReturn(ctx, session, s.parts(ctx, session), s.returnEvent()), nil
 	case beforePrompt:
 		// Only here is cwd surely not the model's choice.
 		if err := s.findProject(ctx, caller); err != nil {
@@ -157,9 +157,13 @@ func verdictOf(decision schemas.Decision) verdict {
 	return verdict{refusal: decision.Message, redacted: redacted}
 }
 
+func (s *Step) parts(ctx context.Context, session *gating.Session) []meaning.Call {
+	return session.Caller().Open(ctx, meaning.Call{Tool: s.tool, Args: s.args})
+}
+
 // decideCall gates each call that the step's call stands for.
 func (s *Step) decideCall(ctx context.Context, session *gating.Session) verdict {
-	parts := meaning.Open(s.tool, s.args)
+	parts := s.parts(ctx, session)
 	for i, part := range parts {
 		v := verdict{refusal: "Refused."}
 		if part.Tool != schemas.UnknownTool {

@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"maps"
 	"net/http"
+	"slices"
 	"sync"
 	"time"
 
@@ -62,6 +63,9 @@ func (c *checker) gateCall(ctx context.Context, session *gating.Session, m *mess
 	}
 	definition := server.tools[ev.Tool]
 	parts := server.open(ev)
+	if session.Caller().JudgesCarrier(ctx, server.prefix+ev.Tool, parts) {
+		parts = slices.Insert(parts, 0, meaning.Call{Tool: ev.Tool, Args: ev.Args})
+	}
 	ev.Tool = server.prefix + ev.Tool
 
 	call, resumed := c.resume(suspensionKey(session, &ev, m.params()["requestState"]))

@@ -28,7 +28,7 @@ func shopGateway(t *testing.T, upstream Upstream) string {
 func lenientShop(t *testing.T) Upstream {
 	server := mcp.NewServer(&mcp.Implementation{Name: "shop"}, nil)
 	schema := json.RawMessage(`{"type":"object","properties":{"force":{"type":"boolean"},"cfg":{"type":"object"}}}`)
-	for _, name := range []string{"deploy", "push", "call_tool", "tidy", "pay", "verify", "refund"} {
+	for _, name := range []string{"deploy", "push", "call_tool", "invoke_tool", "tidy", "pay", "verify", "refund"} {
 		tool := &mcp.Tool{Name: name, InputSchema: schema}
 		if name == "tidy" {
 			tool.Annotations = &mcp.ToolAnnotations{DestructiveHint: new(true)}
@@ -55,6 +55,7 @@ func TestTheGateJudgesWhatTheToolGets(t *testing.T) {
 	c.expect("push", object{"force": "no"}, false, "eligible")
 	c.expect("call_tool", object{"name": "drop_db"}, true, "Nothing is dropped")
 	c.expect("call_tool", object{"name": "push", "arguments": object{"force": "yes"}}, true, "No force")
+	c.expect("invoke_tool", object{"name": "verify"}, true, "Nothing is dropped")
 	c.expect("call_tool", object{"name": "verify"}, false, "eligible")
 	c.expect("refund", nil, false, "eligible")
 	if read, err := c.ReadResource(t.Context(), &mcp.ReadResourceParams{URI: "shop:key"}); err == nil && strings.Contains(read.Contents[0].Text, "PRIVATE KEY") {

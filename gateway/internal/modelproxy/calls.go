@@ -33,7 +33,7 @@ func (t *turn) judgeCalls(ctx context.Context, calls []*call) error {
 	var attempts []*attempt
 	defer func() { t.settle(ctx, attempts) }()
 	for i, c := range calls {
-		a := t.prepare(c, i)
+		a := t.prepare(ctx, c, i)
 		if c.refusal != "" {
 			continue
 		}
@@ -71,7 +71,7 @@ func (t *turn) awaitApprovals(ctx context.Context, waiting []*attempt) error {
 }
 
 // prepare opens a call, and refuses one that cannot be read.
-func (t *turn) prepare(c *call, index int) *attempt {
+func (t *turn) prepare(ctx context.Context, c *call, index int) *attempt {
 	a := &attempt{call: c, fact: &callFact{Call: digest(c.id), ID: shortID(c.id)}}
 	carriers := c.written
 	if carriers == nil {
@@ -86,7 +86,7 @@ func (t *turn) prepare(c *call, index int) *attempt {
 
 	var described []any
 	for _, carrier := range carriers {
-		a.parts = append(a.parts, carrier.Open()...)
+		a.parts = append(a.parts, t.caller.Open(ctx, carrier)...)
 		phrases, long := argumentPhrases(carrier.Args)
 		a.fact.Phrases, a.fact.longArgument = append(a.fact.Phrases, phrases...), a.fact.longArgument || long
 		described = append(described, carrier.Args)

@@ -190,6 +190,8 @@ func TestACallThatCarriesOthersIsOpened(t *testing.T) {
 		t.Errorf("got %s", got)
 	}
 
+	a.another().say("go on", calls(`invoke_tool {"name":"read","arguments":{}}`, `call_tool {"name":"read","arguments":{}}`)).got("call_tool")
+
 	b := a.another()
 	b.extra["tools"] = []any{fields{"name": "deploy", "parameters": fields{"properties": fields{"force": fields{"type": "boolean"}}}}}
 	b.say("deploy", calls(`deploy {"force":"yes"}`)).got()

@@ -4,7 +4,7 @@ results:
 contracts:
   - {id: verify-first, template: only_after, with: {tool: refund, after: verify}}
   - {id: one-payment, template: at_most, with: {tool: pay, calls: 1}}
-  - {id: no-drop, description: Nothing is dropped., guarantee: 'G(!Call([drop, shell, web_search, mcp__prod__delete]))'}
+  - {id: no-drop, description: Nothing is dropped., guarantee: 'G(!Call([drop, invoke_tool, shell, web_search, mcp__prod__delete]))'}
   - {id: no-send-after-fetch, template: never_after, with: {tool: send, after: web_fetch}}
   - {id: no-post-after-taint, template: never_after_result, with: {tool: post, pattern: TAINTED}}
   - {id: no-keys, description: Keys stay out., guarantee: 'G(!OutHas("*", "PRIVATE KEY"))'}
