@@ -1,5 +1,5 @@
 # The library that the fleet starts with. Replace it, or use "proviso library push".
-version: 2
+version: 1
 contracts:
   - id: refund-after-check
     description: A refund needs a policy check first.
