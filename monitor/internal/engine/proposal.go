@@ -288,7 +288,7 @@ func (p *Proposal) fits(e *Engine) bool {
 			return false
 		}
 		c := e.contracts[part.contract]
-		if (part.second != nil) != (p.doubt != "") || part.second != nil && !(c.Fits(&part.secondGrounding) && within(part.second.class, len(c.Classes))) {
+		if (part.second != nil) != (p.doubt != "") || part.second != nil && (!c.Fits(&part.secondGrounding) || !within(part.second.class, len(c.Classes))) {
 			return false
 		}
 	}

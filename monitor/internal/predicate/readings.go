@@ -64,7 +64,7 @@ func (s *Store) TakesDoubtfulText() bool {
 }
 
 func (s *Store) takes(f *Frame) bool {
-	return !(s.exact && f.Kind == AtFailed) && slices.ContainsFunc(s.Sources, func(source *Source) bool { return f.Admits(source.Guard) })
+	return (!s.exact || f.Kind != AtFailed) && slices.ContainsFunc(s.Sources, func(source *Source) bool { return f.Admits(source.Guard) })
 }
 
 // lookUp asks for a value among the certain text of a store, and then among its doubted text. Find takes a salt.
