@@ -103,6 +103,10 @@ func (f *trial) comparableVerdict(want *schemas.Verdict) schemas.Verdict {
 	if f.ingestOmitsUnread {
 		got.Unread = want.Unread
 	}
+	if f.spansOmitFlags {
+		isAssumption := func(warning string) bool { return strings.Contains(warning, "assumed to be a success") }
+		got.Warnings, want.Warnings = slices.DeleteFunc(got.Warnings, isAssumption), slices.DeleteFunc(want.Warnings, isAssumption)
+	}
 	if got.Late <= rootEvents {
 		got.Late = want.Late
 	}

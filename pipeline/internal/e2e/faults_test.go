@@ -35,6 +35,8 @@ type trial struct {
 	links  *links
 	// ingestOmitsUnread is set for an ingest of semantics 1, which does not count the spans that it could not read.
 	ingestOmitsUnread bool
+	// spansOmitFlags is set where spans are read by semantics 1 or 2, which cannot say that a success was assumed.
+	spansOmitFlags bool
 }
 
 // The fleet is the one in deploy/compose.yaml, so this is also the test of that file.

@@ -79,7 +79,7 @@ func startReleasedFleet(t *testing.T, from release) *upgrade {
 	if from.semantics >= 2 {
 		moreContracts, payers = sharedContracts, 4
 	}
-	u := &upgrade{from: from, trial: &trial{ingestOmitsUnread: from.semantics < 2, stack: newStack(t, moreContracts,
+	u := &upgrade{from: from, trial: &trial{ingestOmitsUnread: from.semantics < 2, spansOmitFlags: from.semantics < 3, stack: newStack(t, moreContracts,
 		"PROVISO_PARTITIONS=4", "PROVISO_SNAPSHOT_RECORDS=50", "PROVISO_REORDER_WINDOW=300ms", "PROVISO_SESSION_WAIT=5m",
 		"PROVISO_GATE_TIMEOUT=2s", "PROVISO_UPGRADE_AFTER="+upgradeAfter.String())}}
 	must(t, buildPrograms())
