@@ -104,8 +104,7 @@ func (f *trial) comparableVerdict(want *schemas.Verdict) schemas.Verdict {
 		got.Unread = want.Unread
 	}
 	if f.spansOmitFlags {
-		isAssumption := func(warning string) bool { return strings.Contains(warning, "assumed to be a success") }
-		got.Warnings, want.Warnings = slices.DeleteFunc(got.Warnings, isAssumption), slices.DeleteFunc(want.Warnings, isAssumption)
+		got.Warnings, want.Warnings = withoutAssumptions(got.Warnings), withoutAssumptions(want.Warnings)
 	}
 	if got.Late <= rootEvents {
 		got.Late = want.Late
@@ -113,6 +112,15 @@ func (f *trial) comparableVerdict(want *schemas.Verdict) schemas.Verdict {
 	// Eval closes every session, and knows nothing of holds.
 	got.Held, got.Ended = false, want.Ended
 	return got
+}
+
+func withoutAssumptions(warnings []string) (others []string) {
+	for _, warning := range warnings {
+		if !strings.Contains(warning, "assumed to be a success") {
+			others = append(others, warning)
+		}
+	}
+	return others
 }
 
 // outcomes returns all that were published, once those of every answered event have been.
