@@ -34,12 +34,7 @@ func unknownCall(cause string) []Call {
 
 // Open returns the calls that a call stands for: at least one, and for most tools just the call itself.
 // A tool that carries other calls is opened. The call may run only if all of them may, and its result is
-// the result of each. The free text of a custom tool is expected under "input". Open does not change args.
-func Open(tool string, args map[string]any) []Call {
-	return Call{Tool: tool, Args: args}.Open()
-}
-
-// Open is [Open] for a call that may already have unknown parts.
+// the result of each. The free text of a custom tool is expected under "input". Open does not change Args.
 func (c Call) Open() []Call { return c.open(0) }
 
 func (c Call) open(depth int) []Call {

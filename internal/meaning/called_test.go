@@ -49,7 +49,7 @@ func TestOpenCarriers(t *testing.T) {
 		{"write_stdin", `{"chars":"git push --for"}`, `write_stdin{"chars":"git push --for"} exec_command{}…`},
 		{"apply_patch", `{"input":"*** Add File: a","paths":["b"]}`, `apply_patch{"input":"*** Add File: a","paths":["a"]}`},
 	} {
-		if got := spell(Open(c.tool, objectFrom(t, c.args))); got != c.want {
+		if got := spell(Call{Tool: c.tool, Args: objectFrom(t, c.args)}.Open()); got != c.want {
 			t.Errorf("%s %s\n got %s\nwant %s", c.tool, c.args, got, c.want)
 		}
 	}
@@ -83,8 +83,8 @@ func TestOpenScripts(t *testing.T) {
 		`const a = () => b(); setTimeout(a); const b = () => tools.pay({}); 1`: `?`,
 		`git push --force`:                                                     `?`,
 	} {
-		if got := spell(Open("exec", map[string]any{"input": script})); got != want {
-			t.Errorf("%s\n got %s\nwant %s\n%s", script, got, want, Open("exec", map[string]any{"input": script})[0].Cause)
+		if got := spell(Call{Tool: "exec", Args: map[string]any{"input": script}}.Open()); got != want {
+			t.Errorf("%s\n got %s\nwant %s\n%s", script, got, want, Call{Tool: "exec", Args: map[string]any{"input": script}}.Open()[0].Cause)
 		}
 	}
 }
